@@ -1,0 +1,1 @@
+"""Skidway designs forest roads and skid trails together, at least cost, with a proven bound."""

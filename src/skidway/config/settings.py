@@ -1,0 +1,41 @@
+"""All the settings of one scenario."""
+
+import math
+from typing import Literal
+
+from pydantic import Field
+
+from skidway.config.design import Design
+from skidway.config.section import Section
+from skidway.config.sources import Inputs, Stands
+from skidway.model import SolveOptions
+
+
+class Solver(Section):
+    gap: float = Field(0.01, ge=0, lt=1)
+    """Stop once the plan is proved within this fraction of the optimum."""
+    time_limit_s: float = Field(300, gt=0)
+    """Stop after this long, with the best plan so far."""
+    formulation: Literal["strong", "paper"] = "strong"
+    """`paper` is the published big-M model: the same optimum, proved far more slowly."""
+    triggers: bool = True
+    """Add the trigger constraints (equations 14-16) to the `paper` formulation."""
+    seed: int = Field(0, ge=0)
+    """Seed of the search for plans."""
+
+
+class Settings(Design):
+    inputs: Inputs
+    stands: Stands = Stands()
+    solver: Solver = Solver()
+    road_factor: float = Field(1, ge=0)
+    """Scales road construction, trucking and maintenance (the paper's Rfact)."""
+
+    def solve_options(self, threads: int | None = None) -> SolveOptions:
+        return SolveOptions(
+            road_factor=self.road_factor,
+            max_skid_m=math.inf if self.spur.max_skid_m is None else self.spur.max_skid_m,
+            spur_capacity_m3=self.spur.capacity_m3 or math.inf,
+            threads=threads,
+            **self.solver.model_dump(),
+        )

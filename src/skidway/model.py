@@ -1,0 +1,157 @@
+"""The records that pass between stages: a costed network, the rules of a solve, and a plan."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# One-off costs of a way, and the heading of each in a plan's cost breakdown.
+# `build_cost` goes under road_construction or spur_construction, by mode.
+EXTRA_FIXED_COSTS = {
+    "upgrade_cost": "road_upgrade",
+    "crossing_cost": "crossings",
+    "switchback_cost": "switchbacks",
+    "ground_cost": "difficult_ground",
+    "upkeep_cost": "upkeep",
+}
+FIXED_COSTS = ("build_cost", *EXTRA_FIXED_COSTS)
+
+NODE_DEFAULTS: dict[str, Any] = {
+    "x": np.nan,
+    "y": np.nan,
+    "exit_cost_per_m3": 0.0,  # onward cost of timber that leaves here
+    "landing_cost": 0.0,  # paid once if timber is loaded here, except at an exit
+    "can_land": True,
+}
+WAY_DEFAULTS: dict[str, Any] = {
+    "standard": "",
+    "maintenance_per_m3": 0.0,
+    "must_build": False,  # its fixed costs are paid whether or not it carries timber
+    **dict.fromkeys(FIXED_COSTS, 0.0),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """Candidate roads and spurs with their costs, before the road factor.
+
+    nodes: `node` (text), `volume_m3`, `is_exit`, and the columns of NODE_DEFAULTS.
+    ways: a row for each way to join two nodes, unique by unordered pair, `mode` (road or spur) and
+        `standard` (empty for spurs): `from`, `to`, `mode`, `length_m`, `carry_per_m3` (trucking or
+        skidding from > to), `carry_back_per_m3` (to > from; NaN bars either direction), and the
+        columns of WAY_DEFAULTS. Costs are for the whole way and never negative.
+
+    Absent optional columns are filled in, other columns are kept, and rows are numbered from 0.
+    """
+
+    nodes: pd.DataFrame
+    ways: pd.DataFrame
+
+    def __post_init__(self) -> None:
+        for name, defaults in (("nodes", NODE_DEFAULTS), ("ways", WAY_DEFAULTS)):
+            table = getattr(self, name).reset_index(drop=True)
+            absent = {column: value for column, value in defaults.items() if column not in table}
+            object.__setattr__(self, name, table.assign(**absent))
+
+
+@dataclass(frozen=True)
+class SolveOptions:
+    """What a scenario asks of the solver."""
+
+    road_factor: float = 1.0  # scales every cost of road ways; not landings, spurs or onward costs
+    max_skid_m: float = math.inf
+    spur_capacity_m3: float = math.inf  # per spur and direction
+    gap: float = 0.01
+    time_limit_s: float = 300.0
+    threads: int | None = None  # all cores
+    formulation: Literal["strong", "paper"] = "strong"
+    triggers: bool = True  # the paper's equations 14-16
+    mip_solver: Literal["scip", "highs"] = "scip"  # for the paper's formulation
+    seed: int = 0
+
+
+@dataclass(frozen=True)
+class Progress:
+    """The state of a solve; `cost` is infinite until there is a plan."""
+
+    seconds: float
+    phase: str
+    cost: float
+    bound: float
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.cost, self.bound)
+
+
+@dataclass(frozen=True)
+class Unreachable:
+    node: str
+    volume_m3: float
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Certificate:
+    """Multipliers from which shortest paths alone give a lower bound; see docs/solver.md."""
+
+    bound: float
+    site: Array  # row in nodes of the site that pays
+    gate: Array  # what it pays for: 2 * way (from > to), 2 * way + 1 (to > from), 2 * len(ways) + landing
+    toll: Array
+    capacity_price: Array  # per m3, indexed 2 * way + direction
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A design, its costs and how far from the optimum it can be.
+
+    flows: `from`, `to`, `mode`, `volume_m3`, `standard`; a row per used way and direction.
+    skids: `site`, `landing`, `volume_m3`, `distance_m`, `route` (JSON list of the nodes from site to
+        landing); a row per route, so several for a site whose timber is split.
+    costs: always road_construction, trucking, maintenance and skidding; where not zero also
+        spur_construction, landings, onward_haul and the headings of EXTRA_FIXED_COSTS.
+    """
+
+    status: Literal["optimal", "gap_reached", "time_limit"]
+    costs: dict[str, float]
+    lower_bound: float
+    total_m3: float
+    flows: pd.DataFrame
+    skids: pd.DataFrame
+    unreachable: tuple[Unreachable, ...]
+    options: SolveOptions
+    stop_reason: str = ""  # in words; tells Ctrl-C from the time limit
+    bound_source: Literal["certificate", "mip", "none"] = "none"
+    seconds: float = 0.0
+    repair_cost: float | None = None  # what keeping max_skid_m added to the paper formulation's plan
+    baseline_costs: dict[str, float] | None = None  # the usual least-cost-path method, priced alike
+    history: tuple[Progress, ...] = ()
+    certificate: Certificate | None = field(default=None, repr=False)
+
+    @property
+    def total_cost(self) -> float:
+        return math.fsum(self.costs.values())
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.total_cost, self.lower_bound)
+
+    @property
+    def delivered_m3(self) -> float:
+        return float(self.skids["volume_m3"].sum())
+
+    @property
+    def longest_skid_m(self) -> float:
+        return float(self.skids["distance_m"].to_numpy(float).max(initial=0.0))
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    if math.isinf(cost):
+        return 1.0
+    return max(0.0, cost - bound) / cost if cost > 0 else 0.0
