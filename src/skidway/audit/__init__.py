@@ -1,0 +1,1 @@
+"""Checks of plans and results folders. Nothing here shares logic with `skidway.solve`."""
