@@ -1,0 +1,143 @@
+"""Every price and limit behind the scenarios, with its unit and whether it is a default."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import PurePath
+from typing import Any, get_args
+
+from pydantic import BaseModel
+
+from skidway.config.settings import Settings
+from skidway.report.scenario import Scenario
+
+_UNITS = {  # by the end of a key; the first match counts, and ¤ stands for the currency
+    "cost_per_m3_km": "¤ per m³ and km",
+    "cost_per_km_year": "¤ per km and year",
+    "cost_per_km": "¤ per km",
+    "cost_per_m3": "¤ per m³",
+    "cost": "¤ each",
+    "volume_per_ha": "volume per ha",
+    "volume_per_acre": "volume per acre",
+    "factor": "\N{MULTIPLICATION SIGN}",
+    "detour": "\N{MULTIPLICATION SIGN}",
+    "gap": "fraction",
+    "_pct": "%",
+    "_m3": "m³",
+    "_ha": "ha",
+    "_years": "years",
+    "_m": "m",
+    "_s": "s",
+}
+# All that applies to network tables, which come with their own geometry and prices.
+_OF_TABLES = (
+    "road_factor",
+    "currency",
+    "solver.",
+    "inputs.network",
+    "spur.capacity_m3",
+    "spur.max_skid_m",
+    "spur.warn_skid_m",
+)
+_FIRST_SECTIONS = (
+    "",
+    "road",
+    "standards",
+    "spur",
+    "landing",
+    "water",
+    "existing_roads",
+    "zones",
+    "economics",
+)
+
+
+@dataclass(frozen=True)
+class Value:
+    text: str
+    is_default: bool
+    scenarios: list[str]
+
+
+@dataclass(frozen=True)
+class Assumption:
+    key: str
+    meaning: str
+    unit: str
+    values: list[Value]  # more than one if scenarios differ
+
+
+@dataclass(frozen=True)
+class Setting:
+    text: str
+    meaning: str
+    is_default: bool
+
+
+def flat_settings(scenario: Scenario) -> dict[str, Setting]:
+    """By dotted key."""
+    given = set(scenario.record["given"])
+    found = {}
+    for key, value, meaning in _walk(Settings, scenario.settings, ""):
+        is_default = key not in given and not any(other.startswith(f"{key}.") for other in given)
+        if key.startswith("standards."):  # A standard takes what it omits from `road`.
+            is_default = is_default and f"road.{key.rpartition('.')[2]}" not in given
+        about_files = key.startswith(("inputs.", "stands.", "exits.")) or key.endswith("_column")
+        if about_files and value is None:
+            continue
+        if scenario.on_terrain or key.startswith(_OF_TABLES):
+            is_path = key.endswith((".path", "inputs.network"))
+            found[key] = Setting(_text(value, is_path), meaning, is_default and not is_path)
+    return found
+
+
+def _walk(model: type[BaseModel], values: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any, str]]:
+    for name, field in model.model_fields.items():
+        value, kinds = values.get(name), (field.annotation, *get_args(field.annotation))
+        section = next(
+            (kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None
+        )
+        if section is None or value is None:
+            yield prefix + name, value, (field.description or "").replace("`", "")
+        elif str in kinds:  # Sections by name, such as standards.
+            for label, own in value.items():
+                yield from _walk(section, own, f"{prefix}{name}.{label}.")
+        else:
+            yield from _walk(section, value, f"{prefix}{name}.")
+
+
+def _text(value: Any, is_path: bool = False) -> str:
+    match value:
+        case None | []:
+            return "none"
+        case bool():
+            return "yes" if value else "no"
+        case int() | float():
+            return f"{value:,.10g}"
+        case list():
+            return "; ".join(_text(item, is_path) for item in value)
+        case dict():
+            return "; ".join(f"{name}: {_text(item)}" for name, item in value.items())
+        case _:  # A page that is sent on should not tell of the planner's folders.
+            return PurePath(value).name if is_path else str(value)
+
+
+def assumptions(settings: dict[str, dict[str, Setting]], currency: str) -> dict[str, list[Assumption]]:
+    """From each scenario's flat settings, by config section with prices first."""
+    users: dict[str, dict[Setting, list[str]]] = defaultdict(lambda: defaultdict(list))
+    for name, flat in settings.items():
+        for key, setting in flat.items():
+            users[key][setting].append(name)
+    sections: dict[str, list[Assumption]] = {section: [] for section in _FIRST_SECTIONS}
+    for key, by_setting in users.items():
+        unit = next((unit for end, unit in _UNITS.items() if key.endswith(end)), "").replace("¤", currency)
+        values = [Value(setting.text, setting.is_default, names) for setting, names in by_setting.items()]
+        section = key.partition(".")[0] if "." in key else ""
+        sections.setdefault(section, []).append(Assumption(key, next(iter(by_setting)).meaning, unit, values))
+    return {section: listed for section, listed in sections.items() if listed}
+
+
+def input_files(scenarios: list[Scenario]) -> list[tuple[str, str]]:
+    """The name and SHA-256 of each."""
+    files = (file for scenario in scenarios for file in scenario.record.get("inputs", ()))
+    return sorted({(PurePath(file["path"]).name, file["sha256"]) for file in files})

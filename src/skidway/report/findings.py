@@ -1,0 +1,69 @@
+"""What a plan comes to, and what a reader should know about it, in plain words."""
+
+from typing import Any
+
+from skidway.report.scenario import Scenario
+from skidway.report.text import count, gap_pct, money, number, volume
+
+
+def headline(row: dict[str, Any]) -> str:
+    """From a row of the summary."""
+    works = [
+        f"{verb} {number(km, 1 if km >= 1 else 2)} km of {what}"
+        for verb, km, what in (
+            ("build", row["new_road_km"], "new road"),
+            ("upgrade", row["upgraded_road_km"], "existing road"),
+        )
+        if km > 0
+    ]
+    if not row["delivered_m3"] and row["total_m3"]:
+        return "No timber can reach an exit."
+    work = " and ".join(works).capitalize() or "Build no new road"
+    harvests = f" in each of {row['entries']} harvests" if row["entries"] > 1 else ""
+    return f"{work} to bring out {volume(row['delivered_m3'])} of timber{harvests}."
+
+
+def proof(row: dict[str, Any]) -> str:
+    if row["status"] == "optimal":
+        return "No plan on this candidate network can be cheaper: this one is proved optimal."
+    return f"No plan on this candidate network can be more than {gap_pct(row['gap'])}% cheaper."
+
+
+def saving(row: dict[str, Any]) -> str:
+    usual = "the usual method of joining each site to the nearest road by its least-cost path"
+    if not row["baseline_cost"] > 0:  # It may be NaN.
+        return ""
+    saved = row["baseline_cost"] - row["total_cost"]
+    amount, share = money(abs(saved), row["currency"]), number(abs(row["saving_pct"]), 1)
+    if abs(row["saving_pct"]) < 0.05:
+        return f"It costs the same as {usual}."
+    return f"It costs {amount} ({share}%) {'less' if saved > 0 else 'more'} than {usual}."
+
+
+def warnings(scenario: Scenario) -> list[str]:
+    plan, sites = scenario.plan, scenario.layer("sites")
+    found = [f"This plan failed a check: {fault}" for fault in scenario.checks["faults"]]
+    if plan.unreachable:
+        lost_m3 = sum(site.volume_m3 for site in plan.unreachable)
+        found.append(
+            f"{volume(lost_m3)} at {count(len(plan.unreachable), 'site')} ({lost_m3 / plan.total_m3:.1%} "
+            "of the timber) cannot reach an exit. It is left out of the plan and its costs."
+        )
+    if long_skids := int(sites["long_skid"].sum()):
+        found.append(
+            f"Timber from {count(long_skids, 'site')} is skidded more than "
+            f"{number(scenario.settings['spur']['warn_skid_m'])} m; the longest skid is "
+            f"{number(plan.longest_skid_m)} m. Set spur.max_skid_m to forbid such skids."
+        )
+    if plan.status == "time_limit":
+        found.append(
+            f"The search stopped before it proved the gap of {plan.options.gap * 100:g}% that was asked for "
+            f"({plan.stop_reason.rstrip('.') or 'time limit'}). A longer solver.time_limit_s may find a "
+            "cheaper plan."
+        )
+    if plan.repair_cost:
+        found.append(
+            "The skid limit was kept by repairing the plan after the solve, which added "
+            f"{money(plan.repair_cost, scenario.currency)}."
+        )
+    return found

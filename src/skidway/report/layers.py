@@ -1,0 +1,191 @@
+"""plan.gpkg: the plan, and the forest around it, as GIS layers."""
+
+from __future__ import annotations
+
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+
+from skidway.files import atomic
+from skidway.model import Network, Plan
+from skidway.report.ledger import SITE_COSTS, Ledger, split_costs
+from skidway.report.qgis import style_table
+from skidway.report.roads import EXTREMES, QUANTITIES, name_roads
+
+if TYPE_CHECKING:
+    from skidway.config.settings import Settings
+    from skidway.inputs import Forest
+    from skidway.network import Candidates
+
+FORMAT = 1
+_GEOMETRY_TYPES = {
+    "roads": "LineString Z",
+    "spurs": "LineString Z",
+    "landings": "Point",
+    "sites": "Point",
+    "exits": "Point",
+    "crossings": "Point",
+    "streams": "MultiLineString",
+    "existing_roads": "MultiLineString",
+    "no_go": "MultiPolygon",
+}
+_NOT_OF_ROADS = ["spur_construction_cost", "skidding_cost", "fords"]
+_NOT_OF_SPURS = ["road_construction_cost", "road_upgrade_cost", "trucking_cost", "culverts", "bridges"]
+_NOT_OF_SPURS += ["status", "standard", "road_class"]
+
+
+def write_layers(
+    settings: Settings,
+    forest: Forest | None,
+    candidates: Candidates | None,
+    network: Network,
+    plan: Plan,
+    path: Path,
+) -> None:
+    """Write plan.gpkg. Without a forest, links are straight lines between the nodes' x and y, if any."""
+    layers = _plan_layers(settings, forest, candidates, network, plan)
+    if forest is not None and candidates is not None:
+        layers |= _surroundings(forest, candidates)
+    # A fixed date, so that the same plan gives the same bytes.
+    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
+    try:
+        with atomic(path) as scratch, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            for name, layer in layers.items():
+                kind = _geometry_type(name, layer)
+                pyogrio.write_dataframe(
+                    gpd.GeoDataFrame(layer, geometry="geometry", crs=forest and forest.crs),
+                    scratch,
+                    layer=name,
+                    driver="GPKG",
+                    geometry_type=kind,
+                    promote_to_multi=kind.startswith("Multi"),
+                    dataset_metadata={"SKIDWAY_FORMAT": str(FORMAT)},
+                    dataset_options={"VERSION": "1.2"},  # Older GDAL and QGIS warn about later ones.
+                )
+            pyogrio.write_dataframe(style_table(layers), scratch, layer="layer_styles", driver="GPKG")
+    finally:
+        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": None})
+
+
+def _geometry_type(name: str, layer: pd.DataFrame) -> str:
+    if name != "stands":
+        return _GEOMETRY_TYPES[name]
+    dimensions = set(shapely.get_dimensions(layer["geometry"]))
+    return "MultiPolygon" if dimensions == {2} else "Point" if dimensions == {0} else "Unknown"
+
+
+def _plan_layers(
+    settings: Settings, forest: Forest | None, candidates: Candidates | None, network: Network, plan: Plan
+) -> dict[str, pd.DataFrame]:
+    ledger = split_costs(network, plan)
+    points = _points(network, candidates)
+    links = _links(ledger, candidates, points)
+    roads = name_roads(links[links["mode"] == "road"]).drop(columns=["mode", *_NOT_OF_ROADS])
+    sites = ledger.sites.assign(
+        stand="", long_skid=ledger.sites["longest_skid_m"] > settings.spur.warn_skid_m
+    )
+    exits = ledger.exits.assign(name=ledger.exits.index)
+    extras = {}
+    if forest is not None and candidates is not None:
+        portions = _portions(forest, candidates)
+        main = portions.sort_values("volume_m3", kind="stable").groupby("node")["stand"].last()
+        sites["stand"] = main.reindex(sites.index).fillna("")
+        exits = _named_exits(exits, candidates)
+        extras["crossings"] = _crossings(candidates, links, roads)
+        extras["stands"] = _stands(forest, portions, sites)
+    at_nodes = {"landings": ledger.landings, "sites": sites, "exits": exits}
+    return {
+        "roads": roads[["road", *roads.columns.drop("road")]].reset_index(),
+        "spurs": links[links["mode"] == "spur"].drop(columns=["mode", *_NOT_OF_SPURS]).reset_index(),
+        **{name: table.join(points).rename_axis("node").reset_index() for name, table in at_nodes.items()},
+        **extras,
+    }
+
+
+def _points(network: Network, candidates: Candidates | None) -> pd.Series:
+    if candidates is not None:
+        points = shapely.force_2d(candidates.nodes.geometry.to_numpy())
+        return pd.Series(points, candidates.nodes["node"], name="geometry")
+    xy = network.nodes[["x", "y"]].to_numpy(float)
+    points = np.where(np.isfinite(xy).all(axis=1), shapely.points(np.nan_to_num(xy)), None)
+    return pd.Series(points, network.nodes["node"], name="geometry")
+
+
+def _links(ledger: Ledger, candidates: Candidates | None, points: pd.Series) -> pd.DataFrame:
+    links = ledger.links.drop(columns="turned")
+    measured = [*EXTREMES, *QUANTITIES, "fords"]
+    if candidates is None:
+        start, end = points.loc[links["from"]].to_numpy(), points.loc[links["to"]].to_numpy()
+        lines = shapely.force_3d(shapely.shortest_line(start, end))
+        return links.assign(road_class="", **dict.fromkeys(measured, np.nan), geometry=lines)
+    routed = candidates.links.iloc[links.index].set_axis(links.index)
+    lines = routed.geometry.to_numpy()
+    return links.assign(
+        **{column: routed[column] for column in ["status", "road_class", *measured]},
+        geometry=np.where(ledger.links["turned"], shapely.reverse(lines), lines),
+    )
+
+
+def _named_exits(exits: pd.DataFrame, candidates: Candidates) -> pd.DataFrame:
+    """A public road is an exit at every node: only those that timber uses are worth a mark."""
+    nodes = candidates.nodes.set_index("node").loc[exits.index]
+    named = exits.assign(name=nodes["exit_name"].mask(nodes["exit_name"] == "", nodes["road_class"]))
+    return named[(nodes["kind"] == "exit") | (exits["volume_m3"] > 0)]
+
+
+def _crossings(candidates: Candidates, links: pd.DataFrame, roads: pd.DataFrame) -> pd.DataFrame:
+    used = candidates.crossings[candidates.crossings["link"].isin(links.index)]
+    road = roads["road"].reindex(used["link"]).fillna("").to_numpy()
+    return used[["link", "structure", "catchment_ha"]].assign(road=road, geometry=used.geometry.force_2d())
+
+
+def _portions(forest: Forest, candidates: Candidates) -> pd.DataFrame:
+    """The timber of each stand at each site."""
+    shares = candidates.shares
+    volume_m3 = shares["share"] * shares["stand"].map(forest.stands.set_index("stand")["volume_m3"])
+    return shares[["node", "stand"]].assign(volume_m3=volume_m3)[volume_m3 > 0]
+
+
+def _stands(forest: Forest, portions: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
+    stands = forest.stands.set_index("stand")
+    site = sites.loc[portions["node"]].set_axis(portions.index)
+    delivered = portions["volume_m3"].where(site["reachable"], 0.0)
+    parts = site[[*SITE_COSTS, "total_cost"]].mul(portions["volume_m3"] / site["volume_m3"], axis=0)
+    parts = parts.assign(
+        delivered_m3=delivered,
+        unreachable_m3=portions["volume_m3"] - delivered,
+        m3_m=delivered * site["skid_m"],
+    )
+    sums = parts.groupby(portions["stand"]).sum().reindex(stands.index, fill_value=0.0)
+    return pd.DataFrame(
+        {
+            "area_ha": stands.geometry.area / 1e4,
+            "volume_m3": stands["volume_m3"].astype(float),
+            **{column: sums[column] for column in ("delivered_m3", "unreachable_m3")},
+            "mean_skid_m": sums["m3_m"] / sums["delivered_m3"],
+            "longest_skid_m": site["longest_skid_m"].groupby(portions["stand"]).max().reindex(stands.index),
+            **{column: sums[column] for column in (*SITE_COSTS, "total_cost")},
+            "geometry": stands.geometry,
+        }
+    ).reset_index()
+
+
+def _surroundings(forest: Forest, candidates: Candidates) -> dict[str, pd.DataFrame]:
+    """What a map needs besides the plan. Layers that the forest lacks are left out."""
+    given = {
+        "streams": (candidates.streams, ["catchment_ha"]),
+        "no_go": (forest.no_go, []),
+        "existing_roads": (forest.existing_roads, ["road_class", "public", "needs_upgrade"]),
+    }
+    return {
+        name: layer[columns].assign(geometry=layer.geometry.force_2d())
+        for name, (layer, columns) in given.items()
+        if layer is not None and len(layer)
+    }

@@ -1,0 +1,75 @@
+"""The colours of every map and chart. They follow Okabe and Ito's set for colour-blind readers."""
+
+from dataclasses import dataclass
+from itertools import cycle
+
+import pandas as pd
+
+INK = "#1c2321"
+PAPER = "#f3f2ec"
+CONTOUR = "#8a7350"
+STAND = "#5d6350"
+STREAM = "#56a9e0"
+NO_GO = "#7a5195"
+SPUR = "#00785a"
+UNUSED_ROAD = "#8d8d8d"
+
+_NEW_ROADS = ("#d54e00", "#f0a500", "#7a2e00", "#f5b8a0")  # by standard
+_OLD_ROADS = {"upgraded": ("Road to upgrade", "#cc79a7"), "existing": ("Existing road, used", "#2b2b2b")}
+
+SERIES = ("#0072b2", "#d54e00", "#00785a", "#cc79a7", INK)
+
+# From the roads that few scenarios build to those that all do: light to dark, so that grey prints read.
+FREQUENCIES = ("#f2c14e", "#ee8a3c", "#c8436b", "#7b2a8c", "#1b0c41")
+
+
+@dataclass(frozen=True)
+class Mark:
+    label: str
+    shape: str  # circle, square, diamond, triangle or cross
+    fill: str
+    size: float  # across, in CSS pixels
+
+
+MARKS = {
+    "site": Mark("Harvest site", "circle", "#ffffff", 4.5),
+    "long_skid": Mark("Site with a long skid", "circle", INK, 6.5),
+    "landing": Mark("Landing", "square", "#f0e442", 6.5),
+    "ford": Mark("Ford", "diamond", "#ffffff", 7),
+    "culvert": Mark("Culvert", "diamond", "#0072b2", 9),
+    "bridge": Mark("Bridge", "square", "#0072b2", 10),
+    "unreachable": Mark("Unreachable site", "cross", "#a1005b", 9),
+    "exit": Mark("Exit", "triangle", INK, 15),
+}
+
+# The headings of a plan's costs, in the order in which they are shown.
+COSTS = {
+    "road_construction": ("Road construction", "#d54e00"),
+    "road_upgrade": ("Road upgrades", "#cc79a7"),
+    "crossings": ("Stream crossings", "#332288"),
+    "switchbacks": ("Switchbacks", "#f0a500"),
+    "difficult_ground": ("Difficult ground", "#7a2e00"),
+    "landings": ("Landings", "#f0e442"),
+    "spur_construction": ("Spur construction", "#99d5c0"),
+    "skidding": ("Skidding", "#00785a"),
+    "trucking": ("Trucking", "#56b4e9"),
+    "maintenance": ("Maintenance", "#3d3d3d"),
+    "upkeep": ("Yearly upkeep", "#bbbbbb"),
+    "onward_haul": ("Onward haul", "#0072b2"),
+}
+
+
+def road_styles(roads: pd.DataFrame) -> dict[tuple[str, str], tuple[str, str]]:
+    """The legend label and colour for each status and standard in a `roads` layer."""
+    kinds = set(zip(roads["status"], roads["standard"], strict=True))
+    standards = sorted(standard for status, standard in kinds if status == "new")
+    styles = {
+        ("new", standard): (f"New road, {standard}" if standard else "New road", colour)
+        for standard, colour in zip(standards, cycle(_NEW_ROADS))
+    }
+    return styles | {kind: _OLD_ROADS[kind[0]] for kind in sorted(kinds, reverse=True) if kind[0] != "new"}
+
+
+def road_width(volume_m3: float, busiest_m3: float) -> float:
+    """In CSS pixels. The square root keeps quiet branches apart from one another."""
+    return 1.8 + 4.7 * (volume_m3 / busiest_m3) ** 0.5 if busiest_m3 > 0 else 1.8

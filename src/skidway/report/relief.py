@@ -1,0 +1,82 @@
+"""The ground under a map: hillshade, contours and heights along a line."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+
+import contourpy
+import numpy as np
+import shapely
+import xarray as xr
+from matplotlib.colors import LightSource, to_rgb
+from scipy.ndimage import gaussian_filter, map_coordinates
+
+from skidway.model import Array
+from skidway.report import palette
+
+_MOST_PIXELS = 1800
+_MOST_CONTOURS = 30
+_SHADOW, _LIGHT = np.array([0.56, 0.59, 0.60]), np.array([1.0, 0.995, 0.97])
+
+
+@dataclass(frozen=True, eq=False)
+class Relief:
+    elevation_m: Array  # north up
+    west: float
+    north: float
+    cell_m: float
+
+    @classmethod
+    def read(cls, terrain: Path) -> "Relief":
+        with xr.open_dataset(terrain) as stored:
+            elevation = stored["elevation_m"].sortby("y", ascending=False).load()
+        x, y = elevation["x"].to_numpy(), elevation["y"].to_numpy()
+        cell_m = float(x[1] - x[0])
+        return cls(elevation.to_numpy(), x[0] - cell_m / 2, y[0] + cell_m / 2, cell_m)
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        rows, columns = self.elevation_m.shape
+        return self.west, self.north - rows * self.cell_m, self.west + columns * self.cell_m, self.north
+
+    def heights(self, points: Array) -> Array:
+        """Bilinear; NaN off the terrain."""
+        cells = np.array([self.north - points[:, 1], points[:, 0] - self.west]) / self.cell_m - 0.5
+        return np.asarray(map_coordinates(self.elevation_m, cells, order=1, cval=np.nan))
+
+    def for_drawing(self) -> "Relief":
+        """No more cells than a page can show, smoothed so that a coarse DEM leaves no facets."""
+        step = math.ceil(max(self.elevation_m.shape) / _MOST_PIXELS)
+        heights = self.elevation_m[step // 2 :: step, step // 2 :: step].astype(float)
+        known = np.isfinite(heights)
+        weight = gaussian_filter(known.astype(float), 1.0)
+        smooth = gaussian_filter(np.nan_to_num(heights), 1.0) / np.where(known, weight, np.nan)
+        return Relief(smooth, self.west, self.north, self.cell_m * step)
+
+    def hillshade(self) -> Array:
+        """RGB bytes, lit from the north-west and pale enough to draw on."""
+        south, east = np.gradient(self.elevation_m, self.cell_m)
+        facing = np.dstack([-east, south, np.ones_like(east)])
+        light = facing @ LightSource(315, 45).direction / np.linalg.norm(facing, axis=2)
+        colours = _SHADOW + np.clip(light / 0.92, 0, 1)[..., None] * (_LIGHT - _SHADOW)
+        return np.asarray(255 * np.where(np.isnan(colours), to_rgb(palette.PAPER), colours), np.uint8)
+
+    @property
+    def contour_interval_m(self) -> float:
+        span_m = np.nanmax(self.elevation_m) - np.nanmin(self.elevation_m)
+        return next(step for step in (1, 2, 5, 10, 20, 50, 100, 200, 500) if span_m / step <= _MOST_CONTOURS)
+
+    def contours(self) -> list[tuple[float, bool, Array]]:
+        """For each level: its height, whether it is an index contour, and its lines."""
+        rows, columns = self.elevation_m.shape
+        x = self.west + (np.arange(columns) + 0.5) * self.cell_m
+        y = self.north - (np.arange(rows) + 0.5) * self.cell_m
+        tracer = contourpy.contour_generator(x, y, self.elevation_m, line_type="Separate")
+        interval = self.contour_interval_m
+        low, high = np.nanmin(self.elevation_m) / interval, np.nanmax(self.elevation_m) / interval
+        found = []
+        for step in range(math.floor(low) + 1, math.ceil(high)):
+            lines = [shapely.LineString(line) for line in tracer.lines(step * interval) if len(line) > 8]
+            simple = shapely.simplify(np.array(lines, object), self.cell_m / 5, preserve_topology=False)
+            found.append((step * interval, step % 5 == 0, simple))
+        return found

@@ -1,0 +1,98 @@
+"""One scenario's results folder, as every table, map and page reads it."""
+
+import json
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+
+from skidway.model import Array, Plan
+from skidway.store import read_plan
+
+
+@dataclass(eq=False)
+class Scenario:
+    name: str
+    folder: Path
+    _layers: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
+
+    @cached_property
+    def plan(self) -> Plan:
+        return replace(read_plan(self.folder), certificate=None)
+
+    @cached_property
+    def record(self) -> dict[str, Any]:
+        """The settings, which of them were given, and the input files."""
+        return dict(json.loads((self.folder / "settings.json").read_text(encoding="utf-8")))
+
+    @cached_property
+    def checks(self) -> dict[str, Any]:
+        return dict(json.loads((self.folder / "checks.json").read_text(encoding="utf-8")))
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.record["settings"])
+
+    @property
+    def currency(self) -> str:
+        return str(self.settings["currency"])
+
+    @cached_property
+    def _layer_names(self) -> set[str]:
+        return set(pyogrio.list_layers(self.folder / "plan.gpkg")[:, 0])
+
+    def layer(self, name: str) -> gpd.GeoDataFrame:
+        """A layer of plan.gpkg; one that the forest lacks has no rows, and no columns but its geometry."""
+        if name not in self._layers:
+            if name in self._layer_names:
+                self._layers[name] = pyogrio.read_dataframe(self.folder / "plan.gpkg", layer=name)
+            else:
+                self._layers[name] = gpd.GeoDataFrame(geometry=[])
+        return self._layers[name]
+
+    def release(self) -> None:
+        """Free the layers, so that hundreds of scenarios fit in memory."""
+        self._layers.clear()
+
+    @property
+    def on_terrain(self) -> bool:
+        """False for a plan made from network tables."""
+        return "stands" in self._layer_names
+
+    @cached_property
+    def bounds(self) -> Array | None:
+        """West, south, east and north of the plan with a margin; None if its nodes have no coordinates."""
+        names = ("roads", "spurs", "sites", "exits", "stands")
+        shapes = np.concatenate([self.layer(name).geometry.to_numpy() for name in names])
+        if not len(shapes) or shapely.is_missing(shapes).any():
+            return None
+        bounds = shapely.total_bounds(shapes)
+        margin = 0.04 * (max(bounds[2:] - bounds[:2]) or 1000.0)
+        return np.asarray(bounds + margin * np.array([-1, -1, 1, 1]))
+
+    @property
+    def area_ha(self) -> float:
+        """That of the stands, or of the hull around them if they are points."""
+        stands = self.layer("stands").geometry
+        return float(stands.area.sum() or stands.union_all().convex_hull.area) / 1e4 or np.nan
+
+    def marks(self) -> dict[str, pd.DataFrame]:
+        """The points of a map, by their key in the palette and from the bottom up."""
+        sites, landings, crossings = self.layer("sites"), self.layer("landings"), self.layer("crossings")
+        # A site on a road is its own landing; unless landings are priced it needs no second mark.
+        busy = ((landings["skidded_m3"] > 0) | (landings["cost"] > 0)) & ~landings["is_exit"]
+        marks = {
+            "site": sites[sites["reachable"] & ~sites["long_skid"]],
+            "long_skid": sites[sites["long_skid"]],
+            "landing": landings[busy],
+            **(dict(tuple(crossings.groupby("structure"))) if len(crossings) else {}),
+            "unreachable": sites[~sites["reachable"]],
+            "exit": self.layer("exits"),
+        }
+        return {str(kind): points for kind, points in marks.items() if len(points)}

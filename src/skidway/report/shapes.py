@@ -1,0 +1,31 @@
+"""Geometry as plain coordinate arrays, for drawing."""
+
+import math
+
+import numpy as np
+import shapely
+
+from skidway.model import Array
+
+
+def outlines(shapes: object) -> list[Array]:
+    """The x and y of every line, and of every ring with holes wound against their shells."""
+    parts = shapely.orient_polygons(shapely.get_parts(np.asarray(shapes, object).ravel()))
+    lines = np.concatenate([parts[shapely.get_dimensions(parts) == 1], shapely.get_rings(parts)])
+    lines = lines[~shapely.is_empty(lines)]
+    ends = np.cumsum(shapely.get_num_coordinates(lines))
+    return np.split(shapely.get_coordinates(lines), ends[:-1]) if len(lines) else []
+
+
+def label_point(shape: shapely.Geometry) -> tuple[float, float, float]:
+    """Where a stand's name goes, and how much room it has on each side. A point has none."""
+    if not shape.area:
+        return shape.centroid.x, shape.centroid.y, 0.0
+    radius = shapely.maximum_inscribed_circle(shape, math.sqrt(shape.area) / 20)
+    return *radius.coords[0][:2], radius.length
+
+
+def round_length(most: float) -> float:
+    """The longest of 1, 2 or 5 times a power of ten that is no more than `most`."""
+    power = 10.0 ** math.floor(math.log10(most))
+    return max(step * power for step in (1, 2, 5) if step * power <= most * (1 + 1e-9))
