@@ -7,7 +7,7 @@ from pydantic import Field
 
 from skidway.config.design import Design
 from skidway.config.section import Section
-from skidway.config.sources import Inputs, Stands
+from skidway.config.sources import ExistingRoads, Exits, Inputs, Stands
 from skidway.model import SolveOptions
 
 
@@ -27,9 +27,13 @@ class Solver(Section):
 class Settings(Design):
     inputs: Inputs
     stands: Stands = Stands()
+    exits: Exits = Exits()
+    existing_roads: ExistingRoads = ExistingRoads()
     solver: Solver = Solver()
     road_factor: float = Field(1, ge=0)
     """Scales road construction, trucking and maintenance (the paper's Rfact)."""
+    currency: str = Field("$", max_length=12)
+    """Label for money in reports. Prices are not converted."""
 
     def solve_options(self, threads: int | None = None) -> SolveOptions:
         return SolveOptions(

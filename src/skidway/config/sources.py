@@ -1,27 +1,217 @@
 """Config sections that say where the input is and how to read it."""
 
+import unicodedata
 from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
+from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, field_validator, model_validator
+
+from skidway.config.design import ExistingRoadUse
 from skidway.config.section import Section
+
+VOLUME_KEYS = (
+    "volume_column",
+    "volume_per_ha_column",
+    "volume_per_ha",
+    "volume_per_acre_column",
+    "volume_per_acre",
+)
+
+
+def _located(value: Any, info: ValidationInfo) -> Path:
+    """A path as typed on any system, made absolute against the config's folder."""
+    if not isinstance(value, str | Path) or not str(value).strip() or "\0" in str(value):
+        raise ValueError("should be the path of a file")
+    folder = (info.context or {}).get("folder", Path.cwd())
+    typed = str(value).strip().replace("\\", "/")
+    if "://" in typed or typed.startswith("/vsi"):
+        raise ValueError("should be a file on this computer. Download it, so that the run can be repeated")
+    if typed.startswith("~/"):
+        typed = str(Path.home() / typed[2:])
+    # macOS and Windows spell the same accented letter with different code points.
+    spellings = [folder / typed, *(folder / unicodedata.normalize(form, typed) for form in ("NFC", "NFD"))]
+    try:
+        return next(filter(Path.exists, spellings), spellings[0])
+    except OSError as error:
+        raise ValueError(f"cannot be opened ({error.strerror}). Correct the path") from error
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _known_crs(text: str) -> str:
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    try:
+        CRS.from_user_input(text)
+    except CRSError:
+        raise ValueError(f"{text!r} is not a coordinate system. Give a code such as EPSG:26917") from None
+    return text
+
+
+def _known_encoding(name: str) -> str:
+    try:
+        "a".encode(name)
+    except LookupError:
+        raise ValueError(f"{name!r} is not an encoding. Give a name such as utf-8 or cp1250") from None
+    return name
+
+
+Location = Annotated[Path, BeforeValidator(_located)]
+Text = Annotated[str, BeforeValidator(_as_text)]
+Names = Annotated[tuple[Text, ...], BeforeValidator(_as_list)]
+Crs = Annotated[Text, AfterValidator(_known_crs)]
+
+
+class _File(Section):
+    @model_validator(mode="before")
+    @classmethod
+    def _path_alone(cls, value: Any) -> Any:
+        return value if isinstance(value, dict | _File) else {"path": value}
+
+
+class Dem(_File):
+    path: Annotated[tuple[Location, ...], BeforeValidator(_as_list), Field(min_length=1)]
+    """The raster, or a list of tiles; where tiles overlap the earlier one is used."""
+    crs: Crs | None = None
+    """Coordinate system, such as `EPSG:26917`, if the file states none or a wrong one."""
+    vertical_unit: Literal["m", "dm", "cm", "mm", "ft", "us-ft"] | None = None
+    """Unit of the elevations, if the file states none or a wrong one."""
+    band: int | None = Field(None, ge=1)
+    """The band with the elevations, counted from 1, if there are several."""
+    variable: Text | None = None
+    """The NetCDF variable with the elevations, if there are several."""
+    nodata: float | Literal["detect", "tagged"] = "detect"
+    """A further value that means no data; `detect` finds untagged borders; `tagged` trusts the file."""
+
+
+class Source(_File):
+    path: Location
+    """The file."""
+    layer: Text | None = None
+    """The layer, or a workbook's sheet, if there are several."""
+    crs: Crs | None = None
+    """Coordinate system, such as `EPSG:26917`, if the file states none or a wrong one."""
+    encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
+    """Code page of a CSV file or shapefile, such as `cp1250`."""
+    decimal: Literal["point", "comma"] | None = None
+    """Decimal mark of numbers stored as text, if they leave it in doubt."""
+    x_column: Text | None = None
+    """A table's easting or longitude, if not headed x, easting, lon or longitude."""
+    y_column: Text | None = None
+    """A table's northing or latitude, if not headed y, northing, lat or latitude."""
+
+
+class Soils(Source):
+    zone_column: Text | None = None
+    """Column that names each polygon's zone, if not `zone` or the only column."""
+
+
+class MustBuild(Source):
+    standard_column: Text | None = None
+    """Column that names each line's road standard, if not `standard`."""
 
 
 class Inputs(Section):
-    dem: Path | None = None
-    """Elevation raster."""
-    stands: Path | None = None
+    dem: Dem | None = None
+    """Elevation raster, or a list of tiles."""
+    stands: Source | None = None
     """Stand polygons, or harvest sites as points."""
-    exits: Path | None = None
+    volumes: Source | None = None
+    """A table of volumes, joined to the stands by id."""
+    exits: Source | None = None
     """Points where timber leaves the forest."""
-    network: Path | None = None
+    existing_roads: Source | None = None
+    """Lines of the roads that are already there."""
+    streams: Source | None = None
+    """Stream lines."""
+    no_go: Source | None = None
+    """Polygons that no new road or spur may enter."""
+    soils: Soils | None = None
+    """Soil or rock zones, as polygons or a raster of whole-number codes."""
+    must_build: MustBuild | None = None
+    """Lines of roads that every plan must include."""
+    margin_m: float = Field(300, ge=0)
+    """How far beyond the outline of stands and exits a road may swing."""
+    network: Location | None = None
     """A folder of network tables, in place of all other inputs."""
 
 
 class Stands(Section):
-    id_column: str | None = None
-    """Column that names each stand."""
-    volume_column: str | None = None
+    id_column: Text | None = None
+    """Column that names each stand. Without it stands are numbered in the file's order."""
+    volume_column: Text | None = None
     """Column with each stand's volume."""
-    volume_per_ha_column: str | None = None
+    volume_per_ha_column: Text | None = None
     """Column with each stand's volume per hectare."""
-    volume_per_ha: float | None = None
+    volume_per_ha: float | None = Field(None, ge=0)
     """One volume per hectare for all stands."""
+    volume_per_acre_column: Text | None = None
+    """Column with each stand's volume per acre."""
+    volume_per_acre: float | None = Field(None, ge=0)
+    """One volume per acre for all stands."""
+    volume_unit: Literal["m3", "ft3", "ccf", "mcf"] = "m3"
+    """Unit of those volumes: cubic metres, or one, a hundred or a thousand cubic feet."""
+    volumes_id_column: Text | None = None
+    """Column of `inputs.volumes` that names the stand, if it differs from `id_column`."""
+    volume_factor: float = Field(1, ge=0)
+    """Multiplies every volume: 0.3 for a thinning that takes 30%, say."""
+    volume_cv: float = Field(0, ge=0, le=2)
+    """Draws each stand's volume around its stated one (lognormal), with this coefficient of variation."""
+    volume_seed: int = Field(0, ge=0)
+    """Seed of those draws."""
+
+    @property
+    def volume_key(self) -> str | None:
+        """Which of the volume settings is in use."""
+        return next((key for key in VOLUME_KEYS if getattr(self, key) is not None), None)
+
+    @model_validator(mode="after")
+    def _one_volume(self) -> Self:
+        given = [key for key in VOLUME_KEYS if getattr(self, key) is not None]
+        if len(given) > 1:
+            raise ValueError(f"has both {' and '.join(given)}. Keep one")
+        return self
+
+
+class Exits(Section):
+    name_column: Text | None = None
+    """Column that names each exit, if not `name`."""
+    cost_column: Text | None = None
+    """Column with the onward cost per m3 from each exit to its mill, if not `cost_per_m3`."""
+    use: Names | None = None
+    """Names of the exits that are open. Without it, all are."""
+
+
+class ExistingRoads(ExistingRoadUse):
+    class_column: Text | None = None
+    """Column with each road's class."""
+    public: Names = ()
+    """Classes that are exits along their length."""
+    needs_upgrade: Names = ()
+    """Classes that must be upgraded before trucks can use them."""
+
+    @field_validator("public", "needs_upgrade", mode="before")
+    @classmethod
+    def _blank_is_none(cls, value: Any) -> Any:
+        return () if value is None else value
+
+    @model_validator(mode="after")
+    def _classes_make_sense(self) -> Self:
+        if (self.public or self.needs_upgrade) and not self.class_column:
+            raise ValueError("lists classes but no class_column. Name the column that holds them")
+        if both := sorted(set(self.public) & set(self.needs_upgrade)):
+            raise ValueError(f"has {both[0]!r} under both public and needs_upgrade. Keep one")
+        for key, classes in (("upgrade_cost_per_km", self.needs_upgrade), ("exit_cost_per_m3", self.public)):
+            prices = getattr(self, key)
+            if isinstance(prices, dict) and set(prices) != set(classes):
+                raise ValueError(
+                    f"has {key} for {sorted(prices)}. Give one figure for each of {sorted(classes)}"
+                )
+        return self

@@ -1,0 +1,34 @@
+# Skidway's example: 1,400 ha of hills near Jacksboro, Tennessee.
+#
+# The elevations are real: the USGS sample that ships with matplotlib. Its cells are about 80 m, which is
+# enough to show the method; real plans want a DEM of 1-30 m. Stands, volumes and exits are illustrative.
+# The files in example/ are written on first use.
+
+inputs:
+  dem: example/dem.tif
+  stands: example/illustrative_stands.geojson
+  exits: example/illustrative_exits.geojson
+
+stands:
+  id_column: stand
+  volume_per_ha_column: m3_per_ha
+
+exits:
+  use: [south]
+
+grid:
+  spacing_m: 250
+
+solver:
+  gap: 0.01
+
+# road_factor scales road construction, trucking and maintenance against skidding.
+scenarios:
+  base: {}
+  cheap_roads:
+    road_factor: 0.4
+  two_exits:
+    exits: {use: [south, west]}
+  two_exits_cheap_roads:
+    road_factor: 0.4
+    exits: {use: [south, west]}

@@ -1,0 +1,53 @@
+"""What Skidway understood of a forest's files, in words."""
+
+import numpy as np
+
+from skidway.config.settings import Settings
+from skidway.inputs.crs import crs_label
+from skidway.inputs.dem import glance, source_cell_m
+from skidway.inputs.extent import node_estimate
+from skidway.inputs.forest import Forest
+from skidway.inputs.mosaic import open_mosaics
+from skidway.text import listing
+
+
+def describe(settings: Settings, forest: Forest) -> list[str]:
+    """A line for each thing read, so that a wrong unit or layer shows at once. Leaves out `forest.notes`."""
+    assert settings.inputs.dem
+    mosaics = open_mosaics(settings.inputs.dem, [])
+    metres, _ = glance(mosaics, forest.crs, forest.area.bounds)
+    cell_m = source_cell_m(mosaics, forest.crs, forest.area.bounds)
+    stands, exits = forest.stands, forest.exits
+    area_ha, volume_m3 = stands.area.sum() / 1e4, stands["volume_m3"].sum()
+    nodes = node_estimate(settings, forest.area, stands.geometry.to_numpy())
+    lines = [
+        f"CRS: {crs_label(forest.crs)}",
+        f"DEM: {cell_m:.3g} m cells, elevations {np.nanmin(metres):,.0f} to {np.nanmax(metres):,.0f} m"
+        + ("; real plans want a DEM of 1-30 m" if cell_m > 31 else ""),
+        f"Stands: {len(stands):,}, area {area_ha:,.1f} ha" if area_ha else f"Sites: {len(stands):,} points",
+        f"Volume: {volume_m3:,.0f} m3" + (f" ({volume_m3 / area_ha:,.0f} m3/ha)" if area_ha else ""),
+        f"Planning area: {forest.area.area / 1e4:,.0f} ha, up to about {nodes:,} nodes {settings.grid.spacing_m:g} m apart",
+    ]
+    if len(exits):
+        onward = [
+            f" (onward {settings.currency}{cost:g}/m3)" if cost else "" for cost in exits["cost_per_m3"]
+        ]
+        lines.append(
+            f"Exits: {listing(name + cost for name, cost in zip(exits['name'], onward, strict=True))}"
+        )
+    if (roads := forest.existing_roads) is not None:
+        km = roads.length / 1000
+        lines.append(
+            f"Existing roads: {km.sum():,.1f} km, of which {km[roads['public']].sum():,.1f} km public (exits) "
+            f"and {km[roads['needs_upgrade']].sum():,.1f} km in need of upgrading"
+        )
+    for label, layer in (("Streams", forest.streams), ("Must be built", forest.must_build)):
+        if layer is not None:
+            lines.append(f"{label}: {layer.length.sum() / 1000:,.1f} km")
+    if forest.no_go is not None:
+        lines.append(
+            f"No-go: {forest.no_go.union_all().intersection(forest.area).area / 1e4:,.1f} ha of the planning area"
+        )
+    if forest.soils is not None:
+        lines.append(f"Soil zones: {listing(sorted(set(forest.soils['zone']))) or 'none'}")
+    return lines

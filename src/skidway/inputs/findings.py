@@ -1,0 +1,30 @@
+"""What reading the input turned up, kept so that all of it can be told at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import ParamSpec, TypeVar
+
+from skidway.errors import InputError
+
+P = ParamSpec("P")
+T = TypeVar("T")
+
+
+@dataclass
+class Findings:
+    """Faults stop the run; notes are repairs and warnings."""
+
+    faults: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+    def attempt(self, step: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | None:
+        """The step's result, or None with its faults kept, so that other files still get checked."""
+        try:
+            return step(*args, **kwargs)
+        except InputError as error:
+            self.faults += error.faults
+            return None
+
+    def stop_on_faults(self) -> None:
+        if self.faults:
+            raise InputError(*dict.fromkeys(self.faults))

@@ -1,0 +1,169 @@
+"""The one way in for a forest's files. Every file is looked at before any fault is raised."""
+
+from collections.abc import Callable
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from skidway.config.settings import Settings
+from skidway.errors import InputError
+from skidway.inputs import extent, layers
+from skidway.inputs.crs import LONLAT, crs_cure, metric_crs
+from skidway.inputs.features import LINES, POINTS, POLYGONS, Features, read_features, whereabouts
+from skidway.inputs.findings import Findings
+from skidway.inputs.forest import Forest, scale_volumes
+from skidway.inputs.mosaic import Mosaic, open_mosaics
+from skidway.inputs.stands import clean_stands
+from skidway.inputs.volumes import volume_column
+from skidway.inputs.zone_raster import RASTER_SUFFIXES, read_zone_raster
+
+_NEAR_M = 1_000.0  # streams, no-go areas and soils are kept this far beyond the planning area
+_Cleaner = Callable[[Settings, Features], gpd.GeoDataFrame]
+_LAYERS: dict[str, tuple[tuple[int, ...], _Cleaner]] = {
+    "stands": ((POLYGONS, POINTS), clean_stands),
+    "exits": ((POINTS,), layers.exits),
+    "existing_roads": ((LINES,), layers.existing_roads),
+    "must_build": ((LINES,), layers.must_build),
+    "streams": ((LINES,), lambda _, features: features.frame()),
+    "no_go": ((POLYGONS,), lambda _, features: features.frame()),
+    "soils": ((POLYGONS,), layers.soils),
+}
+
+
+def read_forest(settings: Settings) -> Forest:
+    """Read, repair and cross-check a forest's inputs. Raises InputError with every fault found."""
+    if settings.inputs.dem is None or settings.inputs.stands is None:
+        raise InputError("This needs inputs.dem and inputs.stands; network tables describe no terrain.")
+    intake = _Intake(settings)
+    intake.mosaics = intake.attempt(open_mosaics, settings.inputs.dem, intake.notes) or []
+    opened = {name: features for name in _LAYERS if (features := intake.attempt(intake.open, name))}
+    intake.choose_crs(opened)
+    for name, features in opened.items():
+        intake.attempt(intake.clean, name, features)
+    area = intake.attempt(intake.survey) if intake.mosaics and "stands" in intake.placed else None
+    exits = intake.frames.get(
+        "exits", gpd.GeoDataFrame({"name": [], "cost_per_m3": []}, geometry=[], crs=intake.crs)
+    )
+    if "exits" in intake.frames or not settings.inputs.exits:
+        intake.frames["exits"] = intake.attempt(layers.open_exits, settings, exits)
+    intake.stop_on_faults()
+    frames = {name: frame.reset_index(drop=True) for name, frame in intake.frames.items()}
+    return scale_volumes(Forest(intake.crs, area, notes=intake.portable_notes(), **frames), settings.stands)
+
+
+class _Intake(Findings):
+    """What has been read so far. A layer with a fault is absent, and checks that need it are skipped."""
+
+    def __init__(self, settings: Settings) -> None:
+        super().__init__()
+        self.settings = settings
+        self.mosaics: list[Mosaic] = []
+        self.crs, self.middle = LONLAT, (0.0, 0.0)
+        self.placed: dict[str, Features] = {}
+        self.frames: dict[str, gpd.GeoDataFrame] = {}
+
+    def open(self, name: str) -> Features | None:
+        source = getattr(self.settings.inputs, name)
+        if source is None or (name == "soils" and source.path.suffix.lower() in RASTER_SUFFIXES):
+            return None
+        columns = {
+            "stands": [self.settings.stands.id_column or "", volume_column(self.settings) or ""],
+            "exits": [
+                self.settings.exits.name_column or "name",
+                self.settings.exits.cost_column or "cost_per_m3",
+            ],
+        }
+        features = read_features(source, f"inputs.{name}", _LAYERS[name][0], columns.get(name, []), self)
+        if features.present.any():
+            return features
+        if name in ("stands", "exits") or (name == "existing_roads" and self.settings.existing_roads.public):
+            raise InputError(
+                f"{source.path}: is empty, with no feature that has a geometry. Name another layer."
+            )
+        self.notes.append(f"{source.path}: is empty, so the run goes on as if inputs.{name} were not given.")
+        return None
+
+    def choose_crs(self, opened: dict[str, Features]) -> None:
+        """The DEM's own system if it measures truly, so that its cells need no resampling."""
+        places = [whereabouts(mosaic.footprint(), mosaic.first.crs) for mosaic in self.mosaics[:1]]
+        if stands := opened.get("stands"):
+            on_dem = np.any(
+                [stands.meets(mosaic.footprint(), mosaic.first.crs) for mosaic in self.mosaics], axis=0
+            )
+            if on_dem.any() or not places:
+                shapes = stands.shapes[on_dem] if on_dem.any() else stands.shapes
+                places.insert(0, whereabouts(shapely.box(*shapely.total_bounds(shapes)), stands.crs))
+        candidates = [mosaic.first.crs for mosaic in self.mosaics[:1]] + ([stands.crs] if stands else [])
+        self.middle = next((place for place in places if np.isfinite(place).all()), self.middle)
+        self.crs = metric_crs(candidates, *self.middle)
+
+    def clean(self, name: str, features: Features) -> None:
+        for mosaic in self.mosaics:
+            features.refuse_swapped(mosaic.footprint(), mosaic.first.crs)
+        # An exit may be a distant mill, and has its own check.
+        on_dem = (features.meets(mosaic.footprint(), mosaic.first.crs).any() for mosaic in self.mosaics)
+        if self.mosaics and name in ("stands", "must_build") and not any(on_dem):
+            raise InputError(self._off_dem(features))
+        self.placed[name] = features.to_crs(self.crs)
+        self.frames[name] = _LAYERS[name][1](self.settings, self.placed[name])
+
+    def _off_dem(self, features: Features) -> str:
+        dem, path = self.mosaics[0], features.table.path
+        here = whereabouts(shapely.box(*shapely.total_bounds(features.shapes)), features.crs)
+        there = whereabouts(dem.footprint(), dem.first.crs)
+        return (
+            f"{path}: lies off the DEM: near longitude {here[0]:.2f}, latitude {here[1]:.2f}, while "
+            f"{dem.first.path.name} is near {there[0]:.2f}, {there[1]:.2f}. Supply a DEM that covers it, "
+            f"unless a CRS is wrong. {crs_cure(path, features.key)}"
+        )
+
+    def survey(self) -> shapely.Polygon:
+        """The planning area, and the checks that set the layers against it and the DEM."""
+        settings, frames = self.settings, self.frames
+        stands, roads = self.placed["stands"].shapes, frames.get("existing_roads")
+        exits = gpd.GeoDataFrame(geometry=[], crs=self.crs)
+        if "exits" in frames and (roads is not None or "existing_roads" not in self.placed):
+            exits = extent.placed_exits(
+                settings, self.placed["exits"].table, frames["exits"], stands, roads, self.mosaics
+            )
+            if len(exits) == len(frames["exits"]):
+                frames["exits"] = exits
+        footprint = shapely.union_all([mosaic.footprint_in(self.crs, self.middle) for mosaic in self.mosaics])
+        area = extent.planning_area(settings, stands, exits, roads, frames.get("must_build"), footprint)
+        if area.is_empty:
+            raise InputError(self._off_dem(self.placed["stands"]))
+        extent.refuse_too_large(settings, area, stands, self.mosaics, self.crs)
+        self.attempt(extent.check_stands_on_ground, self.placed["stands"], area, self.mosaics)
+        if "must_build" in frames:
+            table = self.placed["must_build"].table
+            self.attempt(extent.refuse_lines_off_ground, table, frames["must_build"], self.mosaics)
+        surroundings = area.envelope.buffer(_NEAR_M, join_style="mitre")
+        if settings.inputs.soils and settings.inputs.soils.path.suffix.lower() in RASTER_SUFFIXES:
+            self.attempt(
+                lambda: self.clean("soils", read_zone_raster(settings, surroundings, self.crs, self))
+            )
+        for name in filter(frames.__contains__, ("existing_roads", "streams", "no_go", "soils")):
+            self._keep_near(name, surroundings)
+        return area
+
+    def _keep_near(self, name: str, surroundings: shapely.Polygon) -> None:
+        frame, path = self.frames[name], getattr(self.settings.inputs, name).path
+        away_m = frame.distance(surroundings)
+        if away_m.min() > extent.TOO_FAR_M:
+            cause = f"lies {away_m.min() / 1000:,.0f} km from the forest. Name the right layer, unless its CRS is wrong."
+            self.faults.append(f"{path}: {cause} {crs_cure(path, f'inputs.{name}')}")
+        elif away_m.min() > 0:
+            self.notes.append(f"{path}: has nothing in or near the planning area.")
+        if name != "existing_roads":  # a road far away may still be the way out
+            self.frames[name] = frame[away_m == 0]
+
+    def portable_notes(self) -> tuple[str, ...]:
+        """Notes go into reports that are handed on, so they name files without this computer's folders."""
+        sources = [getattr(self.settings.inputs, name) for name in (*_LAYERS, "volumes")]
+        paths = [tile.path for mosaic in self.mosaics for tile, _ in mosaic.boxes]
+        paths += [source.path for source in sources if source]
+        notes = list(dict.fromkeys(self.notes))
+        for path in paths:
+            notes = [note.replace(str(path), path.name) for note in notes]
+        return tuple(notes)

@@ -1,0 +1,156 @@
+"""Stands made fit to plan: each named once, and each piece of ground and its timber counted once."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from skidway.config.settings import Settings
+from skidway.errors import InputError
+from skidway.inputs.features import POINTS, Features
+from skidway.inputs.table import Table
+from skidway.inputs.volumes import is_per_area, stated_volumes
+from skidway.model import Array
+from skidway.text import listing
+
+_NOISE_M2 = 1.0  # overlaps that come from rounding coordinates
+_SLIVER_M2 = 100.0
+_EDGE_SHARE = 0.01  # an overlap this small is a badly drawn edge, not timber stated twice
+
+
+def clean_stands(settings: Settings, features: Features) -> gpd.GeoDataFrame:
+    """`stand`, `volume_m3` and geometry, from features in a metric system. The index is the row in the file."""
+    table, id_column = features.table, settings.stands.id_column
+    if id_column:
+        table.require(id_column)
+    names = table.texts(id_column) if id_column else [""] * len(table)
+    are_points = shapely.get_dimensions(features.shapes).max() == POINTS
+    if are_points and is_per_area(settings):
+        raise InputError(
+            f"{table.path}: holds points, which have no area. Give their volumes in stands.volume_column."
+        )
+    stated = stated_volumes(settings, table, names, features.present)
+    stands = gpd.GeoDataFrame({"stand": names, "stated": stated}, geometry=features.shapes, crs=features.crs)
+    stands = _drop_copies(table, _drop_empty(settings, table, stands), are_points)
+    if not is_per_area(settings):
+        stands["stated"] *= _shares_of_totals(settings, table, stands)
+    stands["stand"] = unique_names(
+        table, stands["stand"], "" if not id_column else "feature ", bool(id_column)
+    )
+    if are_points:
+        return _single_points(table, stands.rename(columns={"stated": "volume_m3"}))
+    whole_m2 = stands.area
+    stands["geometry"] = _without_overlaps(stands.geometry.to_numpy())
+    kept = stands.area / whole_m2
+    per_unit = whole_m2 / 1e4 if is_per_area(settings) else 1.0
+    counted = kept if is_per_area(settings) else kept.mask(kept > 1 - _EDGE_SHARE, 1.0)
+    stands["volume_m3"] = stands["stated"] * per_unit * counted
+    trimmed = whole_m2 - stands.area > _NOISE_M2
+    table.note(
+        _rows(table, trimmed),
+        f"stand {listing(stands['stand'][trimmed])} overlaps others by {(whole_m2 - stands.area).sum() / 1e4:,.2f} ha. "
+        f"That ground went to the smaller stand, and {(stands['stated'] * per_unit * (1 - counted)).sum():,.0f} m3 "
+        "was taken off so that no timber counts twice.",
+    )
+    stands = stands[~stands.is_empty]
+    table.note(
+        _rows(table, stands.area < _SLIVER_M2), f"a sliver of under {_SLIVER_M2:g} m2, kept with its timber."
+    )
+    return stands[["stand", "volume_m3", "geometry"]]
+
+
+def unique_names(table: Table, names: pd.Series, prefix: str, tell: bool) -> list[str]:
+    """Blank names become `prefix` and the feature's number; repeats become `A (2)`, `A (3)`."""
+    if tell:
+        table.note(_rows(table, names == ""), f"no id, so named '{prefix}N' by position in the file.")
+    repeated = names.duplicated() & (names != "")
+    table.note(
+        _rows(table, repeated), f"id {listing(names[repeated].unique())} is repeated, so numbered (2), (3)..."
+    )
+    taken, counts, unique = set(names), dict.fromkeys(names, 1), []
+    for (row, given), is_repeat in zip(names.items(), repeated, strict=True):
+        name = stem = given or f"{prefix}{row + 1}"
+        while (is_repeat or not given) and name in taken:
+            counts[given] += 1
+            name = f"{stem} ({counts[given]})"
+        taken.add(name)
+        unique.append(name)
+    return unique
+
+
+def _rows(table: Table, chosen: pd.Series) -> Array:
+    return np.isin(np.arange(len(table)), chosen.index[chosen.to_numpy()])
+
+
+def _drop_empty(settings: Settings, table: Table, stands: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    empty = stands.geometry.isna()
+    placed_elsewhere = stands["stand"].isin(stands["stand"][~empty]) & bool(settings.inputs.volumes)
+    homeless = empty & (stands["stated"] > 0) & ~placed_elsewhere & (not is_per_area(settings))
+    cause = f"holds {stands['stated'][homeless].sum():,.0f} m3 but its geometry is empty."
+    table.fault(homeless.to_numpy(), f"{cause} Draw the stand, or delete it or its volume.")
+    table.note((empty & ~homeless).to_numpy(), "empty geometry and so no timber; left out.")
+    return stands[~empty]
+
+
+def _drop_copies(table: Table, stands: gpd.GeoDataFrame, are_points: bool) -> gpd.GeoDataFrame:
+    shapes, stated, names = (stands[column].to_numpy() for column in ("geometry", "stated", "stand"))
+    first, second = shapely.STRtree(shapes).query(shapes)
+    same = (first < second) & (
+        abs(shapely.bounds(shapes[first]) - shapely.bounds(shapes[second])).max(axis=1) < 0.01
+    )
+    first, second = first[same], second[same]
+    if are_points:  # two piles may well lie at one landing
+        same = shapely.equals(shapes[first], shapes[second]) & (names[first] == names[second])
+        same &= stated[first] == stated[second]
+    else:
+        difference = shapely.symmetric_difference(shapes[first], shapes[second])
+        same = shapely.area(difference) < 1e-4 * shapely.area(shapes[first])
+    clash = same & (abs(stated[first] - stated[second]) > 1e-9 * stated[first])
+    rows = np.arange(len(table))
+    cause = "duplicate stands, with the same outline but different volumes."
+    table.fault(
+        np.isin(rows, stands.index[[*first[clash], *second[clash]]]), f"{cause} Keep one, or add them up."
+    )
+    copies = stands.index[np.unique(second[same])]
+    table.note(
+        np.isin(rows, copies), "a duplicate of an earlier stand, left out so that its timber counts once."
+    )
+    return stands.drop(index=copies)
+
+
+def _shares_of_totals(settings: Settings, table: Table, stands: gpd.GeoDataFrame) -> pd.Series | float:
+    """Where several features bear one id, a total joined to that id is theirs to share."""
+    if settings.inputs.volumes:
+        weight = stands.area.where(stands.area > 0, 1.0)
+        return weight / weight.groupby(stands["stand"]).transform("sum")
+    # Splitting a multipart stand copies its total onto every part.
+    doubtful = (
+        stands.duplicated(["stand", "stated"], keep=False) & (stands["stand"] != "") & (stands["stated"] > 0)
+    )
+    table.fault(
+        _rows(table, doubtful),
+        f"id {listing(stands['stand'][doubtful].unique())} is repeated with the same volume, which could be each "
+        "part's or the whole stand's. Merge the parts into one feature, or give each its own id.",
+    )
+    return 1.0
+
+
+def _single_points(table: Table, sites: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
+    parts = shapely.get_num_geometries(sites.geometry.to_numpy())
+    table.note(
+        _rows(table, pd.Series(parts > 1, sites.index)), "several points, which share its volume equally."
+    )
+    sites = sites.assign(volume_m3=sites["volume_m3"] / parts).explode()
+    return sites.assign(stand=unique_names(table, sites["stand"], "", tell=False))
+
+
+def _without_overlaps(shapes: Array) -> Array:
+    """Shared ground goes to the smaller stand, so a patch drawn inside a larger stand survives."""
+    rank = np.argsort(np.argsort(shapely.area(shapes).round(2), kind="stable"))
+    loser, winner = shapely.STRtree(shapes).query(shapes, "intersects")
+    loser, winner = loser[rank[loser] > rank[winner]], winner[rank[loser] > rank[winner]]
+    real = shapely.area(shapely.intersection(shapes[loser], shapes[winner])) > 1e-6
+    trimmed = shapes.copy()
+    for at, others in pd.Series(winner[real]).groupby(loser[real]):
+        trimmed[at] = shapely.difference(shapes[at], shapely.union_all(shapes[others.to_numpy()]))
+    return trimmed
