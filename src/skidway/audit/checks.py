@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from itertools import pairwise
 from typing import Any, NamedTuple
 
-from skidway.model import EXTRA_FIXED_COSTS, Network, Plan
+from skidway.model import EXTRA_FIXED_COSTS, Network, Plan, relative_gap
 
 _VOLUME_M3 = 1e-3
 _LENGTH_M = 0.01
@@ -140,7 +140,7 @@ class _Audit:
         for name, node in self.nodes.items():
             holds, ships = node["volume_m3"], shipped.get(name, 0.0)
             if name in left and not (_same_volume(left[name], holds) and ships == 0):
-                yield f"site {name} holds {holds:g} m3, ships {ships:g} and is listed as leaving {left[name]:g}"
+                yield f"site {name} holds {holds:g} m3, ships {ships:g} and leaves out {left[name]:g}"
             elif name not in left and not _same_volume(ships, holds):
                 yield f"site {name} holds {holds:g} m3 but ships {ships:g}"
         total_m3 = math.fsum(node["volume_m3"] for node in self.nodes.values())
@@ -148,7 +148,7 @@ class _Audit:
             yield f"the forest holds {total_m3:g} m3, stated as {self.plan.total_m3:g}"
 
     def skids(self) -> Iterator[str]:
-        """Skid routes start at the stump and explain all spur traffic, so nothing trucked is skidded again."""
+        """Skid routes start at the stump and explain all spur traffic, so no truck's load is skidded."""
         explained: dict[Arc, float] = defaultdict(float)
         for skid in self.routes:
             site, landing, route = skid["site"], skid["landing"], json.loads(skid["route"])
@@ -242,5 +242,6 @@ class _Audit:
         if not plan.lower_bound <= plan.total_cost * (1 + _GAP) + _GAP:
             yield f"the lower bound {plan.lower_bound:.2f} is above the plan's cost {plan.total_cost:.2f}"
         allowed = {"optimal": 0.0, "gap_reached": self.options.gap}.get(plan.status, 1.0)
-        if plan.gap > allowed + _GAP:
+        # The paper's model reaches its gap before its plan is repaired to keep the skid limit.
+        if relative_gap(plan.total_cost - (plan.repair_cost or 0.0), plan.lower_bound) > allowed + _GAP:
             yield f"the status is {plan.status}, but the gap is {plan.gap:.4%}"

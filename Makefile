@@ -1,0 +1,43 @@
+# Needs only make and Python 3.11 or later. Everything is installed into .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo install test test-install test-slurm lint bench paper pins
+
+demo: install
+	$(BIN)/skidway demo
+
+install: .venv/installed
+
+.venv/installed: pyproject.toml envs/requirements.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Skidway needs Python 3.11 or later: try make PYTHON=python3.12")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --constraint envs/requirements.txt --editable '.[dev,slurm]'
+	touch $@
+
+test: install
+	$(BIN)/python -m pytest -n 2 --dist loadgroup
+
+# A wheel and a git URL, each installed in a clean environment.
+test-install: install
+	$(BIN)/python -m pytest -m install
+
+# Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
+test-slurm: install
+	bash tests/workflow/one_node_slurm.sh $(BIN)/python -m pytest -m slurm
+
+lint: install
+	$(BIN)/ruff check
+	$(BIN)/ruff format --check
+	$(BIN)/mypy
+	$(BIN)/snakemake --lint
+
+bench: install
+	$(BIN)/python -m benchmarks
+
+paper: install
+	$(BIN)/snakemake --cores all paper
+
+# Pin what .venv now holds.
+pins:
+	$(BIN)/python -m pip freeze --exclude-editable > envs/requirements.txt

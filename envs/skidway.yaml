@@ -1,0 +1,37 @@
+# For `conda env create -f envs/skidway.yaml`; then `pip install --no-deps .` adds Skidway itself.
+name: skidway
+channels:
+  - conda-forge
+  - bioconda
+  - nodefaults
+dependencies:
+  - python>=3.11
+  - pip
+  - contourpy>=1.3
+  - cvxpy>=1.9
+  - filelock>=3.16
+  - geopandas>=1.1
+  - highspy>=1.11
+  - jinja2>=3.1
+  - matplotlib-base>=3.10
+  - netcdf4>=1.7
+  - numba>=0.61
+  - numpy>=2.0
+  - openpyxl>=3.1
+  - pandas>=2.2
+  - pillow>=11
+  - pyarrow>=17
+  - pydantic>=2.9
+  - pyogrio>=0.11
+  - pyproj>=3.7
+  - pyscipopt>=5.5
+  - pyyaml>=6
+  - rasterio>=1.4
+  - rich>=13
+  - rioxarray>=0.19
+  - scipy>=1.15
+  - shapely>=2.1
+  - snakemake-minimal>=9.27,<10
+  - typer>=0.16
+  - xarray>=2025.1
+  - snakemake-executor-plugin-slurm>=2.8

@@ -1,0 +1,26 @@
+"""A checked plan -> GIS layers, a print map and GPS tracks."""
+
+from pathlib import Path
+
+from skidway.inputs import load_forest, read_network, scale_volumes
+from skidway.network import load_candidates
+from skidway.report.gps import write_gps
+from skidway.report.layers import write_layers
+from skidway.report.print_map import write_print_map
+from skidway.store import read_plan
+from skidway.workflow.job import Job, run
+
+
+def main(job: Job) -> None:
+    forest = candidates = terrain = None
+    if job.case.forest:
+        forest = scale_volumes(load_forest(Path(job.input.forest)), job.settings.stands)
+        candidates, terrain = load_candidates(job.folder / "candidates"), Path(job.input.terrain)
+    network, plan = read_network(job.folder / "network"), read_plan(job.folder)
+    write_layers(job.settings, forest, candidates, network, plan, job.folder / "plan.gpkg")
+    write_print_map(job.folder, terrain)
+    if forest:
+        write_gps(job.folder)
+
+
+run(main, globals())

@@ -1,0 +1,42 @@
+"""Candidate links and one scenario's prices and volumes -> its costed network and plan."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from skidway.inputs import load_forest, read_network, scale_volumes, write_network
+from skidway.model import Network, Plan, SolveOptions
+from skidway.solve import solve
+from skidway.store import write_plan
+from skidway.workflow.job import Job, run
+from skidway.workflow.solving import in_words, keep_if_interrupted, time_limit_within
+
+
+def main(job: Job) -> None:
+    options = job.settings.solve_options(job.threads)
+    options = replace(options, time_limit_s=time_limit_within(options.time_limit_s, job.runtime_s))
+    network, plan = plan_on_terrain(job, options) if job.case.forest else plan_on_tables(job, options)
+    keep_if_interrupted(network, plan, job.folder / "interrupted")
+    write_network(network, job.folder / "network")
+    write_plan(plan, job.folder)
+
+
+def plan_on_terrain(job: Job, options: SolveOptions) -> tuple[Network, Plan]:
+    from skidway.network import load_candidates, price, write_candidates
+
+    forest = scale_volumes(load_forest(Path(job.input.forest)), job.settings.stands)
+    candidates = load_candidates(Path(job.input.candidates).parent)
+    network = price(job.settings, forest, candidates)
+    plan = solve(network, options, lambda state: job.say(in_words(state)), mip_path=job.folder / "model.mps")
+    write_candidates(candidates, job.folder / "candidates")
+    return network, plan
+
+
+def plan_on_tables(job: Job, options: SolveOptions) -> tuple[Network, Plan]:
+    assert job.settings.inputs.network
+    network = read_network(job.settings.inputs.network)
+    job.confirm_inputs()
+    plan = solve(network, options, lambda state: job.say(in_words(state)), mip_path=job.folder / "model.mps")
+    return network, plan
+
+
+run(main, globals())

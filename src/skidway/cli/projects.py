@@ -1,0 +1,98 @@
+"""The commands that work on a config: init, check and run."""
+
+import sys
+from collections.abc import Sequence
+from importlib.util import find_spec
+from pathlib import Path
+
+from skidway.config.batch import load_batch
+from skidway.config.settings import Settings
+from skidway.errors import InputError
+from skidway.files import atomic
+from skidway.text import listing
+
+
+def start_project(folder: Path) -> None:
+    from skidway.config import starter_config
+
+    path = folder / "config.yaml"
+    if path.exists():
+        raise InputError(f"{path}: already exists, and was left as it is. Give another folder.")
+    if folder.is_file():
+        raise InputError(f"{folder}: is a file. Give a folder.")
+    with atomic(path) as scratch:
+        scratch.write_text(starter_config(), encoding="utf-8")
+    print(f"Wrote {path}. Name your inputs in it, then try: skidway check {path}")
+
+
+def check_project(config: Path) -> None:
+    from skidway.workflow.survey import reading_settings
+
+    batch = load_batch(config)
+    faults = [f"Forest {name}: {error}" for name, error in batch.failures.items()]
+    for forest, scenarios in batch.forests.items():
+        alike: dict[str, list[str]] = {}
+        for name, settings in scenarios.items():
+            alike.setdefault(repr(reading_settings(settings)), []).append(name)
+        for names in alike.values():
+            try:
+                lines = _understood(scenarios[names[0]])
+            except InputError as error:
+                faults += [f"Forest {forest}: {fault}" if forest else fault for fault in error.faults]
+                continue
+            print(f"{f'Forest {forest}, scenario' if forest else 'Scenario'} {listing(names, most=6)}")
+            print(*(f"  {line}" for line in lines), sep="\n")
+    if faults:
+        raise InputError(*dict.fromkeys(faults))
+    print("No faults found.")
+
+
+def _understood(settings: Settings) -> list[str]:
+    from skidway.inputs import describe, read_forest, read_network
+
+    if not settings.inputs.network:
+        forest = read_forest(settings)
+        return [*describe(settings, forest), *(f"Note: {note}" for note in forest.notes)]
+    notes: list[str] = []
+    network = read_network(settings.inputs.network, notes)
+    nodes, modes = network.nodes, network.ways["mode"]
+    sites, exits = (nodes["volume_m3"] > 0).sum(), nodes["is_exit"].sum()
+    return [
+        f"Nodes: {len(nodes):,}, of which {sites:,} are sites and {exits:,} exits",
+        f"Links: {(modes == 'road').sum():,} possible roads and {(modes == 'spur').sum():,} possible spurs",
+        f"Volume: {nodes['volume_m3'].sum():,.0f} m3",
+        *(f"Note: {note}" for note in notes),
+    ]
+
+
+def run_project(
+    config: Path,
+    out: Path | None = None,
+    cores: int | None = None,
+    dry_run: bool = False,
+    slurm: bool = False,
+    args: Sequence[str] = (),
+) -> None:
+    from skidway.cli.display import RunDisplay, show_dry_run, show_results
+    from skidway.workflow import HOME, runner
+
+    if slurm and not find_spec("snakemake_executor_plugin_slurm"):
+        raise InputError("--slurm needs Snakemake's Slurm plugin. Install Skidway with its `slurm` extra.")
+    profile = ["--profile", str(HOME / "profiles" / "slurm")] if slurm else []
+    try:
+        with RunDisplay() as display:
+            outcome = runner.run(load_batch(config), out, cores, dry_run, [*profile, *args], display)
+    except KeyboardInterrupt as stop:
+        print(f"{stop}\nStopped. The same command carries on from here.".lstrip(), file=sys.stderr)
+        sys.exit(1)
+    if "" not in outcome.failures:
+        if dry_run:
+            show_dry_run(outcome)
+        elif outcome.is_complete:
+            show_results(outcome)
+    for forest, failure in outcome.failures.items():
+        print(
+            f"Forest {forest} was not planned: {failure.message}" if forest else failure.message,
+            file=sys.stderr,
+        )
+    sys.exit(outcome.exit_status)

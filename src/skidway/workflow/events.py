@@ -1,0 +1,69 @@
+"""How Snakemake, started by `runner`, tells it which jobs start and end, and follows it to the grave."""
+
+import json
+import logging
+import os
+import signal
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from skidway.workflow.order import STATE
+
+EVENTS = STATE / "events.jsonl"
+UNDER_RUNNER = "SKIDWAY_RUNNER"  # set in the environment of a Snakemake that `runner` started
+
+
+class Teller(logging.Handler):
+    """Writes a line for each job that starts, ends or fails."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        said = vars(record)
+        match str(said.get("event")):
+            case "job_info":
+                event = {"event": "start", "id": said["jobid"], "rule": said["rule_name"]}
+                event |= {"wildcards": dict(said["wildcards"]), "reason": said["reason"]}
+                event["log"] = str(said["log"][0]) if said["log"] else ""
+            case "job_finished":
+                event = {"event": "done", "id": said["job_id"]}
+            case "job_error":
+                event = {"event": "failed", "id": said["jobid"]}
+            case "run_info":
+                event = {"event": "planned", "jobs": said["stats"]}
+            case _:
+                return
+        try:
+            with EVENTS.open("a") as file:
+                file.write(json.dumps(event) + "\n")
+        except OSError:  # The disk is full, which the jobs and Snakemake will report.
+            return
+
+
+class Listener:
+    def __init__(self, out: Path) -> None:
+        self._path, self._read = out / EVENTS, 0
+        self._path.write_bytes(b"")
+
+    def news(self) -> Iterator[dict[str, Any]]:
+        with self._path.open("rb") as file:
+            file.seek(self._read)
+            lines = file.read().split(b"\n")[:-1]  # The last may be half written.
+        self._read += sum(len(line) + 1 for line in lines)
+        return map(json.loads, lines)
+
+
+def end_with_runner() -> None:
+    """Kill this process and its jobs when standard input closes, as it does however the runner dies.
+
+    The folder's lock dies with the runner, so nothing may go on writing there.
+    """
+    lifeline = os.dup(0)
+
+    def watch() -> None:
+        os.read(lifeline, 1)
+        if hasattr(os, "killpg"):
+            os.killpg(0, signal.SIGKILL)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()

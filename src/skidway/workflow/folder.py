@@ -1,0 +1,77 @@
+"""Taking a results folder for one run, without harm to whatever else is in it."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from skidway.errors import InputError
+from skidway.workflow.order import STATE
+
+_FOLDERS = ("scenarios", "forests", "stages")
+_FILES = ("summary.csv", "summary.xlsx", "report.html", "index.html", "manifest.json")
+
+# Snakemake takes a file of which it has no record to be up to date. This one is kept beside its records and
+# is an input of every job whose output has a fixed name, so those jobs run again if the records are lost.
+RECORDS_BEGAN = ".snakemake/records-began"
+
+
+def refuse_if_foreign(out: Path) -> None:
+    """Refuse a folder in which a run would replace files that Skidway did not write."""
+    if out.exists() and not out.is_dir():
+        raise InputError(f"{out}: is a file, but results need a folder. Choose another with --out.")
+    manifest = out / "manifest.json"
+    if (out / STATE).is_dir() or (manifest.is_file() and b'"skidway":' in manifest.read_bytes()):
+        return
+    taken = [name for name in _FILES if (out / name).exists()]
+    for pattern in ("scenarios/*/plan.*", "forests/*/summary.*", "forests/*/report.html"):
+        taken += [path.relative_to(out).as_posix() for path in out.glob(pattern)]
+    if taken:
+        raise InputError(
+            f"{out}: holds {', '.join(taken)}, which no run wrote there and this one would replace."
+            " Choose another folder with --out."
+        )
+
+
+def refuse_inputs_within(out: Path, inputs: Iterable[Path]) -> None:
+    written = [out.resolve() / name for name in (*_FOLDERS, *_FILES)]
+    for path in inputs:
+        if any(map(path.resolve().is_relative_to, written)):
+            raise InputError(
+                f"{path}: lies among the results that this run would replace. Copy it elsewhere."
+            )
+
+
+@contextmanager
+def claimed(out: Path) -> Iterator[None]:
+    """Hold the folder. The system frees the lock however the process ends, so none is ever left stale."""
+    refuse_if_foreign(out)
+    try:
+        (out / STATE).mkdir(parents=True, exist_ok=True)
+    except (PermissionError, NotADirectoryError) as error:
+        raise InputError(f"{out}: cannot be written ({error.strerror}). Choose another with --out.") from None
+    lock = FileLock(out / STATE / "lock")
+    try:
+        lock.acquire(timeout=1)
+    except Timeout:
+        raise BlockingIOError(
+            f"{out}: another run is using this folder. Wait for it to end, or choose another with --out."
+        ) from None
+    try:
+        _clear_partial_files(out)
+        if not (marker := out / RECORDS_BEGAN).exists():
+            marker.parent.mkdir(exist_ok=True)
+            marker.write_text("Delete this file to have every scenario solved again.\n")
+        yield
+    finally:
+        lock.release()
+
+
+def _clear_partial_files(out: Path) -> None:
+    """Remove what `files.atomic` was writing when a run was killed."""
+    pattern = ".partial-[0-9]*"
+    inside = [path for name in (*_FOLDERS, STATE) for path in (out / name).rglob(pattern)]
+    for path in [*out.glob(pattern), *inside]:
+        if path.is_file():
+            path.unlink()

@@ -1,0 +1,118 @@
+"""What every script shares: its place in the work order, its log, and how it fails."""
+
+import os
+import sys
+import time
+import traceback
+from collections.abc import Callable
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TextIO
+
+from skidway.audit.records import sha256
+from skidway.errors import CheckError, InputError
+from skidway.workflow.order import Case, Failure, Order
+
+if TYPE_CHECKING:
+    from skidway.config.settings import Settings
+
+# A log's last line is the job's status. After one of these headings comes why it failed.
+_BAD_INPUT, _FAILED = "--- bad input ---\n", "--- failed ---\n"
+_LOG_EVERY_S, _ECHO_EVERY_S = 0.5, 15.0
+
+
+class Job:
+    def __init__(self, snakemake: Any, terminal: TextIO) -> None:
+        self.input, self.output = snakemake.input, snakemake.output
+        self.wildcards, self.threads = snakemake.wildcards, snakemake.threads
+        self.runtime_s = 60 * snakemake.resources.runtime
+        self.order = Order.read()
+        self._log, self._terminal = snakemake.log[0], terminal
+        self._logged = -_LOG_EVERY_S
+        self._began = self._echoed = time.monotonic()
+
+    @cached_property
+    def case(self) -> Case:
+        return self.order.case(self.wildcards)
+
+    @cached_property
+    def settings(self) -> "Settings":
+        from skidway.config.settings import Settings
+
+        return Settings.model_validate(self.case.settings)
+
+    @property
+    def folder(self) -> Path:
+        """The scenario's."""
+        return self.order.folders(self.wildcards)[self.wildcards.scenario]
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self._began
+
+    def say(self, status: object) -> None:
+        """Tell whoever is watching how the job is getting on. It may be called as often as is handy."""
+        now = time.monotonic()
+        if now - self._logged >= _LOG_EVERY_S:
+            self._logged = now
+            print(status, flush=True)
+        if now - self._echoed >= _ECHO_EVERY_S:
+            self._echoed = now
+            print(f"{self._log}: {status}", file=self._terminal, flush=True)
+
+    def confirm_inputs(self) -> None:
+        """Call after reading the user's files: a result must not be kept under the digest of other bytes."""
+        for name in self.case.read_by_jobs:
+            path = Path(self.order.config).parent.resolve() / name
+            if not path.is_file() or sha256(path) != self.case.inputs[name]:
+                raise InputError(f"{path}: changed while the run was under way. Run again.")
+
+
+def run(main: Callable[[Job], None], script_globals: dict[str, Any]) -> None:
+    """Run a script's `main`, with all that it prints, in Python or in C, going to the rule's log."""
+    snakemake = script_globals["snakemake"]
+    terminal = os.fdopen(os.dup(2), "w", errors="replace")
+    with Path(snakemake.log[0]).open("wb") as log:
+        os.dup2(log.fileno(), 1)
+        os.dup2(log.fileno(), 2)
+    sys.stdout = sys.stderr = os.fdopen(os.dup(1), "w", buffering=1, encoding="utf-8")
+    try:
+        main(Job(snakemake, terminal))
+        return
+    except InputError as error:
+        heading, message = _BAD_INPUT, str(error)
+    except CheckError as error:
+        heading, message = _FAILED, str(error)
+    except KeyboardInterrupt as error:
+        heading, message = _FAILED, str(error) or "Interrupted."
+    except Exception as error:
+        traceback.print_exc()
+        heading, message = _FAILED, f"{type(error).__name__}: {error}"
+    print(f"{snakemake.log[0]}: {message}", file=terminal, flush=True)
+    print(heading + message)
+    sys.exit(1)
+
+
+def status(log: Path) -> str:
+    """The last thing that a running job said."""
+    lines = _text(log, last_bytes=400).splitlines()
+    return lines[-1] if lines else ""
+
+
+def failure(log: Path) -> Failure:
+    """Why the job with this log failed."""
+    text = _text(log, last_bytes=1 << 20)
+    if _BAD_INPUT in text:
+        return Failure(text.rpartition(_BAD_INPUT)[2].strip(), bad_input=True)
+    if _FAILED in text:
+        return Failure(text.rpartition(_FAILED)[2].strip(), bad_input=False)
+    return Failure("The job ended without a word: it was killed, or ran out of memory or disk space.", False)
+
+
+def _text(log: Path, last_bytes: int) -> str:
+    try:
+        with log.open("rb") as file:
+            file.seek(max(0, file.seek(0, os.SEEK_END) - last_bytes))
+            return file.read().decode(errors="replace").replace("\r\n", "\n")
+    except OSError:  # The job has not begun it.
+        return ""
