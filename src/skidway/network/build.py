@@ -1,0 +1,139 @@
+"""From a forest and its terrain to the candidate network."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from skidway.config.settings import Settings
+from skidway.inputs import Forest
+from skidway.model import Array
+from skidway.network.candidates import Candidates
+from skidway.network.existing import given_roads
+from skidway.network.ground import Ground
+from skidway.network.linking import Link, Linker, ends_of
+from skidway.network.nodes import Placer, combine, place_exits, place_sites
+from skidway.network.pairs import neighbour_pairs, not_served
+from skidway.network.quantities import measure
+from skidway.network.router import Router
+
+NODE_COLUMNS = [
+    "node",
+    "kind",
+    "is_exit",
+    "z_m",
+    "slope_pct",
+    "exit_name",
+    "road_class",
+    "unreachable_reason",
+]
+Measured = tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]
+
+
+def build_candidates(
+    settings: Settings,
+    forest: Forest,
+    terrain: xr.Dataset,
+    threads: int | None = None,
+    progress: Callable[[int, int], None] | None = None,
+) -> Candidates:
+    """Place the nodes and route the links. `progress` is given the links tried so far and in all."""
+    ground = Ground(settings, forest, terrain)
+    placer = Placer(ground)
+    sites, shares = place_sites(placer, forest)
+    served = sites[(sites["kind"] == "site") & (sites["unreachable_reason"] == "")]
+    roads = given_roads(settings, forest, ground, served[["x", "y"]].to_numpy(float))
+    exits, notes = place_exits(placer, roads.other_exits)
+    nodes, shares = combine(ground, forest, pd.concat([roads.nodes, exits]), sites, shares)
+
+    pool = ThreadPoolExecutor(threads or os.cpu_count())
+    try:
+        routed = _route(ground, nodes, roads.pieces, pool, progress or (lambda done, total: None))
+    finally:
+        pool.shutdown(cancel_futures=True)  # Ctrl-C need not wait for the queue.
+    names = nodes["node"].to_numpy()
+    parts = [_measure_routed(ground, names, links, *kind) for kind, links in routed.items()]
+    parts += [
+        _measure_given(ground, names, alike) for _, alike in roads.pieces.groupby(["status", "standard"])
+    ]
+    links, crossings = stack(parts)
+    points = gpd.points_from_xy(nodes["x"], nodes["y"], crs=forest.crs)
+    return Candidates(
+        gpd.GeoDataFrame(nodes[NODE_COLUMNS], geometry=points),
+        links,
+        crossings,
+        ground.streams,
+        shares,
+        (*roads.notes, *notes),
+    )
+
+
+def stack(parts: list[Measured]) -> Measured:
+    """Several tables of links as one, with their crossings renumbered to match."""
+    starts = np.cumsum([0, *(len(links) for links, _ in parts[:-1])])
+    crossings = [
+        found.assign(link=found["link"] + start) for (_, found), start in zip(parts, starts, strict=True)
+    ]
+    return pd.concat([links for links, _ in parts], ignore_index=True), pd.concat(
+        crossings, ignore_index=True
+    )
+
+
+def _route(
+    ground: Ground,
+    nodes: pd.DataFrame,
+    given: gpd.GeoDataFrame,
+    pool: Executor,
+    progress: Callable[[int, int], None],
+) -> dict[tuple[str, str], list[Link]]:
+    design, xy = ground.design, nodes[["x", "y"]].to_numpy(float)
+    neighbours = neighbour_pairs(nodes, design.grid)
+    # Skidding beside a road is worth a thought only if the road must first be upgraded.
+    beside = {"road": given, "spur": given[given["status"] != "upgraded"]}
+    pairs = {
+        mode: not_served(xy, neighbours, roads[["a", "b"]].to_numpy(int), roads.length.to_numpy())
+        for mode, roads in beside.items()
+    }
+    kinds = [*(("road", standard) for standard in design.new_standards), ("spur", "")]
+    tried, total = 0, sum(len(pairs[mode]) for mode, _ in kinds)
+
+    def done(count: int) -> None:
+        nonlocal tried
+        tried += count
+        progress(tried, total)
+
+    linkers = {kind: Linker(Router(ground, *kind), nodes, pool) for kind in kinds}
+    routed = {kind: linker.link(pairs[kind[0]], done) for kind, linker in linkers.items()}
+    if design.grid.links == "routed":
+        # Roads first, steepest standard first; spurs then go to what no road can reach.
+        for kind in sorted(kinds, key=lambda kind: (kind[0], -design.limits(*kind).max_grade_pct)):
+            usable = [ends_of(links) for (mode, _), links in routed.items() if mode in ("road", kind[0])]
+            routed[kind] += linkers[kind].rescue(np.vstack([given[["a", "b"]].to_numpy(int), *usable]))
+    return routed
+
+
+def _measure_routed(ground: Ground, names: Array, routed: list[Link], mode: str, standard: str) -> Measured:
+    links, crossings = measure(ground, [link.line for link in routed], mode, standard)
+    links["loaded_back"] &= ~np.array([link.one_way for link in routed], bool)
+    return _between(links, names[ends_of(routed)]), crossings
+
+
+def _measure_given(ground: Ground, names: Array, pieces: gpd.GeoDataFrame) -> Measured:
+    status, standard = pieces["status"].iloc[0], pieces["standard"].iloc[0]
+    lines, wholes = pieces.geometry.to_numpy(), pieces["whole"].to_numpy()
+    links, crossings = measure(ground, lines, "road", standard, status, wholes)
+    links["road_class"], links["must_build"] = pieces["road_class"].to_numpy(), status == "new"
+    # A line that the planner insists on may be used even where it breaks the grade limit.
+    barred = ~links["loaded_forward"] & ~links["loaded_back"]
+    links.loc[barred, ["loaded_forward", "loaded_back"]] = True
+    return _between(links, names[pieces[["a", "b"]].to_numpy(int)]), crossings
+
+
+def _between(links: gpd.GeoDataFrame, ends: Array) -> gpd.GeoDataFrame:
+    links.insert(0, "from", pd.array(ends[:, 0], "str"))
+    links.insert(1, "to", pd.array(ends[:, 1], "str"))
+    return links

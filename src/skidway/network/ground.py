@@ -1,0 +1,107 @@
+"""The terrain as routing sees it: heights, streams, and the cells that each kind of way may not enter."""
+
+import geopandas as gpd
+import numpy as np
+import shapely
+import xarray as xr
+from rasterio import features
+from rasterio.transform import Affine
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from skidway.config.design import Design
+from skidway.inputs import Forest
+from skidway.model import Array
+from skidway.terrain import stream_lines
+
+ELEVATION, SLOPE, ROUGHNESS, STREAM_DISTANCE = range(4)  # layers of Ground.cells
+BARRED, AVOIDED, STREAM, RIVER = 1, 2, 4, 8  # bits of Ground.marks; a river needs a bridge
+
+
+class Ground:
+    """Grids with row 0 in the south, whose first cell is centred on `origin`."""
+
+    def __init__(self, design: Design, forest: Forest, terrain: xr.Dataset) -> None:
+        self.design, self.crs = design, forest.crs
+        self.cell_m = float(terrain.attrs["cell_m"])
+        self.origin = np.array([float(terrain["x"][0]), float(terrain["y"][-1])])
+        self.shape = (terrain.sizes["y"], terrain.sizes["x"])
+        self.streams = stream_lines(terrain)
+        self.zones = _zone_areas(design, forest.soils)
+        self.no_go = self._touched([] if forest.no_go is None else forest.no_go.geometry)
+
+        self.cells = np.empty((*self.shape, 4), np.float32)
+        for layer, name in ((ELEVATION, "elevation_m"), (SLOPE, "slope_pct"), (ROUGHNESS, "roughness_m")):
+            self.cells[..., layer] = terrain[name].to_numpy()[::-1]
+        wet = self._touched(self.streams.geometry)
+        self.cells[..., STREAM_DISTANCE] = self._stream_distance_m(wet)
+
+        # Interpolating anywhere in a cell reads its eight neighbours.
+        unknown = np.isnan(self.cells[..., ELEVATION] + self.cells[..., ROUGHNESS])
+        off_limits = ndimage.binary_dilation(unknown, np.ones((3, 3)), border_value=1)
+        off_limits |= self.no_go | ~self._touched([forest.area])
+        is_river = self.streams["catchment_ha"] >= design.water.bridge_catchment_ha
+        self._common = np.zeros(self.shape, np.uint8)
+        for bit, mask in (
+            (BARRED, off_limits),
+            (STREAM, wet),
+            (RIVER, self._touched(self.streams.geometry[is_river])),
+        ):
+            self._common[mask] |= bit
+        self._marks: dict[tuple[str, str], Array] = {}
+
+    def marks(self, mode: str, standard: str = "") -> Array:
+        """Each cell's bits for one kind of way. A cell that a barrier so much as touches is barred."""
+        if (mode, standard) not in self._marks:
+            marks = self._common.copy()
+            marks[self.cells[..., SLOPE] > self.design.limits(mode, standard).max_side_slope_pct] |= BARRED
+            for name, area in self.zones.items():
+                zone = self.design.zones[name]
+                allowed = zone.allow_roads if mode == "road" else zone.allow_spurs
+                marks[self._touched([area])] |= (0 if allowed else BARRED) | (AVOIDED if zone.avoid else 0)
+            self._marks[mode, standard] = marks
+        return self._marks[mode, standard]
+
+    def cell_of(self, xy: Array) -> tuple[Array, Array]:
+        """Rows and columns. Points off the grid get its edge, which is always barred."""
+        column, row = np.rint((xy - self.origin) / self.cell_m).astype(int).T
+        return np.clip(row, 0, self.shape[0] - 1), np.clip(column, 0, self.shape[1] - 1)
+
+    def centre_of(self, row: Array, column: Array) -> Array:
+        return self.origin + self.cell_m * np.column_stack([column, row])
+
+    def nearest(self, xy: Array, layer: int) -> Array:
+        return self.cells[..., layer][self.cell_of(xy)].astype(float)
+
+    def bilinear(self, xy: Array, layer: int = ELEVATION) -> Array:
+        """NaN off the grid and beside nodata."""
+        where = ((xy - self.origin) / self.cell_m).T[::-1]
+        return ndimage.map_coordinates(self.cells[..., layer], where, float, order=1, cval=np.nan)
+
+    def _touched(self, geometries: gpd.GeoSeries | list[shapely.Geometry]) -> Array:
+        if not len(geometries):
+            return np.zeros(self.shape, bool)
+        west, south = self.origin - self.cell_m / 2
+        transform = Affine(self.cell_m, 0, west, 0, self.cell_m, south)
+        burnt = features.rasterize(
+            geometries, self.shape, transform=transform, all_touched=True, dtype="uint8"
+        )
+        return burnt.astype(bool)
+
+    def _stream_distance_m(self, wet: Array) -> Array:
+        """Distance to the nearest stream, exact to a little beyond the buffer and constant from there."""
+        reach_m = self.design.water.buffer_m + 3 * self.cell_m
+        distance = np.full(self.shape, reach_m, np.float32)
+        if wet.any():
+            near = ndimage.maximum_filter(wet, 2 * int(np.ceil(reach_m / self.cell_m)) + 1)
+            banks = KDTree(shapely.get_coordinates(self.streams.segmentize(2.0)))
+            found = banks.query(self.centre_of(*np.nonzero(near)), distance_upper_bound=reach_m)[0]
+            distance[near] = np.minimum(found, reach_m)
+        return distance
+
+
+def _zone_areas(design: Design, soils: gpd.GeoDataFrame | None) -> dict[str, shapely.Geometry]:
+    if soils is None:
+        return {}
+    areas = {name: soils.geometry[soils["zone"] == name].union_all() for name in sorted(design.zones)}
+    return {name: area for name, area in areas.items() if not area.is_empty}

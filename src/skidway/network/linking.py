@@ -1,0 +1,98 @@
+"""Routing the links between neighbours, in parallel, then longer ones to whatever is still cut off."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from skidway.model import Array
+from skidway.network.pairs import islands, linkable, nearest
+from skidway.network.router import Router
+
+BATCH = 50  # pairs in one thread's task
+RESCUE_ROUNDS = 5
+RESCUE_NEIGHBOURS = 48
+RESCUE_LONGEST = 12  # in grid spacings
+RESCUE_TRIES = 4  # for each island and round, and one more for every three of its nodes, up to ten times this
+
+
+class Link(NamedTuple):
+    a: int
+    b: int
+    line: shapely.LineString
+    one_way: bool  # Another link carries loads from b to a.
+
+
+class Linker:
+    """Each pair is routed on its own, so the links do not depend on the number of threads."""
+
+    def __init__(self, router: Router, nodes: pd.DataFrame, pool: Executor) -> None:
+        self.router, self.nodes, self.pool = router, nodes, pool
+        self.grid = router.ground.design.grid
+        self.xyz = nodes[["x", "y", "z_m"]].to_numpy(float)
+
+    def link(self, pairs: Array, done: Callable[[int], None]) -> list[Link]:
+        longest_m = self.grid.max_detour * np.maximum(self._apart_m(pairs), self.grid.spacing_m / 2)
+        return self._route_all(pairs, longest_m * (1 + 1e-9), BATCH, done)
+
+    def rescue(self, joined: Array) -> list[Link]:
+        """Longer and more winding links from the groups of nodes that the pairs `joined` leave without exit."""
+        usable = np.flatnonzero(linkable(self.nodes))
+        limit_m = RESCUE_LONGEST * self.grid.spacing_m
+        pairs = nearest(self.xyz[:, :2], usable, usable, RESCUE_NEIGHBOURS, limit_m / 2)
+        pairs = np.unique(np.sort(pairs), axis=0)
+        apart_m = self._apart_m(pairs)
+        rise_m = np.abs(self.xyz[pairs[:, 0], 2] - self.xyz[pairs[:, 1], 2])
+        needed_m = np.maximum(apart_m, 100 * rise_m / self.router.limits.max_grade_pct)
+        order = np.argsort(needed_m, kind="stable")
+        pairs, needed_m = pairs[order], needed_m[order]
+        untried = 1.2 * needed_m <= limit_m
+        found: list[Link] = []
+        for _ in range(RESCUE_ROUNDS):
+            island = islands(self.nodes["is_exit"].to_numpy(), np.vstack([joined, ends_of(found)]))
+            bridging = np.flatnonzero(untried & (island[pairs[:, 0]] != island[pairs[:, 1]]))
+            owner = pd.Series(island[pairs[bridging]].ravel())
+            tries = np.minimum(RESCUE_TRIES + np.bincount(island + 1)[owner + 1] // 3, 10 * RESCUE_TRIES)
+            wanted = (owner >= 0) & (owner.groupby(owner).cumcount() < tries)
+            chosen = bridging[wanted.to_numpy().reshape(-1, 2).any(axis=1)]
+            untried[chosen] = False
+            longest_m = np.minimum((self.grid.max_detour + 1) * needed_m[chosen] + limit_m / 4, limit_m)
+            found += self._route_all(pairs[chosen], longest_m, 2, lambda _: None)
+        return found
+
+    def _apart_m(self, pairs: Array) -> Array:
+        return np.hypot(*(self.xyz[pairs[:, 0], :2] - self.xyz[pairs[:, 1], :2]).T)
+
+    def _route_all(
+        self, pairs: Array, longest_m: Array, batch: int, done: Callable[[int], None]
+    ) -> list[Link]:
+        def route_batch(first: int) -> list[list[Link]]:
+            rows = range(first, min(first + batch, len(pairs)))
+            return [self._route(*pairs[k], longest_m[k]) for k in rows]
+
+        found = []
+        for results in self.pool.map(route_batch, range(0, len(pairs), batch)):
+            found += [link for links in results for link in links]
+            done(len(results))
+        return found
+
+    def _route(self, a: int, b: int, longest_m: float) -> list[Link]:
+        """The line for a load going downhill and, if that is too steep to carry one back, a gentler one."""
+        if self.xyz[a, 2] < self.xyz[b, 2]:
+            a, b = b, a
+        straight = self.grid.links == "straight"
+        down = self.router.route(self.xyz[a], self.xyz[b], longest_m, straight=straight)
+        if down is None:
+            return []
+        east, north, up = np.diff(shapely.get_coordinates(down, include_z=True), axis=0).T
+        if (-100 * up <= self.router.limits.max_adverse_grade_pct * np.hypot(east, north)).all():
+            return [Link(a, b, down, False)]
+        back = self.router.route(self.xyz[b], self.xyz[a], longest_m, straight=straight)
+        return [Link(a, b, down, True), *([] if back is None else [Link(b, a, back, True)])]
+
+
+def ends_of(links: list[Link]) -> Array:
+    return np.array([(link.a, link.b) for link in links], int).reshape(-1, 2)

@@ -1,0 +1,166 @@
+"""Putting nodes on usable ground, and numbering them."""
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+from scipy import ndimage
+from scipy.spatial import KDTree
+
+from skidway.inputs import Forest
+from skidway.model import Array
+from skidway.network.ground import AVOIDED, BARRED, SLOPE, STREAM_DISTANCE, Ground
+from skidway.network.sites import Lattice, gather_timber, junctions
+
+GENTLE_PCT = 22.0  # a node on steeper ground looks for better
+SHIFT, ESCAPE = 1 / 3, 1 / 2  # of the spacing: how far a node moves to better ground, and off barred ground
+ROADSIDE, CROWDED = (
+    0.15,
+    0.4,
+)  # of the spacing: how near a site joins a road's node, and a junction is dropped
+PREFIXES = {"site": "S", "junction": "J", "exit": "E", "road": "R"}
+DEFAULTS = {"is_exit": False, "exit_name": "", "road_class": "", "unreachable_reason": ""}
+IN_NO_GO = "inside a no-go area"
+OFF_THE_DEM = "the DEM has no elevation here"
+ON_BARRED_GROUND = "all the ground nearby is barred or too steep"
+
+
+class Placer:
+    """Finds each node a spot from which ways can leave."""
+
+    def __init__(self, ground: Ground) -> None:
+        self.ground, design = ground, ground.design
+        road = np.bitwise_and.reduce([ground.marks("road", standard) for standard in design.new_standards])
+        spur = ground.marks("spur")
+        wet = ground.cells[..., STREAM_DISTANCE] < design.water.buffer_m + ground.cell_m / 2
+        cramped = ndimage.binary_dilation((road | spur) & BARRED, iterations=2)
+        # Each drawback is in points of slope that it would be worth accepting instead.
+        self._drawback = np.zeros(ground.shape, np.float32)
+        for points, mask in (
+            (15, road & AVOIDED),
+            (40, cramped),
+            (80, wet),
+            (100, road & BARRED),
+            (200, spur & BARRED),
+        ):
+            self._drawback[mask > 0] += points
+        if design.grid.seek_gentle_ground and design.grid.links == "routed":
+            slope = np.nan_to_num(ground.cells[..., SLOPE])
+            around = ndimage.uniform_filter(slope, 2 * round(15 / ground.cell_m) + 1)
+            self._drawback += (np.maximum(slope, around) - GENTLE_PCT).clip(0)
+        self._drawback[road & spur & BARRED > 0] = np.inf
+
+    def place(self, xy: Array, stay: Array) -> Array:
+        """New positions, NaN where there is none. Nodes that should `stay` move only off barred ground."""
+        placed = xy.astype(float)
+        for k, (row, column) in enumerate(zip(*self.ground.cell_of(xy), strict=True)):
+            here = self._drawback[row, column]
+            if here >= (200 if stay[k] else 1e-6):
+                placed[k] = self._best_near(xy[k], row, column, stay[k])
+        return placed
+
+    def _best_near(self, xy: Array, row: int, column: int, stay: bool) -> Array:
+        ground, spacing_m = self.ground, self.ground.design.grid.spacing_m
+        here = self._drawback[row, column]
+        reach_m = max(spacing_m * (ESCAPE if here >= 200 else SHIFT), 2 * ground.cell_m)
+        span = int(reach_m / ground.cell_m) + 1
+        south, west = max(row - span, 0), max(column - span, 0)
+        window = np.s_[south : row + span + 1, west : column + span + 1]
+        drawback = self._drawback[window]
+        rows, columns = np.indices(drawback.shape).reshape(2, -1)
+        spots = ground.centre_of(rows + south, columns + west)
+        away = np.hypot(*(spots - xy).T) / reach_m
+        score = np.where(away <= 1, drawback.ravel() + (200 if stay else 12) * away**2, np.inf)
+        if ground.no_go[window].any():  # Stay on this side of it.
+            side = ndimage.label(~ground.no_go[window])[0].ravel()
+            score[side != side[np.argmin(np.where(side > 0, away, np.inf))]] = np.inf
+        best = np.argmin(score)
+        if np.isinf(score[best]) or score[best] >= here:
+            return xy if here < np.inf and away.min() <= 1 else np.full(2, np.nan)
+        return spots[best]
+
+
+def place_sites(placer: Placer, forest: Forest) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Sites and junctions, and the shares of the stands. `home_x`, `home_y` decide who neighbours whom."""
+    ground = placer.ground
+    lattice = Lattice(ground.design.grid, forest)
+    sites, shares = gather_timber(lattice, forest)
+    nodes = pd.concat(
+        [sites.assign(kind="site"), junctions(lattice, forest, sites).assign(kind="junction")],
+        ignore_index=True,
+    )
+    xy, given = nodes[["x", "y"]].to_numpy(float), (nodes["square"] < 0).to_numpy()
+    placed = placer.place(xy, given)
+    reason = np.where(np.isnan(ground.bilinear(xy)), OFF_THE_DEM, ON_BARRED_GROUND)
+    reason = np.where(nodes["in_no_go"], IN_NO_GO, np.where(np.isnan(placed[:, 0]), reason, ""))
+    placed[reason != ""] = xy[reason != ""]
+    xy = np.where(given[:, None], xy, lattice.spots(nodes["square"].to_numpy().clip(0)))
+    nodes = pd.DataFrame(
+        {"kind": nodes["kind"], "given": given, "unreachable_reason": reason, "z_m": ground.bilinear(placed)}
+    )
+    nodes[["x", "y"]], nodes[["home_x", "home_y"]] = placed, xy
+    return nodes[(nodes["kind"] == "site") | (reason == "")], shares
+
+
+def place_exits(placer: Placer, exits: gpd.GeoDataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Nodes for the exits that are not on an existing road, and a note for each that had to move."""
+    xy = shapely.get_coordinates(exits.geometry)
+    placed = placer.place(xy, np.ones(len(xy), bool))
+    moved_m = np.hypot(*(placed - xy).T)
+    notes = [
+        f"Exit {name} is on barred ground or nodata, "
+        + ("and nothing new can reach it." if np.isnan(metres) else f"and was moved {metres:.0f} m.")
+        for name, metres in zip(exits["name"], moved_m, strict=True)
+        if metres != 0
+    ]
+    placed = np.where(np.isnan(placed), xy, placed)
+    nodes = pd.DataFrame({"kind": "exit", "is_exit": True, "exit_name": exits["name"].to_numpy()})
+    nodes["z_m"], nodes[["x", "y"]] = placer.ground.bilinear(placed), placed
+    return nodes, notes
+
+
+def combine(
+    ground: Ground, forest: Forest, fixed: pd.DataFrame, sites: pd.DataFrame, shares: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """One named table that starts with the `fixed` nodes (on roads, and exits), and shares by node name.
+
+    A site beside a fixed node, or on top of another site, hands over its timber.
+    """
+    nodes = pd.concat([fixed, sites], ignore_index=True)
+    nodes = nodes.assign(
+        **{
+            name: nodes.get(name, pd.Series(value, nodes.index)).fillna(value)
+            for name, value in DEFAULTS.items()
+        }
+    ).astype({"is_exit": bool})
+    xy, spacing_m = nodes[["x", "y"]].to_numpy(float), ground.design.grid.spacing_m
+    given, junction = nodes["given"].eq(True).to_numpy(), (nodes["kind"] == "junction").to_numpy()
+    usable = (nodes["unreachable_reason"] == "").to_numpy()
+    no_go = shapely.Polygon() if forest.no_go is None else forest.no_go.union_all()
+
+    heir = np.arange(len(nodes))
+    close = KDTree(xy).query_pairs(CROWDED * spacing_m, output_type="ndarray")
+    apart = np.hypot(*(xy[close[:, 0]] - xy[close[:, 1]]).T)
+    for k in np.lexsort((close[:, 1], close[:, 0], apart)):
+        host, guest = close[k]
+        if (
+            guest < len(fixed)
+            or heir[guest] != guest
+            or heir[host] != host
+            or not usable[[host, guest]].all()
+        ):
+            continue
+        if junction[guest]:
+            joins = (not junction[host] and (host < len(fixed) or given[host])) or apart[k] < 1
+        else:
+            joins = apart[k] <= (ROADSIDE * spacing_m if host < len(fixed) and not given[guest] else 1)
+        if joins and not no_go.intersects(shapely.LineString(xy[[host, guest]])):
+            heir[heir == guest] = host
+
+    kept = heir == np.arange(len(nodes))
+    number = nodes[kept].groupby("kind").cumcount() + 1
+    nodes["node"] = nodes["kind"][kept].map(PREFIXES) + number.astype(str)
+    names = nodes["node"].to_numpy()[heir[len(fixed) + sites.index.get_indexer(shares["node"])]]
+    shares = shares.assign(node=names).groupby(["node", "stand"], sort=False, as_index=False).sum()
+    nodes["slope_pct"] = np.where(np.isnan(ground.bilinear(xy)), np.nan, ground.nearest(xy, SLOPE))
+    return nodes[kept].reset_index(drop=True), shares[["node", "stand", "share", "area_ha"]]

@@ -1,0 +1,123 @@
+"""Quantities times one scenario's prices and volumes: the costed network that the solver takes."""
+
+import numpy as np
+import pandas as pd
+
+from skidway.config.design import Economics, Road
+from skidway.config.settings import Settings
+from skidway.errors import InputError
+from skidway.inputs import Forest
+from skidway.model import FIXED_COSTS, Network
+from skidway.network.candidates import ZONE_PREFIX, Candidates
+
+
+def price(settings: Settings, forest: Forest, candidates: Candidates) -> Network:
+    """Row i of the ways is row i of the links. Costs are present values over all the entries."""
+    links = pd.DataFrame(candidates.links.drop(columns="geometry")).reset_index(drop=True)
+    ways = links[["from", "to", "mode", "standard", "length_m", "must_build"]].copy()
+    ways[[*FIXED_COSTS, "carry_per_m3", "carry_back_per_m3", "maintenance_per_m3"]] = 0.0
+    for (mode, standard), alike in links.groupby(["mode", "standard"]):
+        if mode == "spur":
+            costs = _spur_costs(settings, alike)
+        else:
+            costs = _road_costs(settings, settings.road_standard(str(standard)), alike)
+        for column, values in costs.items():
+            ways.loc[alike.index, column] = values
+    ways[["carry_per_m3", "carry_back_per_m3", "maintenance_per_m3"]] *= harvests_worth(settings.economics)
+    ways["carry_per_m3"] = ways["carry_per_m3"].where(links["loaded_forward"])
+    ways["carry_back_per_m3"] = ways["carry_back_per_m3"].where(links["loaded_back"])
+    return Network(_nodes(settings, forest, candidates), ways)
+
+
+def harvests_worth(economics: Economics) -> float:
+    """Present value of paying 1 at each entry, the first of them now."""
+    years = economics.cycle_years * np.arange(economics.entries)
+    return float(np.sum((1 + economics.discount_rate_pct / 100) ** -years))
+
+
+def years_worth(economics: Economics) -> float:
+    """Present value of paying 1 at the end of each year of every cycle."""
+    rate, years = economics.discount_rate_pct / 100, economics.entries * economics.cycle_years
+    return float((1 - (1 + rate) ** -years) / rate) if rate else years
+
+
+def _road_costs(settings: Settings, road: Road, links: pd.DataFrame) -> dict[str, pd.Series]:
+    km, water = links["length_m"] / 1000, settings.water
+    building = (km * road.cost_per_km + links["earthwork_m3"] * road.earthwork_cost_per_m3).where(
+        links["status"] == "new", 0.0
+    )
+    dearer, cheaper = _zone_effects(settings, links, "road_cost_factor")
+    upgraded = links["road_class"][links["status"] == "upgraded"]
+    upgrade_per_km = _by_class(settings.existing_roads.upgrade_cost_per_km, upgraded, "upgrade_cost_per_km")
+    return {
+        "build_cost": building * (1 - cheaper),
+        "ground_cost": building * dearer,
+        "upgrade_cost": km * upgrade_per_km.reindex(links.index, fill_value=0.0),
+        "crossing_cost": links["culverts"] * water.culvert_cost + links["bridges"] * water.bridge_cost,
+        "switchback_cost": links["switchbacks"] * road.switchback_cost,
+        "upkeep_cost": km * road.upkeep_cost_per_km_year * years_worth(settings.economics),
+        "maintenance_per_m3": km * road.maintenance_cost_per_m3_km,
+        **_carrying(links, road.haul_cost_per_m3_km, road.climb_factor),
+    }
+
+
+def _spur_costs(settings: Settings, links: pd.DataFrame) -> dict[str, pd.Series]:
+    spur = settings.spur
+    building = (
+        links["length_m"] / 1000 * spur.cost_per_km + links["earthwork_m3"] * spur.earthwork_cost_per_m3
+    )
+    dearer, cheaper = _zone_effects(settings, links, "spur_cost_factor")
+    return {
+        "build_cost": building * (1 - cheaper),
+        "ground_cost": building * dearer,
+        "crossing_cost": links["fords"] * settings.water.ford_cost,
+        **_carrying(links, spur.skid_cost_per_m3_km * (1 + dearer - cheaper), spur.climb_factor),
+    }
+
+
+def _carrying(links: pd.DataFrame, per_m3_km: float | pd.Series, climb_factor: float) -> dict[str, pd.Series]:
+    return {
+        "carry_per_m3": per_m3_km * (links["length_m"] + climb_factor * links["climb_m"]) / 1000,
+        "carry_back_per_m3": per_m3_km * (links["length_m"] + climb_factor * links["descent_m"]) / 1000,
+    }
+
+
+def _zone_effects(settings: Settings, links: pd.DataFrame, factor: str) -> tuple[pd.Series, pd.Series]:
+    """The fractions that soil zones add to and take off each link's cost."""
+    dearer = cheaper = pd.Series(0.0, links.index)
+    for name, zone in settings.zones.items():
+        if ZONE_PREFIX + name in links:
+            change = links[ZONE_PREFIX + name] / links["length_m"] * (getattr(zone, factor) - 1)
+            dearer, cheaper = dearer + change.clip(lower=0), cheaper - change.clip(upper=0)
+    return dearer, cheaper.clip(upper=1)
+
+
+def _by_class(prices: float | dict[str, float], classes: pd.Series, key: str) -> pd.Series:
+    if not isinstance(prices, dict):
+        return pd.Series(float(prices), classes.index)
+    if missing := sorted(set(classes) - set(prices)):
+        raise InputError(
+            f"existing_roads.{key} has no price for {', '.join(missing)}. Give one for each class."
+        )
+    return classes.map(prices).astype(float)
+
+
+def _nodes(settings: Settings, forest: Forest, candidates: Candidates) -> pd.DataFrame:
+    nodes, shares = candidates.nodes, candidates.shares
+    volumes = shares["share"] * shares["stand"].map(forest.stands.set_index("stand")["volume_m3"])
+    named = nodes["exit_name"].map(forest.exits.set_index("name")["cost_per_m3"]).astype(float)
+    public = nodes["road_class"][nodes["is_exit"] & named.isna()]
+    onward = named.fillna(_by_class(settings.existing_roads.exit_cost_per_m3, public, "exit_cost_per_m3"))
+    return pd.DataFrame(
+        {
+            "node": nodes["node"],
+            "volume_m3": nodes["node"].map(volumes.groupby(shares["node"]).sum()).fillna(0.0),
+            "is_exit": nodes["is_exit"],
+            "x": nodes.geometry.x,
+            "y": nodes.geometry.y,
+            "exit_cost_per_m3": onward.fillna(0.0) * harvests_worth(settings.economics),
+            "landing_cost": np.where(nodes["is_exit"], 0.0, settings.landing.cost),
+            "can_land": nodes["is_exit"] | ~(nodes["slope_pct"] > settings.landing.slope_limit_pct),
+            "unreachable_reason": nodes["unreachable_reason"],
+        }
+    )

@@ -1,0 +1,186 @@
+"""The quantities of 3D lines: length, grades, earthwork, bends, stream crossings and soil zones."""
+
+from collections.abc import Sequence
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from skidway.config.design import Limits
+from skidway.model import Array
+from skidway.network.bends import find_switchbacks
+from skidway.network.candidates import ZONE_PREFIX
+from skidway.network.ground import SLOPE, STREAM_DISTANCE, Ground
+
+SAMPLE_M = 2.0
+BATCH = 500  # lines sampled at once
+CUT_BATTER, FILL_BATTER = 1.0, 1 / 1.5  # rise over run
+STRUCTURES = {"culvert": "culverts", "bridge": "bridges", "ford": "fords"}
+# What only building a line brings about; zero for a road that is already there.
+BUILDING_COLUMNS = (
+    *("max_cut_m", "max_fill_m", "cut_m3", "fill_m3", "earthwork_m3"),
+    *("max_side_slope_pct", "longest_in_buffer_m", "switchbacks", "max_switchback_slope_pct"),
+)
+
+
+def measure(
+    ground: Ground,
+    lines: Sequence[shapely.LineString] | Array,
+    mode: str,
+    standard: str = "",
+    status: str = "new",
+    cut_from: Sequence[shapely.LineString] | Array | None = None,
+) -> tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]:
+    """Rows of `Candidates.links`, all but `from` and `to`, and their crossings (`link` counts from 0).
+
+    The pieces of a line sum to the whole. A cut may fall within a switchback, so for pieces give in
+    `cut_from` the line that each came from: the piece that holds the middle of the turn gets it.
+    """
+    shapes = np.array(lines, dtype=object)
+    limits = ground.design.limits(mode, standard)
+    new = status == "new"
+    table = pd.concat(
+        [_profile(ground, shapes[k : k + BATCH], limits) for k in range(0, max(len(shapes), 1), BATCH)],
+        ignore_index=True,
+    )
+    table["switchbacks"], table["max_switchback_slope_pct"] = 0, 0.0
+    if not new:
+        table[list(BUILDING_COLUMNS)] *= 0
+    elif mode == "road":
+        wholes = shapes if cut_from is None else np.array(cut_from, dtype=object)
+        slopes = [_switchback_slopes(ground, *pair, limits) for pair in zip(shapes, wholes, strict=True)]
+        table["switchbacks"] = np.array([len(found) for found in slopes], int)
+        table["max_switchback_slope_pct"] = np.array([max(found, default=0.0) for found in slopes], float)
+
+    crossings = _crossings(ground, shapes if new else shapes[:0], mode)
+    for structure, column in STRUCTURES.items():
+        table[column] = np.bincount(crossings["link"][crossings["structure"] == structure], None, len(shapes))
+    for name, area in ground.zones.items():
+        table[ZONE_PREFIX + name] = _length_in(shapes, area) if new else 0.0
+
+    adverse_pct = limits.max_adverse_grade_pct + 1e-6 if new else np.inf
+    labels = pd.DataFrame(
+        {
+            "mode": mode,
+            "standard": standard,
+            "status": status,
+            "road_class": "",
+            "must_build": False,
+            "loaded_forward": table["max_rise_pct"] <= adverse_pct,
+            "loaded_back": table["max_fall_pct"] <= adverse_pct,
+        }
+    )
+    return gpd.GeoDataFrame(labels.join(table), geometry=shapes, crs=ground.crs), crossings
+
+
+def cross_section_m2(height_m: Array, side_slope: Array, width_m: float) -> tuple[Array, Array]:
+    """Cut and fill areas of a level platform whose centre is `height_m` above a plane hillside.
+
+    Ground steeper than 80% of a batter counts as that steep, which stands for a retaining wall.
+    """
+    half = side_slope * width_m / 2
+
+    def area(depth: Array, batter: float) -> Array:
+        deep, shallow = np.maximum(depth + half, 0), np.maximum(depth - half, 0)
+        across = np.where(shallow > 0, 1.0, deep / np.maximum(2 * half, 1e-12))
+        chased = batter - np.minimum(side_slope, 0.8 * batter)
+        return (
+            across * width_m * (deep + shallow) + deep**2 / chased + shallow**2 / (batter + side_slope)
+        ) / 2
+
+    return area(-height_m, CUT_BATTER), area(height_m, FILL_BATTER)
+
+
+def _profile(ground: Ground, lines: Array, limits: Limits) -> pd.DataFrame:
+    def total(values: Array, owner: Array) -> Array:
+        return np.bincount(owner, values, len(lines)).astype(float)
+
+    def greatest(values: Array, owner: Array) -> Array:
+        found = np.zeros(len(lines))
+        np.maximum.at(found, owner, values)
+        return found
+
+    xyz, line = shapely.get_coordinates(lines, include_z=True, return_index=True)
+    moves = np.diff(xyz, axis=0)
+    length = np.hypot(moves[:, 0], moves[:, 1])
+    real = (line[1:] == line[:-1]) & (length > 1e-6)
+    starts, moves, length, line = xyz[:-1][real], moves[real], length[real], line[1:][real]
+    grade_pct = 100 * moves[:, 2] / length
+
+    # The circle through each vertex and its neighbours.
+    before, after = moves[:-1, :2], moves[1:, :2]
+    twice_area = np.abs(before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0])
+    curvature = 2 * twice_area / np.maximum(length[:-1] * length[1:] * np.hypot(*(before + after).T), 1e-12)
+    curvature = greatest(np.where(line[1:] == line[:-1], curvature, 0), line[1:])
+
+    count = np.ceil(length / SAMPLE_M - 1e-6).astype(int).clip(1)
+    segment = np.repeat(np.arange(len(length)), count)
+    share = (np.arange(len(segment)) - (np.cumsum(count) - count)[segment] + 0.5) / count[segment]
+    samples = starts[segment] + share[:, None] * moves[segment]
+    xy, step, owner = samples[:, :2], (length / count)[segment], line[segment]
+    to_edge = (moves[:, 1::-1] * [-1, 1] / length[:, None])[segment] * limits.width_m / 2
+    side_slope = np.abs(ground.bilinear(xy + to_edge) - ground.bilinear(xy - to_edge)) / limits.width_m
+    height = np.nan_to_num(samples[:, 2] - ground.bilinear(xy))
+    cut, fill = cross_section_m2(height, np.nan_to_num(side_slope), limits.width_m)
+
+    wet = ground.bilinear(xy, STREAM_DISTANCE) < ground.design.water.buffer_m
+    stay = np.cumsum(~wet | (np.diff(owner, prepend=-1) != 0))
+    return pd.DataFrame(
+        {
+            "length_m": total(length, line),
+            "climb_m": total(moves[:, 2].clip(0), line),
+            "descent_m": total((-moves[:, 2]).clip(0), line),
+            "max_grade_pct": greatest(np.abs(grade_pct), line),
+            "max_rise_pct": greatest(grade_pct, line),
+            "max_fall_pct": greatest(-grade_pct, line),
+            "min_radius_m": 1 / curvature.clip(1e-4),
+            "max_cut_m": greatest(-height, owner),
+            "max_fill_m": greatest(height, owner),
+            "cut_m3": total(cut * step, owner),
+            "fill_m3": total(fill * step, owner),
+            "earthwork_m3": total(np.maximum(cut, fill) * step, owner),
+            "max_side_slope_pct": greatest(np.nan_to_num(ground.nearest(xy, SLOPE)), owner),
+            "longest_in_buffer_m": greatest(np.bincount(stay, wet * step)[stay] * wet, owner),
+        }
+    )
+
+
+def _switchback_slopes(
+    ground: Ground, piece: shapely.LineString, whole: shapely.LineString, limits: Limits
+) -> list[float]:
+    bends = find_switchbacks(ground, shapely.get_coordinates(whole), limits)
+    if bends and piece is not whole:
+        middle_m = whole.project(piece.interpolate(0.5, normalized=True))
+        start_m = middle_m - piece.length / 2 - 1e-4  # A turn exactly at a cut goes to the later piece.
+        bends = [bend for bend in bends if start_m <= bend.along_m < start_m + piece.length]
+    return [bend.slope_pct for bend in bends]
+
+
+def _crossings(ground: Ground, lines: Array, mode: str) -> gpd.GeoDataFrame:
+    link, reach = ground.streams.sindex.query(lines, "intersects", sort=True)
+    met = shapely.intersection(shapely.force_2d(lines[link]), ground.streams.geometry.to_numpy()[reach])
+    parts, pair = shapely.get_parts(met, return_index=True)
+    found = pd.DataFrame(
+        {
+            "link": link[pair],
+            "along_m": shapely.line_locate_point(lines[link[pair]], shapely.point_on_surface(parts)),
+            "catchment_ha": ground.streams["catchment_ha"].to_numpy()[reach[pair]],
+        }
+    )
+    # Where two reaches meet there is one crossing, and a crossing at a cut belongs to the piece it ends.
+    found = found[found["along_m"] > 1e-6].sort_values(["link", "along_m"])
+    spot = ((found["link"].diff() != 0) | (found["along_m"].diff() > 0.01)).cumsum()
+    found = found.groupby(spot).max().reset_index(drop=True)
+    bridged = found["catchment_ha"] >= ground.design.water.bridge_catchment_ha
+    found["structure"] = np.where(bridged, "bridge", "culvert") if mode == "road" else "ford"
+    points = shapely.line_interpolate_point(lines[found["link"]], found["along_m"].to_numpy())
+    columns = found[["link", "structure", "catchment_ha"]]
+    return gpd.GeoDataFrame(columns, geometry=shapely.force_2d(points), crs=ground.crs)
+
+
+def _length_in(lines: Array, area: shapely.Geometry) -> Array:
+    patches = shapely.get_parts(area)
+    patch, line = shapely.STRtree(lines).query(patches, "intersects")
+    lengths = shapely.length(shapely.intersection(shapely.force_2d(lines[line]), patches[patch]))
+    return np.bincount(line, lengths, len(lines)).astype(float)

@@ -1,0 +1,105 @@
+"""The DEM on the working grid: one surface, read bilinearly, that stays true to the source."""
+
+import math
+from itertools import product
+from pathlib import Path
+
+import numpy as np
+import rioxarray  # noqa: F401 (adds the .rio accessor)
+import xarray as xr
+from scipy import ndimage
+
+from skidway.config.settings import Settings
+from skidway.errors import InputError
+from skidway.files import atomic
+from skidway.inputs import Forest, read_dem
+from skidway.model import Array
+from skidway.terrain.streams import find_streams
+
+FORMAT = 1
+FINEST_M, COARSEST_M = 4.0, 12.0  # the default range of working cells
+TILE_CELLS = 2000  # side of the pieces in which a fine source is read
+
+
+def build_terrain(settings: Settings, forest: Forest) -> xr.Dataset:
+    """Elevation and slope over the planning area, and its streams.
+
+    `roughness_m` is how far a source finer than the working grid departs from it within each cell. Routing
+    takes that off the cut and fill limit, which therefore holds against the source.
+    """
+    spot = forest.stands.geometry.iloc[0].representative_point()
+    probe = read_dem(settings, forest.crs, spot.buffer(300).bounds)
+    source_m = _cell_m(probe)
+    elevation = _working_grid(settings, forest, source_m, probe.attrs.get("resampled", True))
+    cell_m, z = _cell_m(elevation), elevation.to_numpy()
+    roughness = np.zeros_like(z)
+    if cell_m > 1.01 * source_m:
+        roughness = _roughness(settings, forest, elevation, source_m)
+    south, east = np.gradient(z, cell_m)
+    layers = {"elevation_m": z, "slope_pct": 100 * np.hypot(south, east), "roughness_m": roughness}
+    terrain = xr.Dataset(
+        {name: (("y", "x"), values.astype(np.float32)) for name, values in layers.items()},
+        coords={"y": elevation["y"].to_numpy(), "x": elevation["x"].to_numpy()},
+        attrs={"format": FORMAT, "cell_m": cell_m, "source_cell_m": source_m},
+    )
+    return terrain.rio.write_crs(forest.crs).merge(find_streams(settings, forest, source_m))
+
+
+def write_terrain(terrain: xr.Dataset, path: Path) -> None:
+    with atomic(path) as scratch:
+        terrain.to_netcdf(scratch, engine="netcdf4")
+
+
+def load_terrain(path: Path) -> xr.Dataset:
+    terrain = xr.load_dataset(path, engine="netcdf4", decode_coords="all")
+    if terrain.attrs.get("format") != FORMAT:
+        raise InputError(f"{path}: written by another version of Skidway. Delete it and run again.")
+    return terrain
+
+
+def _cell_m(dem: xr.DataArray) -> float:
+    return float(dem["x"][-1] - dem["x"][0]) / (dem.sizes["x"] - 1)
+
+
+def _working_grid(settings: Settings, forest: Forest, source_m: float, resampled: bool) -> xr.DataArray:
+    bounds = forest.area.envelope.buffer(2 * max(source_m, COARSEST_M)).bounds
+    if settings.grid.cell_m is not None:
+        return read_dem(settings, forest.crs, bounds, settings.grid.cell_m)
+    if source_m < FINEST_M:
+        return read_dem(settings, forest.crs, bounds, source_m * math.ceil(FINEST_M / source_m))
+    if resampled:  # Finer cells keep the ridges and gullies that reprojection would round off.
+        return read_dem(settings, forest.crs, bounds, float(np.clip(source_m / 2, FINEST_M, COARSEST_M)))
+    return _subdivided(read_dem(settings, forest.crs, bounds), math.ceil(source_m / COARSEST_M - 1e-6))
+
+
+def _subdivided(dem: xr.DataArray, parts: int) -> xr.DataArray:
+    """Finer cells whose centres include the source's, which leaves the bilinear surface exactly as it was."""
+    z, coords = dem.to_numpy(), {}
+    for name in ("y", "x"):
+        before, rest = np.divmod(np.arange((len(z) - 1) * parts + 1), parts)
+        share = (rest / parts).astype(np.float32)[:, None]
+        z = (z[before] * (1 - share) + z[before + (rest > 0)] * share).T
+        coords[name] = np.linspace(float(dem[name][0]), float(dem[name][-1]), len(before))
+    return xr.DataArray(z, coords, dims=("y", "x"))
+
+
+def _roughness(settings: Settings, forest: Forest, elevation: xr.DataArray, source_m: float) -> Array:
+    """NaN where the source has any nodata, so that averaging hides no gap."""
+    z, cell_m = elevation.to_numpy(), _cell_m(elevation)
+    x, y = elevation["x"].to_numpy(), elevation["y"].to_numpy()
+    worst = np.zeros(z.shape, np.float32)
+    side = max(1, int(TILE_CELLS * source_m / cell_m))
+    for top, left in product(range(0, len(y), side), range(0, len(x), side)):
+        xs, ys = x[left : left + side], y[top : top + side]
+        bounds = (xs[0] - cell_m, ys[-1] - cell_m, xs[-1] + cell_m, ys[0] + cell_m)
+        source = read_dem(settings, forest.crs, bounds)
+        rows = np.clip((y[0] - source["y"].to_numpy()) / cell_m, 0, len(y) - 1)
+        columns = np.clip((source["x"].to_numpy() - x[0]) / cell_m, 0, len(x) - 1)
+        smooth = ndimage.map_coordinates(z, np.meshgrid(rows, columns, indexing="ij"), order=1)
+        off = np.abs(source.to_numpy() - smooth)
+        off[np.isnan(smooth)] = 0  # The working grid bars these itself.
+        row, first_row = np.unique(np.rint(rows).astype(int), return_index=True)
+        column, first_column = np.unique(np.rint(columns).astype(int), return_index=True)
+        off = np.maximum.reduceat(np.maximum.reduceat(off, first_row, axis=0), first_column, axis=1)
+        worst[np.ix_(row, column)] = np.maximum(worst[np.ix_(row, column)], off)
+    return worst
