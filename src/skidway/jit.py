@@ -2,15 +2,28 @@
 
 import getpass
 import tempfile
-from collections.abc import Callable
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from filelock import BaseFileLock, FileLock
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+_LONGEST_LOAD_S = 1.0  # a longer wait is compilation
+_turn = threading.RLock()
+_compiling_s = 0.0
+
+
+def compiling_seconds() -> float:
+    """Time that this process has spent compiling kernels, or waiting for another to."""
+    return _compiling_s
 
 
 @cache
@@ -18,34 +31,54 @@ def _lock(folder: str) -> BaseFileLock:
     return FileLock(Path(folder) / "compile.lock")
 
 
-def _cached(function: Function, inline: str) -> Any:
-    jit = numba.njit(cache=True, nogil=True, error_model="numpy", inline=inline)
+@contextmanager
+def _one_at_a_time(folder: str) -> Iterator[None]:
+    """Jobs that wait here find the first one's machine code in the cache."""
+    global _compiling_s
+    with _turn:
+        began, before = time.monotonic(), _compiling_s
+        with _lock(folder):
+            yield
+        if (waited := time.monotonic() - began) > _LONGEST_LOAD_S:
+            _compiling_s = before + waited  # Includes the kernels that this one calls.
+
+
+def _cached(function: Function, **options: Any) -> Function:
+    jit = numba.njit(cache=True, nogil=True, error_model="numpy", **options)
     try:
-        return jit(function)
+        dispatcher: Any = jit(function)
     except RuntimeError:  # Numba can write neither beside the source nor in the user's home.
         folder = Path(tempfile.gettempdir()) / f"skidway-kernels-{getpass.getuser()}"
         folder.mkdir(mode=0o700, exist_ok=True)
         folder.chmod(0o700)  # Fails on another user's folder, whose code must not be loaded.
         vars(numba.config)["CACHE_DIR"] = str(folder)
-        return jit(function)
+        dispatcher = jit(function)
+    if dispatcher is not function:  # It is with NUMBA_DISABLE_JIT.
+        load_or_compile = dispatcher.compile
+
+        def in_turn(signature: Any) -> Any:
+            with _one_at_a_time(dispatcher.stats.cache_path):
+                return load_or_compile(signature)
+
+        dispatcher.compile = in_turn
+    return cast(Function, dispatcher)
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use and cache it. It releases the GIL, so threads run it in parallel."""
-    dispatcher = _cached(function, "never")
-    if dispatcher is function:  # NUMBA_DISABLE_JIT
-        return function
-    load_or_compile = dispatcher.compile
+    return _cached(function)
 
-    def one_at_a_time(signature: Any) -> Any:
-        # Jobs that wait here find the first one's machine code in the cache.
-        with _lock(dispatcher.stats.cache_path):
-            return load_or_compile(signature)
 
-    dispatcher.compile = one_at_a_time
-    return cast(Function, dispatcher)
+def lean_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so need not count references to the arrays it passes on."""
+    return _cached(function, _nrt=False)
+
+
+def lean_helper(function: Function) -> Function:
+    """Like lean_kernel, for what only kernels call: Python's entry point costs most of the compile time."""
+    return cast(Function, register_jitable(_nrt=False, no_cfunc_wrapper=True, error_model="numpy")(function))
 
 
 def inlined(function: Function) -> Function:
     """A small helper of kernels, compiled into each caller."""
-    return cast(Function, _cached(function, "always"))
+    return _cached(function, inline="always")

@@ -1,0 +1,101 @@
+"""From a costed network to a plan and a bound."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Literal
+
+import numpy as np
+
+from skidway.model import Array, Network, Plan, Progress, SolveOptions, Unreachable, relative_gap
+from skidway.solve.baseline import least_cost_paths
+from skidway.solve.clock import Clock
+from skidway.solve.methods import Answer, paper_method, strong_method, write_mip
+from skidway.solve.problem import LOAD, build_problem
+from skidway.solve.reach import stranded
+from skidway.solve.results import certificate, cost_breakdown, flow_table, skid_table
+from skidway.solve.routing import complete
+from skidway.solve.search import PROVED
+
+__all__ = ["solve"]
+
+
+def solve(
+    network: Network,
+    options: SolveOptions,
+    progress: Callable[[Progress], None] | None = None,
+    *,
+    start: Array | None = None,
+    only: Array | None = None,
+    mip_path: Path | None = None,
+) -> Plan:
+    """Find the best plan that the options leave time for. Ctrl-C ends the search and returns it too.
+
+    `start` marks the ways of a plan to begin from, and `only` the roads that may be used; with `only`,
+    the bound holds for those roads alone. The MIP is written to `mip_path` in MPS format.
+    """
+    clock = Clock(options.time_limit_s, progress)
+    with clock.catching_ctrl_c():
+        whole = build_problem(network, options, only)
+        reasons = stranded(whole)
+        problem = whole.with_sites(np.setdiff1d(np.arange(len(whole.site)), list(reasons)))
+        first = baseline = least_cost_paths(problem)
+        if start is not None:
+            given = complete(problem, problem.arcs_of(start) | (problem.kind == LOAD))
+            first = min(given, baseline, key=lambda routes: routes.cost)
+        if not len(problem.site):
+            answer = Answer(first, first.cost)
+        elif options.formulation == "paper":
+            answer = paper_method(problem, options, clock, first)
+        else:
+            answer = strong_method(problem, options, clock, first)
+
+        costs = cost_breakdown(network, answer.routes, options.road_factor)
+        cost = sum(costs.values())
+        bound = cost if relative_gap(cost, answer.bound) <= PROVED else max(0.0, answer.bound)
+        status, stop_reason = _ending(relative_gap(cost, bound), options, answer, clock)
+        clock.report("done", cost, bound)
+        seconds = clock.seconds
+        if mip_path is not None:
+            write_mip(problem, answer, options, mip_path)
+
+    known = network.nodes.get("unreachable_reason")
+    unreachable = tuple(
+        Unreachable(
+            str(network.nodes["node"].iloc[whole.site[site]]),
+            float(whole.volume_m3[site]),
+            (known is not None and known.iloc[whole.site[site]]) or reason,
+        )
+        for site, reason in reasons.items()
+    )
+    by_tolls = answer.tolls is not None and relative_gap(bound, answer.tolls.bound) <= 2 * PROVED
+    return Plan(
+        status=status,
+        costs=costs,
+        lower_bound=bound,
+        total_m3=float(whole.volume_m3.sum()),
+        flows=flow_table(network, answer.routes),
+        skids=skid_table(network, answer.routes),
+        unreachable=unreachable,
+        options=options,
+        stop_reason=stop_reason,
+        bound_source="certificate" if by_tolls else "mip" if len(problem.site) else "none",
+        seconds=seconds,
+        repair_cost=answer.repair_cost,
+        baseline_costs=cost_breakdown(network, baseline, options.road_factor),
+        history=tuple(clock.history),
+        certificate=answer.tolls and certificate(network, problem, answer.tolls),
+    )
+
+
+def _ending(
+    gap: float, options: SolveOptions, answer: Answer, clock: Clock
+) -> tuple[Literal["optimal", "gap_reached", "time_limit"], str]:
+    if gap == 0:
+        return "optimal", "proved optimal"
+    if gap <= options.gap:
+        return "gap_reached", f"proved within the gap of {100 * options.gap:g}%"
+    if answer.model_solved:
+        return "gap_reached", "the paper's model reached its gap, which repairing the plan then widened"
+    if clock.interrupted:
+        return "time_limit", "interrupted by Ctrl-C"
+    return "time_limit", f"reached the time limit of {options.time_limit_s:g} s"

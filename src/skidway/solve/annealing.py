@@ -1,0 +1,128 @@
+"""Better plans from a given one, by annealing its roads and landings."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from skidway.jit import lean_kernel
+from skidway.model import Array
+from skidway.solve.moves import MOST_NEW_ROOTS, MOST_TORN_UP, Work, anneal
+from skidway.solve.paths import Graph, Search, cheapest_path, new_search, open_graph, to_mill
+from skidway.solve.problem import LOAD, ROAD, SPUR, Problem, offsets
+from skidway.solve.routes import Routes
+from skidway.solve.tree import LOADERS, MOVE, OUT, PASSERS, RANDOM, SHAPE, Roads, Tree
+
+MOVES_PER_CALL = 2000  # between looks at the clock
+
+
+@lean_kernel
+def _list_landings(
+    spurs: Graph, search: Search, sites: Array, toll: Array, price: Array, landing: Array, skid: Array
+) -> None:
+    for site in range(len(sites)):
+        cheapest_path(spurs, search, sites[site], 1.0, toll, price, math.inf)
+        count = 0
+        for index in range(search.number[1]):
+            vertex = search.settled[index]
+            if 2 * vertex + 1 >= len(spurs.onward) and count < landing.shape[1]:
+                landing[site, count], skid[site, count] = vertex, search.seen[vertex, 1]
+                count += 1
+
+
+class Annealer:
+    """Sees spurs only as a price per m3: their fixed costs and capacities must be folded into `price`."""
+
+    def __init__(self, problem: Problem, price: Array) -> None:
+        self.problem, self.price = problem, price
+        self.graph = graph = open_graph(problem, problem.cost + price)
+        count, vertices = len(problem.site), problem.mill + 1
+        choices = int(np.clip(300_000 // count, 40, 120))
+        spurs = graph._replace(
+            first=np.minimum(graph.first, graph.first[problem.node_count]), most_settled=3 * choices
+        )
+        self.landing, self.skid = np.full((count, choices), -1, np.int32), np.zeros((count, choices))
+        free = np.zeros(len(price))
+        _list_landings(spurs, new_search(problem), problem.site, free, free, self.landing, self.skid)
+        self.landing_cost, self.volume_m3 = np.zeros(vertices), np.zeros(vertices)
+        self.landing_cost[problem.head[problem.kind == LOAD]] = problem.fixed[problem.kind == LOAD]
+        self.volume_m3[problem.site] = problem.volume_m3
+
+    def _roads(self, start: Routes) -> tuple[Roads, Array]:
+        """The arcs and choices, which include the landings of `start`; and each site's choice there."""
+        problem, graph, vertices = self.problem, self.graph, self.problem.mill + 1
+        order = np.lexsort((-start.volume_m3, start.site))
+        main = order[np.unique(start.site[order], return_index=True)[1]]
+        used = problem.head[start.arcs[problem.kind[start.arcs] == LOAD]][main]
+        skid = start.total((problem.cost + self.price) * (problem.kind == SPUR))[main]
+        skid = np.maximum(0.0, skid + graph.onward[used] - graph.onward[problem.site])
+        listed = (self.landing == used[:, None]).any(axis=1)
+        landing = np.column_stack([self.landing, np.where(listed, -1, used)])
+        site, place = np.nonzero(landing >= 0)
+        chooser, landing = problem.site[site], landing[site, place]
+        begin = np.zeros(vertices, np.int64)
+        begin[problem.site] = np.flatnonzero(landing == used[site])
+        road = np.flatnonzero(problem.kind[graph.arc] >= ROAD)
+        roads = Roads(
+            graph.first,
+            problem.tail[graph.arc].astype(np.int64),
+            graph.head.astype(np.int64),
+            graph.detour,
+            problem.fixed[graph.arc],
+            offsets(graph.head[road], vertices),
+            road[np.argsort(graph.head[road], kind="stable")],
+            self.landing_cost,
+            problem.site.astype(np.int64),
+            self.volume_m3,
+            offsets(chooser, vertices),
+            chooser.astype(np.int64),
+            landing.astype(np.int64),
+            np.column_stack([self.skid, skid])[site, place],
+            offsets(landing, vertices),
+            np.argsort(landing, kind="stable"),
+        )
+        return roads, begin
+
+    def _tree(self, start: Routes, seed: int) -> Tree:
+        problem, vertices = self.problem, self.problem.mill + 1
+        # Vertices off the plan's roads get the way out that would suit one site.
+        weight = problem.fixed + problem.volume_m3.mean() * problem.cost
+        leaves_plan = np.isin(problem.tail, problem.tail[start.used]) & ~start.used
+        weight[start.used] -= problem.fixed[start.used]
+        _, via = to_mill(problem, np.where((problem.kind < ROAD) | leaves_plan, np.inf, weight))
+        slot = np.full(len(weight) + 1, -1)
+        slot[self.graph.arc] = np.arange(len(self.graph.arc))
+        now, counters = np.zeros((vertices, 4)), np.zeros(5, np.int64)
+        now[:, OUT] = slot[via]
+        counters[[MOVE, SHAPE, RANDOM]] = 1, 1, np.random.default_rng(seed).integers(1, 2**62)
+        rows = [np.zeros(vertices, np.int64) for _ in range(3)]
+        return Tree(
+            now, now.copy(), rows[0], rows[1], np.zeros((vertices, 2)), rows[2], counters, np.zeros(1)
+        )
+
+    def run(self, start: Routes, moves: int, heat: float, seed: int, stopped: Callable[[], bool]) -> Array:
+        """The roads and landings after cooling from `heat` times the cost of a typical road."""
+        problem, vertices = self.problem, self.problem.mill + 1
+        roads, begin = self._roads(start)
+        tree, size = self._tree(start, seed), len(problem.tail) + vertices
+        work = Work(
+            np.empty(size),
+            np.empty(size, np.int64),
+            np.empty(vertices),
+            np.empty(vertices, np.int64),
+            np.zeros(vertices, np.int64),
+            np.empty(MOST_TORN_UP + 1, np.int64),
+            np.empty(vertices, np.int64),
+            np.empty((MOST_NEW_ROOTS, 3), np.int64),
+        )
+        paid = problem.fixed[start.used & (problem.fixed > 0) & (problem.kind != SPUR)]
+        hottest = heat * float(np.median(paid)) if len(paid) else 0.0
+        calls = max(8, moves // MOVES_PER_CALL)
+        for call in range(calls):
+            anneal(roads, tree, work, begin, moves // calls, hottest * (1 - (call + 1) / calls) ** 1.5)
+            if stopped():
+                break
+        built = (problem.kind == LOAD) & (tree.now[problem.head, LOADERS] > 0)
+        in_use = (tree.now[:, PASSERS] > 0) & (tree.now[:, OUT] >= 0)
+        built[self.graph.arc[tree.now[in_use, OUT].astype(int)]] = True
+        return built

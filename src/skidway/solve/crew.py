@@ -1,0 +1,23 @@
+"""Threads for kernels. Work is split so that results never depend on how many there are."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+
+class Crew(ThreadPoolExecutor):
+    def __init__(self, threads: int | None) -> None:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+        self.size = threads or cores or 1
+        super().__init__(max(1, self.size - 1))
+
+    def each(self, work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
+        """Results in the order of `tasks`. The calling thread takes the first."""
+        if self.size == 1:
+            return [work(task) for task in tasks]
+        others = [self.submit(work, task) for task in tasks[1:]]
+        return [work(tasks[0]), *(other.result() for other in others)]

@@ -1,0 +1,290 @@
+"""Simulated annealing on a tree of roads: tear up a few neighbouring roads, then join everything again."""
+
+import math
+from typing import NamedTuple
+
+from skidway.jit import lean_helper, lean_kernel
+from skidway.model import Array
+from skidway.solve.heap import pop, push
+from skidway.solve.tree import (
+    CHANGED,
+    FLOW,
+    LOADERS,
+    MOVE,
+    OUT,
+    PASSERS,
+    SEARCH,
+    Roads,
+    Tree,
+    choose,
+    haul,
+    load,
+    pick,
+    turn,
+    unbuilt,
+    undo,
+    uniform,
+)
+
+MOST_TORN_UP = 7
+MOST_NEW_ROOTS = 8
+
+
+class Work(NamedTuple):
+    keys: Array
+    items: Array
+    cost: Array
+    via: Array
+    seen: Array
+    torn: Array
+    loose: Array  # sites and branches that wait to be joined
+    roots: Array
+
+
+@lean_helper
+def _offer(tree: Tree, work: Work, size: int, vertex: int, cost: float, via: int) -> int:
+    if work.seen[vertex] == tree.counters[SEARCH] and cost >= work.cost[vertex]:
+        return size
+    work.seen[vertex], work.cost[vertex], work.via[vertex] = tree.counters[SEARCH], cost, via
+    return push(work.keys, work.items, size, cost, vertex)
+
+
+@lean_helper
+def _survey(
+    roads: Roads, tree: Tree, work: Work, size: int, flow_m3: float, ceiling: float, noise: float
+) -> int:
+    """The last arc of the cheapest new road from the offered vertices to one in use; -1 if none is."""
+    last, mill = -1, len(tree.now) - 1
+    while size > 0 and work.keys[0] < ceiling:
+        key, vertex = work.keys[0], work.items[0]
+        size = pop(work.keys, work.items, size)
+        if key > work.cost[vertex]:
+            continue
+        for arc in range(roads.first[vertex], roads.first[vertex + 1]):
+            cost, head = key + flow_m3 * roads.detour[arc], roads.head[arc]
+            if cost >= ceiling:
+                break
+            cost += roads.fixed[arc] * (1 - noise * uniform(tree))
+            if cost >= ceiling:
+                continue
+            if head != mill and tree.now[head, PASSERS] == 0:
+                size = _offer(tree, work, size, head, cost, arc)
+            else:
+                onward = haul(roads, tree, head)
+                if onward < math.inf and cost + flow_m3 * onward < ceiling:
+                    last, ceiling = arc, cost + flow_m3 * onward
+    return last
+
+
+@lean_helper
+def _lay(roads: Roads, tree: Tree, work: Work, arc: int) -> int:
+    """Point a surveyed road's vertices along it, all but the first; return its first arc."""
+    while work.via[roads.tail[arc]] >= 0:
+        turn(roads, tree, roads.tail[arc], arc)
+        arc = work.via[roads.tail[arc]]
+    return arc
+
+
+@lean_helper
+def _join_branch(roads: Roads, tree: Tree, work: Work, root: int, noise: float) -> bool:
+    """Reconnect a branch, from its root or, with roads reversed, from a vertex near that."""
+    now, roots = tree.now, work.roots
+    if now[root, OUT] >= 0:  # It had no timber left, and another's road has come through it.
+        return True
+    tree.counters[SEARCH] += 1
+    size, count, index = _offer(tree, work, 0, root, 0.0, -1), 1, 0
+    roots[0, 0] = root
+    while index < count:
+        vertex = roots[index, 0]
+        for arc in range(roads.first[vertex], roads.first[vertex + 1]):
+            child = roads.head[arc]
+            out = int(now[child, OUT])
+            fresh = work.seen[child] != tree.counters[SEARCH] and count < MOST_NEW_ROOTS
+            if fresh and out >= 0 and roads.head[out] == vertex and now[child, PASSERS] > 0:
+                cost = work.cost[vertex] - roads.fixed[out] - now[child, FLOW] * roads.detour[out]
+                if now[root, PASSERS] > now[child, PASSERS]:
+                    cost += roads.fixed[arc] + (now[root, FLOW] - now[child, FLOW]) * roads.detour[arc]
+                size = _offer(tree, work, size, child, cost, -1 - count)
+                roots[count, 0], roots[count, 1], roots[count, 2] = child, index, arc
+                count += 1
+        index += 1
+    last = _survey(roads, tree, work, size, max(0.0, now[root, FLOW]), math.inf, noise)
+    if last < 0:
+        return False
+    arc = _lay(roads, tree, work, last)
+    index = -1 - work.via[roads.tail[arc]]
+    while True:  # From the new root back to the old, so that no step closes a loop.
+        turn(roads, tree, roots[index, 0], arc)
+        if index == 0:
+            return True
+        index, arc = roots[index, 1], roots[index, 2]
+
+
+@lean_helper
+def _join_site(roads: Roads, tree: Tree, work: Work, site: int, noise: float) -> bool:
+    """Skid a site to its cheapest landing, building a road to one if that is cheaper or needed."""
+    volume_m3, best, least, building = roads.volume_m3[site], -1, math.inf, True
+    choices = range(roads.first_choice[site], roads.first_choice[site + 1])
+    for choice in choices:
+        cost, landing = volume_m3 * roads.skid[choice], roads.landing[choice]
+        if cost >= least:
+            break
+        cost += roads.landing_cost[landing] * (tree.now[landing, LOADERS] == 0)
+        road = unbuilt(roads, tree, landing, least - cost)
+        if cost + road < least:
+            cost += road + volume_m3 * haul(roads, tree, landing)
+            if cost < least:
+                best, least, building = choice, cost, road > 0
+    if building:
+        tree.counters[SEARCH] += 1
+        size = 0
+        for choice in choices:
+            landing = roads.landing[choice]
+            cost = volume_m3 * roads.skid[choice] + roads.landing_cost[landing]
+            if cost < least and tree.now[landing, PASSERS] == 0:
+                size = _offer(tree, work, size, landing, cost, -1 - choice)
+        last = _survey(roads, tree, work, size, volume_m3, least, noise)
+        if last >= 0:
+            arc = _lay(roads, tree, work, last)
+            turn(roads, tree, roads.tail[arc], arc)
+            best = -1 - work.via[roads.tail[arc]]
+    if best >= 0:
+        choose(roads, tree, site, best)
+    return best >= 0
+
+
+@lean_helper
+def _attract(roads: Roads, tree: Tree, vertex: int) -> None:
+    """Move the sites and branches that are better off at this vertex."""
+    now, onward = tree.now, haul(roads, tree, vertex)
+    for slot in range(roads.first_chosen[vertex], roads.first_chosen[vertex + 1]):
+        choice = roads.chosen[slot]
+        site = roads.chooser[choice]
+        taken = int(now[site, OUT])
+        saving = roads.skid[taken] + haul(roads, tree, roads.landing[taken]) - roads.skid[choice] - onward
+        if saving * roads.volume_m3[site] > 1e-9 + roads.landing_cost[vertex] * (now[vertex, LOADERS] == 0):
+            choose(roads, tree, site, choice)
+    for slot in range(roads.first_in[vertex], roads.first_in[vertex + 1]):
+        arc = roads.arcs_in[slot]
+        branch = roads.tail[arc]
+        out = int(now[branch, OUT])
+        if now[branch, PASSERS] > 0 and out != arc:
+            saving = now[branch, FLOW] * (haul(roads, tree, branch) - roads.detour[arc] - onward)
+            if saving + roads.fixed[out] - roads.fixed[arc] > 1e-9:
+                below = vertex
+                while below != branch and now[below, OUT] >= 0:
+                    below = roads.head[int(now[below, OUT])]
+                if below != branch:
+                    turn(roads, tree, branch, arc)
+
+
+@lean_helper
+def _neighbour(roads: Roads, tree: Tree, vertex: int) -> int:
+    head = roads.head[pick(tree, roads.first[vertex], roads.first[vertex + 1])]
+    return vertex if head == len(tree.now) - 1 else head
+
+
+@lean_helper
+def _tear_up(roads: Roads, tree: Tree, work: Work, centre: int) -> tuple[int, int]:
+    """Free the sites and branches of a few vertices; return the counts of those and of what is loose."""
+    now, torn, count, loose = tree.now, work.torn, 1, 0
+    torn[0] = centre
+    wanted = 1 + int(MOST_TORN_UP * uniform(tree) ** 2)
+    for _ in range(6 * wanted):
+        vertex = torn[pick(tree, 0, count)]
+        vertex = (
+            roads.head[int(now[vertex, OUT])] if uniform(tree) < 0.15 else _neighbour(roads, tree, vertex)
+        )
+        fresh = count < wanted and vertex != len(now) - 1 and now[vertex, PASSERS] > 0
+        for index in range(count):
+            fresh = fresh and torn[index] != vertex
+        if fresh:
+            torn[count] = vertex
+            count += 1
+    for index in range(count):
+        for slot in range(roads.first_chosen[torn[index]], roads.first_chosen[torn[index] + 1]):
+            site = roads.chooser[roads.chosen[slot]]
+            if now[site, OUT] == roads.chosen[slot]:
+                choose(roads, tree, site, -1)
+                work.loose[loose] = site
+                loose += 1
+    for index in range(count):
+        for slot in range(roads.first_in[torn[index]], roads.first_in[torn[index] + 1]):
+            branch = roads.tail[roads.arcs_in[slot]]
+            cut = now[branch, OUT] == roads.arcs_in[slot] and now[branch, PASSERS] > 0
+            for other in range(count):
+                cut = cut and torn[other] != branch
+            if cut:
+                turn(roads, tree, branch, -1)
+                work.loose[loose] = branch
+                loose += 1
+    return count, loose
+
+
+@lean_helper
+def _move(roads: Roads, tree: Tree, work: Work, mean_m3: float) -> bool:
+    """False if something could not be joined again."""
+    now, mill = tree.now, len(tree.now) - 1
+    site = roads.sites[pick(tree, 0, len(roads.sites))]
+    centre, noise, kind = roads.landing[int(now[site, OUT])], uniform(tree) * 0.8, uniform(tree)
+    while uniform(tree) < 0.4 and roads.head[int(now[centre, OUT])] != mill:
+        centre = roads.head[int(now[centre, OUT])]
+    torn = loose = 0
+    if kind < 0.1:
+        turn(roads, tree, centre, -1)
+        work.loose[0], loose = centre, 1
+    elif kind < 0.85:
+        torn, loose = _tear_up(roads, tree, work, centre)
+
+    # No single site would pay for a road that serves several, so lay one on trial.
+    trial = -1
+    if kind > 0.45:
+        first, count = roads.first_choice[site], roads.first_choice[site + 1] - roads.first_choice[site]
+        near = roads.landing[first + int(min(count, 30) * uniform(tree) ** 2)]
+        trial = near if uniform(tree) < 0.5 else _neighbour(roads, tree, centre)
+        if now[trial, PASSERS] == 0:
+            tree.counters[SEARCH] += 1
+            size = _offer(tree, work, 0, trial, 0.0, -1)
+            last = _survey(roads, tree, work, size, mean_m3 * 10 * uniform(tree), math.inf, noise)
+            if last < 0:
+                return False
+            turn(roads, tree, trial, _lay(roads, tree, work, last))
+        load(roads, tree, trial, 0.0, 1.0)
+
+    for index in range(loose):
+        other = pick(tree, index, loose)
+        work.loose[index], work.loose[other] = work.loose[other], work.loose[index]
+        if 2 * work.loose[index] >= mill and not _join_branch(roads, tree, work, work.loose[index], noise):
+            return False
+    for index in range(loose):
+        if 2 * work.loose[index] < mill and not _join_site(roads, tree, work, work.loose[index], noise):
+            return False
+    for index in range(tree.counters[CHANGED]):
+        vertex = tree.changed[index]
+        fresh = tree.before[vertex, PASSERS] == 0 or vertex == trial
+        for other in range(torn):
+            fresh = fresh or work.torn[other] == vertex
+        if fresh and now[vertex, PASSERS] > 0 and vertex != mill:
+            _attract(roads, tree, vertex)
+    if trial >= 0:
+        load(roads, tree, trial, 0.0, -1.0)
+    return True
+
+
+@lean_kernel
+def anneal(roads: Roads, tree: Tree, work: Work, start: Array, moves: int, temperature: float) -> None:
+    """Hang any site without a landing on its `start` choice, then try `moves` moves."""
+    mean_m3 = 0.0
+    for site in roads.sites:
+        mean_m3 += roads.volume_m3[site] / len(roads.sites)
+        if tree.now[site, OUT] < 0:
+            choose(roads, tree, site, start[site])
+    for _ in range(moves):
+        tree.counters[MOVE] += 1
+        tree.counters[CHANGED] = 0
+        cost = tree.cost[0]
+        if not _move(roads, tree, work, mean_m3) or tree.cost[0] > cost - temperature * math.log(
+            uniform(tree)
+        ):
+            undo(tree)
+            tree.cost[0] = cost

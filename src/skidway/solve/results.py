@@ -1,0 +1,84 @@
+"""From the solver's arrays back to the network's names."""
+
+import json
+import math
+
+import numpy as np
+import pandas as pd
+
+from skidway.model import EXTRA_FIXED_COSTS, Certificate, Network
+from skidway.solve.problem import LEAVE, LOAD, ROAD, SPUR, Problem
+from skidway.solve.relaxation import Tolls
+from skidway.solve.routes import Routes
+
+ALWAYS_LISTED = ("road_construction", "trucking", "maintenance", "skidding")
+
+
+def flow_table(network: Network, routes: Routes) -> pd.DataFrame:
+    problem, names = routes.problem, network.nodes["node"].to_numpy(object)
+    arcs = np.flatnonzero(routes.used & np.isin(problem.kind, (SPUR, ROAD)))
+    arcs = arcs[np.argsort(problem.origin[arcs])]
+    ways = network.ways.iloc[problem.origin[arcs] // 2]
+    return pd.DataFrame(
+        {
+            "from": names[problem.tail[arcs] % max(1, len(names))],
+            "to": names[problem.head[arcs] % max(1, len(names))],
+            "mode": ways["mode"].to_numpy(object),
+            "volume_m3": routes.flow_m3[arcs],
+            "standard": ways["standard"].to_numpy(object),
+        }
+    )
+
+
+def skid_table(network: Network, routes: Routes) -> pd.DataFrame:
+    problem, names = routes.problem, network.nodes["node"].to_numpy(object)
+    on_ground = problem.kind[routes.arcs] <= LOAD
+    passed = names[problem.tail[routes.arcs[on_ground]]].tolist()
+    ends = np.cumsum(np.bincount(routes.path[on_ground], minlength=len(routes.site)))
+    chains = [passed[start:end] for start, end in zip([0, *ends], ends, strict=False)]
+    table = pd.DataFrame(
+        {
+            "site": [chain[0] for chain in chains],
+            "landing": [chain[-1] for chain in chains],
+            "volume_m3": routes.volume_m3,
+            "distance_m": routes.total(problem.length_m),
+            "route": [json.dumps(chain, ensure_ascii=False) for chain in chains],
+        }
+    )
+    return table.iloc[np.argsort(routes.site, kind="stable")].reset_index(drop=True)
+
+
+def cost_breakdown(network: Network, routes: Routes, road_factor: float) -> dict[str, float]:
+    problem, ways = routes.problem, network.ways
+    on_way = np.isin(problem.kind, (SPUR, ROAD))
+    flow_m3 = np.bincount(problem.origin[on_way], routes.flow_m3[on_way], 2 * len(ways)).reshape(-1, 2)
+    is_road = (ways["mode"] == "road").to_numpy(bool)
+    factor = np.where(is_road, road_factor, 1.0)
+    built = factor * (flow_m3.any(axis=1) | ways["must_build"].to_numpy(bool))
+    build = built * ways["build_cost"].to_numpy(float)
+    per_m3 = np.nan_to_num(ways[["carry_per_m3", "carry_back_per_m3"]].to_numpy(float))
+    carry = factor * (flow_m3 * per_m3).sum(axis=1)
+    parts = {
+        "road_construction": build[is_road],
+        "trucking": carry[is_road],
+        "maintenance": factor * flow_m3.sum(axis=1) * ways["maintenance_per_m3"].to_numpy(float),
+        "skidding": carry[~is_road],
+        "spur_construction": build[~is_road],
+        "landings": problem.fixed[routes.used & (problem.kind == LOAD)],
+        "onward_haul": (routes.flow_m3 * problem.cost)[problem.kind == LEAVE],
+        **{heading: built * ways[column].to_numpy(float) for column, heading in EXTRA_FIXED_COSTS.items()},
+    }
+    totals = {heading: math.fsum(part) for heading, part in parts.items()}
+    return {heading: cost for heading, cost in totals.items() if cost or heading in ALWAYS_LISTED}
+
+
+def certificate(network: Network, problem: Problem, tolls: Tolls) -> Certificate:
+    directions = 2 * len(network.ways)
+    name = problem.origin + directions * (problem.kind == LOAD)
+    site = np.repeat(problem.site, np.diff(tolls.first))
+    paid = tolls.toll > 0
+    price = np.zeros(directions)
+    price[problem.origin[problem.kind == SPUR]] = tolls.price[problem.kind == SPUR]
+    return Certificate(
+        tolls.bound, site[paid], name[tolls.gate[paid]].astype(np.int32), tolls.toll[paid], price
+    )

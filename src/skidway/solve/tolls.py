@@ -1,0 +1,305 @@
+"""Kernels of the relaxation: sites choose paths given tolls, and tolls follow the sites' choices."""
+
+import math
+from typing import NamedTuple
+
+from skidway.jit import lean_helper, lean_kernel
+from skidway.model import Array
+from skidway.solve.paths import Graph, Search, cheapest_path
+
+TRIM = 0.6  # of a toll that a site no longer needs, the part given back at each step
+NEWTON_STEPS = 3
+
+
+class Arcs(NamedTuple):
+    gate: Array
+    cost: Array
+    fixed: Array
+    built: Array  # by gate: the fraction built
+    stiffness: Array  # by gate: how fast its tolls answer use beyond that fraction
+    price: Array  # of spur capacity, per m3
+    pressure: Array  # where that price is heading; -inf on arcs with no capacity
+    allowance: Array  # per m3: that price, and a part of the fixed cost that no toll yet covers
+    price_stiffness: float
+    growth: float  # a toll's stiffness also grows with the toll itself
+
+
+class Sites(NamedTuple):
+    """Each site's tolls, in rows of a sparse table, and the paths over which it spreads its timber."""
+
+    node: Array
+    volume_m3: Array
+    weight: Array  # its part in the stiffness of its tolls
+    paid: Array  # the cost of its cheapest path, tolls included
+    first: Array
+    count: Array
+    gate: Array
+    toll: Array
+    use: Array  # the share of its timber that passes the gate
+    paths: Array  # site, path, position
+    path_size: Array  # 0 for a free place
+    share: Array  # site, path
+    longest: Array  # the most arcs in any path that it has found
+    refused: Array  # tolls that found no room in its row
+
+
+class Scratch(NamedTuple):
+    """One site's row spread out by gate or arc; all zero between sites."""
+
+    toll: Array
+    use: Array
+    moved: Array
+    mark: Array
+
+
+@lean_helper
+def _marginal(arcs: Arcs, scratch: Scratch, arc: int, volume_m3: float, weight: float) -> tuple[float, float]:
+    """What a site pays for one more share of its timber on an arc, and how fast that rises."""
+    gate = arcs.gate[arc]
+    cost, slope = volume_m3 * arcs.cost[arc], 0.0
+    if arcs.fixed[gate] > 0:
+        slope = weight * arcs.stiffness[gate] + arcs.growth * scratch.toll[gate]
+        cost += max(0.0, scratch.toll[gate] + slope * (scratch.use[gate] - arcs.built[gate]))
+    if arcs.pressure[arc] > -math.inf:
+        price = arcs.pressure[arc] + arcs.price_stiffness * scratch.moved[arc]
+        if price > 0:
+            cost += volume_m3 * price
+            slope += volume_m3 * arcs.price_stiffness
+    return cost, slope
+
+
+@lean_helper
+def _shift(arcs: Arcs, sites: Sites, scratch: Scratch, site: int, path: int, share: float) -> None:
+    sites.share[site, path] += share
+    for position in range(sites.path_size[site, path]):
+        arc = sites.paths[site, path, position]
+        scratch.use[arcs.gate[arc]] += share
+        scratch.moved[arc] += share
+
+
+@lean_helper
+def _balance(arcs: Arcs, sites: Sites, scratch: Scratch, site: int) -> None:
+    """Move timber from each path to the cheapest, until the two cost the same at the margin."""
+    volume_m3, weight, paths, sizes = sites.volume_m3[site], sites.weight[site], sites.paths, sites.path_size
+    best, least = -1, math.inf
+    for path in range(sizes.shape[1]):
+        if sizes[site, path]:
+            total = 0.0
+            for position in range(sizes[site, path]):
+                total += _marginal(arcs, scratch, paths[site, path, position], volume_m3, weight)[0]
+            if total < least:
+                best, least = path, total
+    for position in range(sizes[site, best]):
+        scratch.mark[paths[site, best, position]] = -1
+    for path in range(sizes.shape[1]):
+        if path == best or sites.share[site, path] <= 0:
+            continue
+        saving, steepness = 0.0, 0.0
+        for position in range(sizes[site, path]):
+            arc = paths[site, path, position]
+            if scratch.mark[arc]:
+                scratch.mark[arc] = path + 1  # on both paths
+            else:
+                cost, slope = _marginal(arcs, scratch, arc, volume_m3, weight)
+                saving, steepness = saving + cost, steepness + slope
+        for position in range(sizes[site, best]):
+            arc = paths[site, best, position]
+            if scratch.mark[arc] != path + 1:
+                cost, slope = _marginal(arcs, scratch, arc, volume_m3, weight)
+                saving, steepness = saving - cost, steepness + slope
+        if saving > 0:
+            share = min(sites.share[site, path], saving / steepness)
+            _shift(arcs, sites, scratch, site, path, -share)
+            _shift(arcs, sites, scratch, site, best, share)
+    for position in range(sizes[site, best]):
+        scratch.mark[paths[site, best, position]] = 0
+
+
+@lean_helper
+def _adopt(arcs: Arcs, sites: Sites, scratch: Scratch, site: int, found: Array, size: int) -> None:
+    """Add a path to the site's, in place of its least used."""
+    place, least, total = 0, math.inf, 0.0
+    for path in range(sites.share.shape[1]):
+        share = sites.share[site, path] if sites.path_size[site, path] else -1.0
+        total += sites.share[site, path]
+        same = sites.path_size[site, path] == size
+        for position in range(size):
+            same = same and sites.paths[site, path, position] == found[position]
+        if same:
+            return
+        if share < least:
+            place, least = path, share
+    share = sites.share[site, place]
+    _shift(arcs, sites, scratch, site, place, -share)
+    for position in range(sites.path_size[site, place]):
+        scratch.moved[sites.paths[site, place, position]] = 0.0
+    sites.path_size[site, place] = size
+    for position in range(size):
+        sites.paths[site, place, position] = found[position]
+    _shift(arcs, sites, scratch, site, place, share if total > 0 else 1.0)
+
+
+@lean_helper
+def _fence(
+    graph: Graph, arcs: Arcs, sites: Sites, search: Search, scratch: Scratch, site: int, level: float
+) -> None:
+    """Take as much of the allowance in tolls as keeps every path of the last search at `level` or above."""
+    volume_m3, seen = sites.volume_m3[site], search.seen
+    for index in range(search.number[1]):
+        vertex = search.settled[index]
+        for slot in range(graph.first[vertex], graph.first[vertex + 1]):
+            key = seen[vertex, 1] + volume_m3 * graph.detour[slot]
+            if key >= level:
+                break
+            arc, gate, head = graph.arc[slot], graph.gate[slot], graph.head[slot]
+            target = min(level, seen[head, 1]) if seen[head, 0] == search.number[0] else level
+            toll = target - key - volume_m3 * arcs.price[arc]
+            if toll > scratch.toll[gate] + 1e-12 * level and arcs.allowance[arc] > arcs.price[arc]:
+                if scratch.toll[gate] == 0:
+                    entry = sites.first[site] + sites.count[site]
+                    if entry == sites.first[site + 1]:
+                        sites.refused[site] += 1
+                        continue
+                    sites.gate[entry] = gate
+                    sites.count[site] += 1
+                scratch.toll[gate] = toll
+            elif scratch.toll[gate] > toll and arcs.built[gate] > 0 and scratch.use[gate] == 0:
+                scratch.toll[gate] += TRIM * (max(0.0, toll) - scratch.toll[gate])
+
+
+@lean_helper
+def _gather(arcs: Arcs, sites: Sites, scratch: Scratch, site: int) -> None:
+    """Write the scratch arrays back into the site's row, and clear them."""
+    end = sites.first[site]
+    for entry in range(end, end + sites.count[site]):
+        gate = sites.gate[entry]
+        if scratch.toll[gate] > 0 or scratch.use[gate] > 1e-9:
+            sites.gate[end], sites.toll[end], sites.use[end] = gate, scratch.toll[gate], scratch.use[gate]
+            end += 1
+        scratch.toll[gate] = scratch.use[gate] = 0.0
+    for path in range(sites.share.shape[1]):
+        for position in range(sites.path_size[site, path]):
+            arc = sites.paths[site, path, position]
+            gate = arcs.gate[arc]
+            if scratch.use[gate] > 1e-9 and arcs.fixed[gate] > 0 and end < sites.first[site + 1]:
+                sites.gate[end], sites.toll[end], sites.use[end] = gate, 0.0, scratch.use[gate]
+                end += 1
+            scratch.use[gate] = scratch.moved[arc] = 0.0
+    sites.count[site] = end - sites.first[site]
+
+
+@lean_kernel
+def choose_paths(
+    graph: Graph, arcs: Arcs, sites: Sites, search: Search, scratch: Scratch, chosen: Array, explore: bool
+) -> None:
+    """Let the chosen sites answer the tolls; to `explore` is to look for a new path and set `paid`."""
+    for site in chosen:
+        volume_m3 = sites.volume_m3[site]
+        for entry in range(sites.first[site], sites.first[site] + sites.count[site]):
+            scratch.toll[sites.gate[entry]] = sites.toll[entry]
+        known, mean = -1.0, 0.0
+        for path in range(sites.share.shape[1]):
+            total = 0.0
+            for position in range(sites.path_size[site, path]):
+                arc = sites.paths[site, path, position]
+                scratch.use[arcs.gate[arc]] += sites.share[site, path]
+                total += volume_m3 * (arcs.cost[arc] + arcs.price[arc]) + scratch.toll[arcs.gate[arc]]
+            if sites.share[site, path] > 0:
+                known = max(known, total)
+                mean += sites.share[site, path] * total
+        known = math.inf if known < 0 else mean
+        if explore:
+            floor = volume_m3 * graph.onward[sites.node[site]]
+            extra, size = cheapest_path(
+                graph,
+                search,
+                sites.node[site],
+                volume_m3,
+                scratch.toll,
+                arcs.allowance,
+                known * (1 - 1e-12) - floor,
+            )
+            _fence(graph, arcs, sites, search, scratch, site, extra)
+            sites.paid[site] = floor + extra
+            sites.longest[site] = max(sites.longest[site], size)
+            if 0 < size <= sites.paths.shape[2]:
+                _adopt(arcs, sites, scratch, site, search.path, size)
+        if known < math.inf:
+            _balance(arcs, sites, scratch, site)
+        _gather(arcs, sites, scratch, site)
+
+
+@lean_kernel
+def settle_tolls(
+    arcs: Arcs, sites: Sites, collected: Array, slope: Array, payers: Array, holders: Array, live: Array
+) -> float:
+    """Find the fraction built at which each gate's tolls just pay for it, and move the tolls there."""
+    for gate in range(len(collected)):
+        collected[gate] = slope[gate] = payers[gate] = holders[gate] = 0.0
+    for site in range(len(sites.node)):
+        for entry in range(sites.first[site], sites.first[site] + sites.count[site]):
+            gate = sites.gate[entry]
+            collected[gate] += sites.toll[entry]
+            holders[gate] += sites.volume_m3[site]
+            if sites.use[entry] > 0:
+                payers[gate] += sites.weight[site]
+    count = 0  # Most tolls are on gates that nobody uses, and stay as they are.
+    for site in range(len(sites.node)):
+        for entry in range(sites.first[site], sites.first[site] + sites.count[site]):
+            gate = sites.gate[entry]
+            if payers[gate] > 0 or collected[gate] > arcs.fixed[gate]:
+                live[count, 0], live[count, 1] = entry, site
+                count += 1
+    excess = 0.0
+    for gate in range(len(collected)):
+        excess += max(0.0, collected[gate] - arcs.fixed[gate])
+        if payers[gate] == 0:
+            arcs.built[gate] = 0.0
+    for step in range(NEWTON_STEPS + 1):
+        for row in range(count):
+            gate = sites.gate[live[row, 0]]
+            collected[gate] = slope[gate] = 0.0
+        for row in range(count):
+            entry = live[row, 0]
+            gate = sites.gate[entry]
+            rate = sites.weight[live[row, 1]] * arcs.stiffness[gate] + arcs.growth * sites.toll[entry]
+            toll = max(0.0, sites.toll[entry] + rate * (sites.use[entry] - arcs.built[gate]))
+            collected[gate] += toll
+            slope[gate] += rate * (toll > 0)
+            if step == NEWTON_STEPS:
+                sites.toll[entry] = toll
+        if step < NEWTON_STEPS:
+            for gate in range(len(collected)):
+                if slope[gate] > 0:
+                    rise = (collected[gate] - arcs.fixed[gate]) / slope[gate]
+                    arcs.built[gate] = max(0.0, arcs.built[gate] + rise)
+                else:
+                    arcs.built[gate] = 0.0
+    return excess
+
+
+@lean_kernel
+def price_sites(
+    graph: Graph, arcs: Arcs, sites: Sites, search: Search, scratch: Scratch, chosen: Array
+) -> None:
+    """Set `paid` by a plain search at the present tolls, as an auditor would."""
+    for site in chosen:
+        row = range(sites.first[site], sites.first[site] + sites.count[site])
+        for entry in row:
+            scratch.toll[sites.gate[entry]] = sites.toll[entry]
+        node, volume_m3 = sites.node[site], sites.volume_m3[site]
+        extra, _ = cheapest_path(graph, search, node, volume_m3, scratch.toll, arcs.price, math.inf)
+        sites.paid[site] = volume_m3 * graph.onward[node] + extra
+        for entry in row:
+            scratch.toll[sites.gate[entry]] = 0.0
+
+
+@lean_kernel
+def add_flows(sites: Sites, flow_m3: Array) -> None:
+    for site in range(len(sites.node)):
+        for path in range(sites.share.shape[1]):
+            if sites.share[site, path] > 0:
+                for position in range(sites.path_size[site, path]):
+                    flow_m3[sites.paths[site, path, position]] += (
+                        sites.volume_m3[site] * sites.share[site, path]
+                    )

@@ -1,0 +1,121 @@
+"""A plan as files in a folder."""
+
+import json
+import math
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skidway.errors import InputError
+from skidway.files import atomic
+from skidway.model import Certificate, Plan, Progress, SolveOptions, Unreachable
+
+FORMAT = 1
+FILES = ("flows.csv", "skids.csv", "certificate.npz", "solver.log", "plan.json")
+_NUMBERS = {"volume_m3": float, "distance_m": float}
+_ARRAYS = ("site", "gate", "toll", "capacity_price")
+
+
+def _finite(record: dict[str, Any]) -> dict[str, Any]:
+    """JSON has no infinity, so no limit is written as null."""
+    return {key: None if value == math.inf else value for key, value in record.items()}
+
+
+def _infinite(record: dict[str, Any]) -> dict[str, Any]:
+    return {key: math.inf if value is None and key != "threads" else value for key, value in record.items()}
+
+
+def _log(plan: Plan) -> str:
+    lines = [f"{'seconds':>9}  {'phase':6}{'cost':>20}{'bound':>20}{'gap %':>10}"]
+    lines += [
+        f"{step.seconds:9.2f}  {step.phase:6}{step.cost:20.4f}{step.bound:20.4f}{100 * step.gap:10.4f}"
+        for step in plan.history
+    ]
+    return "\n".join([*lines, f"Stopped: {plan.stop_reason}.", ""])
+
+
+def _history(log: str) -> tuple[Progress, ...]:
+    rows = [line.split() for line in log.splitlines()[1:-1]]
+    return tuple(Progress(float(row[0]), row[1], float(row[2]), float(row[3])) for row in rows)
+
+
+def write_plan(plan: Plan, folder: Path) -> None:
+    """Write FILES, plan.json last: while it is there, the others are whole and belong to it."""
+    (folder / "plan.json").unlink(missing_ok=True)
+    for name, table in (("flows.csv", plan.flows), ("skids.csv", plan.skids)):
+        with atomic(folder / name) as scratch:
+            table.to_csv(scratch, index=False, lineterminator="\n")
+    with atomic(folder / "certificate.npz") as scratch:
+        arrays = vars(plan.certificate) if plan.certificate else {}
+        np.savez(scratch, format=FORMAT, **arrays)
+    with atomic(folder / "solver.log") as scratch:
+        scratch.write_text(_log(plan), encoding="utf-8")
+    record = {
+        "format": FORMAT,
+        "status": plan.status,
+        "stop_reason": plan.stop_reason,
+        "total_cost": plan.total_cost,
+        "lower_bound": plan.lower_bound,
+        "gap": plan.gap,
+        "bound_source": plan.bound_source,
+        "costs": plan.costs,
+        "volume_m3": {"total": plan.total_m3, "delivered": plan.delivered_m3},
+        "unreachable": [asdict(site) for site in plan.unreachable],
+        "longest_skid_m": plan.longest_skid_m,
+        "repair_cost": plan.repair_cost,
+        "baseline_costs": plan.baseline_costs,
+        "options": _finite(asdict(plan.options)),
+        "seconds": round(plan.seconds, 3),
+    }
+    with atomic(folder / "plan.json") as scratch:
+        scratch.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
+
+
+def _table(path: Path) -> pd.DataFrame:
+    table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for column in _NUMBERS.keys() & set(table):
+        table[column] = np.array([float(text) for text in table[column]], float)
+    return table
+
+
+def _certificate(path: Path) -> Certificate | None:
+    with np.load(path, allow_pickle=False) as stored:
+        if "bound" not in stored:
+            return None
+        return Certificate(float(stored["bound"]), *(stored[name] for name in _ARRAYS))
+
+
+def read_plan(folder: Path) -> Plan:
+    path = folder / "plan.json"
+    if not path.is_file():
+        raise InputError(f"{folder}: there is no plan.json here. Give the folder of a solved scenario.")
+    record = json.loads(path.read_text(encoding="utf-8"))
+    if record.get("format") != FORMAT:
+        raise InputError(
+            f"{path}: format {record.get('format')} is unknown to this release. Upgrade Skidway to open it."
+        )
+    return Plan(
+        total_m3=record["volume_m3"]["total"],
+        flows=_table(folder / "flows.csv"),
+        skids=_table(folder / "skids.csv"),
+        unreachable=tuple(Unreachable(**site) for site in record["unreachable"]),
+        options=SolveOptions(**_infinite(record["options"])),
+        history=_history((folder / "solver.log").read_text(encoding="utf-8")),
+        certificate=_certificate(folder / "certificate.npz"),
+        **{
+            key: record[key]
+            for key in (
+                "status",
+                "costs",
+                "lower_bound",
+                "stop_reason",
+                "bound_source",
+                "seconds",
+                "repair_cost",
+                "baseline_costs",
+            )
+        },
+    )
