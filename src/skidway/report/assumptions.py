@@ -139,5 +139,5 @@ def assumptions(settings: dict[str, dict[str, Setting]], currency: str) -> dict[
 
 def input_files(scenarios: list[Scenario]) -> list[tuple[str, str]]:
     """The name and SHA-256 of each."""
-    files = (file for scenario in scenarios for file in scenario.record.get("inputs", ()))
+    files = (file for scenario in scenarios for file in scenario.record["inputs"])
     return sorted({(PurePath(file["path"]).name, file["sha256"]) for file in files})

@@ -69,7 +69,12 @@ def against_road_factor(summary: pd.DataFrame, column: str, series: list[Series]
         axes = figure.add_subplot(xlabel="Road factor")
         for one in series:
             rows = summary.loc[one.scenarios].sort_values("road_factor")
-            style = {"color": one.colour, "marker": one.marker, "markersize": 5, "clip_on": False}
+            style: dict[str, Any] = {
+                "color": one.colour,
+                "marker": one.marker,
+                "markersize": 5,
+                "clip_on": False,
+            }
             axes.plot(rows["road_factor"], rows[column], **style)
         axes.set_ylim(0, 1.08 * summary[column].max() or 1)
         axes.yaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from skidway.audit.checks import plan_warnings
 from skidway.report.scenario import Scenario
 from skidway.report.text import count, gap_pct, money, number, volume
 
@@ -42,7 +43,8 @@ def saving(row: dict[str, Any]) -> str:
 
 def warnings(scenario: Scenario) -> list[str]:
     plan, sites = scenario.plan, scenario.layer("sites")
-    found = [f"This plan failed a check: {fault}" for fault in scenario.checks["faults"]]
+    warn_skid_m = scenario.settings["spur"]["warn_skid_m"]
+    found = []
     if plan.unreachable:
         lost_m3 = sum(site.volume_m3 for site in plan.unreachable)
         found.append(
@@ -52,7 +54,7 @@ def warnings(scenario: Scenario) -> list[str]:
     if long_skids := int(sites["long_skid"].sum()):
         found.append(
             f"Timber from {count(long_skids, 'site')} is skidded more than "
-            f"{number(scenario.settings['spur']['warn_skid_m'])} m; the longest skid is "
+            f"{number(warn_skid_m)} m; the longest skid is "
             f"{number(plan.longest_skid_m)} m. Set spur.max_skid_m to forbid such skids."
         )
     if plan.status == "time_limit":
@@ -66,4 +68,5 @@ def warnings(scenario: Scenario) -> list[str]:
             "The skid limit was kept by repairing the plan after the solve, which added "
             f"{money(plan.repair_cost, scenario.currency)}."
         )
-    return found
+    reworded = plan_warnings(plan, warn_skid_m)
+    return found + [warning for warning in scenario.checks["warnings"] if warning not in reworded]

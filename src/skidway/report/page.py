@@ -59,9 +59,7 @@ def write_report(
         histograms=charts.skid_histograms({scenario.name: scenario.plan.skids for scenario in scenarios}),
         assumptions=assumptions(settings, first.currency),
         inputs=input_files(scenarios),
-        notes=list(
-            dict.fromkeys(note for scenario in scenarios for note in scenario.record.get("notes", ()))
-        ),
+        notes=list(dict.fromkeys(note for scenario in scenarios for note in scenario.checks["notes"])),
         currency=" or ".join(summary["currency"].unique()),
         crs=crs.name if crs else "",
     )
@@ -74,7 +72,6 @@ def _answer(scenario: Scenario) -> dict[str, Any]:
         "proof": findings.proof(row),
         "saving": findings.saving(row),
         "warnings": findings.warnings(scenario),
-        "flags": scenario.checks["warnings"],
     }
 
 

@@ -50,11 +50,11 @@ COSTS = {
     "switchbacks": ("Switchbacks", "#f0a500"),
     "difficult_ground": ("Difficult ground", "#7a2e00"),
     "landings": ("Landings", "#f0e442"),
-    "spur_construction": ("Spur construction", "#99d5c0"),
+    "spur_construction": ("Spur construction", "#a8e6a1"),
     "skidding": ("Skidding", "#00785a"),
     "trucking": ("Trucking", "#56b4e9"),
     "maintenance": ("Maintenance", "#3d3d3d"),
-    "upkeep": ("Yearly upkeep", "#bbbbbb"),
+    "upkeep": ("Yearly upkeep", "#c4c4c4"),
     "onward_haul": ("Onward haul", "#0072b2"),
 }
 

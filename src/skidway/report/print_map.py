@@ -242,7 +242,12 @@ def _panel(sheet: Figure, scenario: Scenario, keys: list[Artist], note: str) -> 
         paragraph(warning, 6.5, color=palette.MARKS["unreachable"].fill)
     if keys:
         corner = (left, (top_mm - 2) / _SHEET_MM[1])
-        placed = {"loc": "upper left", "bbox_to_anchor": corner, "borderaxespad": 0, "borderpad": 0}
+        placed: dict[str, Any] = {
+            "loc": "upper left",
+            "bbox_to_anchor": corner,
+            "borderaxespad": 0,
+            "borderpad": 0,
+        }
         title = "Wider roads carry more timber" if len(scenario.layer("roads")) else None
         sheet.legend(handles=keys, frameon=False, title=title, alignment="left", labelspacing=0.6, **placed)
     sheet.text(

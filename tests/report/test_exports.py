@@ -1,0 +1,59 @@
+from xml.etree import ElementTree
+
+import geopandas as gpd
+import numpy as np
+import pytest
+import shapely
+from PIL import Image
+
+from skidway.report import palette, write_gps, write_print_map
+from skidway.report.print_map import draw_sheet
+from skidway.report.relief import Relief
+from skidway.report.scenario import Scenario
+from tests.report import hillside
+
+
+@pytest.mark.parametrize(("file", "layer"), [("roads.gpx", "tracks"), ("roads.kml", "New roads")])
+def test_gps_files_hold_the_new_roads_where_they_are(folders, file, layer):
+    write_gps(folders["cheap"])
+    roads = gpd.read_file(folders["cheap"] / file, layer=layer).rename(columns=str.lower).to_crs(hillside.UTM)
+    assert roads["name"].tolist() == ["R1", "R2"]
+    expected = np.array([hillside.at(node) for node in "ABD"])
+    assert np.abs(shapely.get_coordinates(roads.geometry[0]) - expected).max() < 0.05
+    names = {name.text for name in ElementTree.parse(folders["cheap"] / file).iterfind(".//{*}name")}
+    assert {f"Exit {hillside.EXIT_NAME}", "Culvert R2", "Landing D"} < names
+
+
+def test_print_map_is_drawn_as_png_and_pdf(folders, terrain):
+    write_print_map(folders["base"], terrain)
+    assert (folders["base"] / "map.pdf").read_bytes().startswith(b"%PDF")
+    pixels = np.asarray(Image.open(folders["base"] / "map.png").convert("RGB"))
+    _, colour = palette.road_styles(Scenario("", folders["base"]).layer("roads"))["new", ""]
+    on_map = pixels[:, : pixels.shape[1] * 7 // 10]
+    assert (on_map == tuple(bytes.fromhex(colour[1:]))).all(axis=2).sum() > 1000
+
+
+def test_print_map_is_at_its_stated_scale_with_north_and_a_legend(folders, terrain):
+    sheet = draw_sheet(Scenario("base", folders["base"]), terrain)
+    axes = sheet.axes[0]
+    paper_mm = np.ptp(axes.transData.transform([(0, 0), (1000, 1000)]), axis=0) / sheet.dpi * 25.4
+    assert paper_mm == pytest.approx([100, 100])
+    assert any("Scale 1:10,000" in text.get_text() for text in sheet.texts)
+    assert {"N", "500 m", hillside.FORMULA} < {text.get_text() for text in axes.texts}
+    legend = {text.get_text() for text in sheet.legends[0].get_texts()}
+    assert {"New road", "Road to upgrade", "Spur", "Culvert", "Unreachable site", "No-go area"} < legend
+
+
+def test_relief_of_a_plane(terrain):
+    relief = Relief.read(terrain)
+    heights = relief.heights(np.array([hillside.at("B"), (0, 0)]))
+    assert heights == pytest.approx([140, np.nan], nan_ok=True)
+    contours = {height: lines for height, _, lines in relief.contours()}
+    assert shapely.get_coordinates(contours[140])[:, 1] == pytest.approx(hillside.at("B")[1])
+
+
+def test_slopes_that_face_north_west_are_lit():
+    rows, columns = np.mgrid[-20:21, -20:21]
+    shade = Relief(-5 * np.hypot(rows, columns), 0, 0, 10).hillshade().sum(axis=2)
+    assert shade[10, 10] > shade[10, 30] > shade[30, 30]
+    assert shade[10, 10] > shade[30, 10] > shade[30, 30]
