@@ -1,4 +1,4 @@
-"""The colours of every map and chart. They follow Okabe and Ito's set for colour-blind readers."""
+"""The colours of every map and chart. They are chosen to stay apart for colour-blind readers."""
 
 from dataclasses import dataclass
 from itertools import cycle
@@ -10,14 +10,14 @@ PAPER = "#f3f2ec"
 CONTOUR = "#8a7350"
 STAND = "#5d6350"
 STREAM = "#56a9e0"
-NO_GO = "#7a5195"
+NO_GO = "#8c3b4a"
 SPUR = "#00785a"
 UNUSED_ROAD = "#8d8d8d"
 
 _NEW_ROADS = ("#d54e00", "#f0a500", "#7a2e00", "#f5b8a0")  # by standard
-_OLD_ROADS = {"upgraded": ("Road to upgrade", "#cc79a7"), "existing": ("Existing road, used", "#2b2b2b")}
+_OLD_ROADS = {"upgraded": ("Road to upgrade", "#b04fc8"), "existing": ("Existing road, used", "#2b2b2b")}
 
-SERIES = ("#0072b2", "#d54e00", "#00785a", "#cc79a7", INK)
+SERIES = ("#0072b2", "#d54e00", "#00785a", "#f0a500", INK)
 
 # From the roads that few scenarios build to those that all do: light to dark, so that grey prints read.
 FREQUENCIES = ("#f2c14e", "#ee8a3c", "#c8436b", "#7b2a8c", "#1b0c41")
@@ -45,7 +45,7 @@ MARKS = {
 # The headings of a plan's costs, in the order in which they are shown.
 COSTS = {
     "road_construction": ("Road construction", "#d54e00"),
-    "road_upgrade": ("Road upgrades", "#cc79a7"),
+    "road_upgrade": ("Road upgrades", "#b04fc8"),
     "crossings": ("Stream crossings", "#332288"),
     "switchbacks": ("Switchbacks", "#f0a500"),
     "difficult_ground": ("Difficult ground", "#7a2e00"),
