@@ -147,9 +147,9 @@ class ExistingRoadUse(Section):
 
     snap_m: float = Field(15, ge=0)
     """A road that ends this near to another road is joined to it, and so is an exit."""
-    upgrade_cost_per_km: NonNegativeFloat | dict[str, NonNegativeFloat] = 8_000
+    upgrade_cost_per_km: NonNegativeFloat | dict[str, NonNegativeFloat] = 8_000.0
     """Price of upgrading the classes in `needs_upgrade`: one figure, or one for each class."""
-    exit_cost_per_m3: NonNegativeFloat | dict[str, NonNegativeFloat] = 0
+    exit_cost_per_m3: NonNegativeFloat | dict[str, NonNegativeFloat] = 0.0
     """Onward cost of timber that leaves by a `public` road: one figure, or one for each class."""
 
 

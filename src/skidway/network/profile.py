@@ -1,9 +1,13 @@
 """The design profile of a line: close to the ground, smooth, and within the grade and cut and fill limits."""
 
+import math
+
 import numpy as np
 
+from skidway.jit import kernel, lean_helper
 from skidway.model import Array
-from skidway.network.ground import ROUGHNESS, Ground
+from skidway.network.arcs import surface
+from skidway.network.ground import ELEVATION, ROUGHNESS, Ground
 
 PROBES = 8  # samples of the ground between two vertices
 SMOOTHING_PASSES = 4
@@ -13,42 +17,71 @@ def fit_heights(
     ground: Ground, xy: Array, ends_z: tuple[float, float], rise: float, fall: float, cut_fill_m: float
 ) -> Array | None:
     """A height for each vertex, or None if no profile keeps the limits. Grades are fractions."""
-    moves = np.diff(xy, axis=0)
-    along = np.concatenate([[0], np.cumsum(np.hypot(*moves.T))])
-    share = np.linspace(0, 1, PROBES + 1)
-    probes = (xy[:-1, None] + share[:, None] * moves[:, None]).reshape(-1, 2)
-    z = ground.bilinear(probes).reshape(-1, PROBES + 1)
-    leeway = cut_fill_m - ground.nearest(probes, ROUGHNESS).reshape(z.shape)
-    surface = np.append(z[:, 0], z[-1, -1])
+    uv = (xy - ground.origin) / ground.cell_m
+    work = np.empty((5, len(xy)))
+    first, last = map(float, ends_z)
+    found = _fit(ground.cells, uv, first, last, rise * ground.cell_m, fall * ground.cell_m, cut_fill_m, work)
+    return work[0] if found else None
+
+
+@kernel
+def _fit(
+    cells: Array, uv: Array, first: float, last: float, rise: float, fall: float, cut_fill: float, work: Array
+) -> bool:
+    """Leaves the heights in work[0]. Distances are in cells, and grades in metres per cell."""
+    z, above, low, high, run = work[0], work[1], work[2], work[3], work[4]
+    end = len(uv) - 1
+    for k in range(end + 1):
+        if not (0 <= uv[k, 0] < cells.shape[1] - 1 and 0 <= uv[k, 1] < cells.shape[0] - 1):
+            return False
+        z[k] = above[k] = surface(cells, uv[k, 0], uv[k, 1], ELEVATION)[0]
+        low[k], high[k] = -math.inf, math.inf
+    low[0], high[0], low[end], high[end] = first, first, last, last
 
     # The profile is straight between vertices and the ground is not, so each vertex answers for both sides.
-    bulge = z - (z[:, :1] + share * (z[:, -1:] - z[:, :1]))
-    deepest, tallest = (leeway - bulge).min(axis=1), (leeway + bulge).min(axis=1)
-    low = surface - np.minimum(np.append(deepest, np.inf), np.append(np.inf, deepest))
-    high = surface + np.minimum(np.append(tallest, np.inf), np.append(np.inf, tallest))
-    low[[0, -1]], high[[0, -1]] = np.maximum(low[[0, -1]], ends_z), np.minimum(high[[0, -1]], ends_z)
-    low, high = _just_above(low, along, rise, fall), _just_below(high, along, rise, fall)
-    if not (low <= high + 1e-9).all():
-        return None
+    for k in range(end):
+        east, north = uv[k + 1, 0] - uv[k, 0], uv[k + 1, 1] - uv[k, 1]
+        run[k] = math.sqrt(east * east + north * north)
+        for probe in range(PROBES + 1):
+            share = probe / PROBES
+            u, v = uv[k, 0] + share * east, uv[k, 1] + share * north
+            bulge = surface(cells, u, v, ELEVATION)[0] - z[k] - share * (z[k + 1] - z[k])
+            leeway = cut_fill - cells[int(v + 0.5), int(u + 0.5), ROUGHNESS]
+            if math.isnan(bulge + leeway):
+                return False
+            for j in range(k, k + 2):
+                low[j], high[j] = max(low[j], z[j] + bulge - leeway), min(high[j], z[j] + bulge + leeway)
+    _raise_to_grade(low, run, rise, fall)
+    _lower_to_grade(high, run, rise, fall)
 
     # Means, clips and interpolations of profiles that keep the grade keep it too.
-    balanced = (_just_above(surface, along, rise, fall) + _just_below(surface, along, rise, fall)) / 2
-    heights = np.minimum(np.maximum(balanced, low), high)
-    onward = (along[1:-1] - along[:-2]) / (along[2:] - along[:-2])
-    for turn in range(2 * SMOOTHING_PASSES):
-        eased = (heights[1:-1] + heights[:-2] + onward * (heights[2:] - heights[:-2])) / 2
-        alternate = slice(turn % 2, None, 2)
-        heights[1:-1][alternate] = np.minimum(np.maximum(eased, low[1:-1]), high[1:-1])[alternate]
-    heights[[0, -1]] = ends_z
-    return heights
+    _raise_to_grade(above, run, rise, fall)
+    _lower_to_grade(z, run, rise, fall)
+    for k in range(end + 1):
+        if not low[k] <= high[k] + 1e-9:
+            return False
+        z[k] = min(max((z[k] + above[k]) / 2, low[k]), high[k])
+    for _ in range(SMOOTHING_PASSES):
+        for k in range(1, end):
+            level = (z[k - 1] * run[k] + z[k + 1] * run[k - 1]) / (run[k - 1] + run[k])
+            z[k] = min(max((z[k] + level) / 2, low[k]), high[k])
+    z[0], z[end] = first, last
+    return True
 
 
-def _just_below(z: Array, along: Array, rise: float, fall: float) -> Array:
-    """The highest profile within the grades that is nowhere above z."""
-    from_behind = np.minimum.accumulate(z - rise * along) + rise * along
-    from_ahead = np.minimum.accumulate((z + fall * along)[::-1])[::-1] - fall * along
-    return np.minimum(from_behind, from_ahead)
+@lean_helper
+def _raise_to_grade(z: Array, run: Array, rise: float, fall: float) -> None:
+    """Make z the lowest profile within the grades that is nowhere below it."""
+    for k in range(len(z) - 1):
+        z[k + 1] = max(z[k + 1], z[k] - fall * run[k])
+    for k in range(len(z) - 2, -1, -1):
+        z[k] = max(z[k], z[k + 1] - rise * run[k])
 
 
-def _just_above(z: Array, along: Array, rise: float, fall: float) -> Array:
-    return -_just_below(-z, along, fall, rise)
+@lean_helper
+def _lower_to_grade(z: Array, run: Array, rise: float, fall: float) -> None:
+    """Make z the highest profile within the grades that is nowhere above it."""
+    for k in range(len(z) - 1):
+        z[k + 1] = min(z[k + 1], z[k] + rise * run[k])
+    for k in range(len(z) - 2, -1, -1):
+        z[k] = min(z[k], z[k + 1] + fall * run[k])

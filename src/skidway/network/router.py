@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from skidway.errors import InputError
 from skidway.model import Array
 from skidway.network import search
+from skidway.network.arcs import COLUMNS, Rules
 from skidway.network.bends import find_switchbacks, switchback_length_m
 from skidway.network.ground import BARRED, SLOPE, Ground
 from skidway.network.profile import fit_heights
@@ -20,7 +21,7 @@ MOST_ROUTES = 400_000  # partial routes in one search
 # resampling of the DEM; the search, which samples less often, keeps a larger one.
 PROFILE_SHARE, SEARCH_SHARES = 0.95, (0.88, 0.72)
 PROFILE_GRADE_SHARE, SEARCH_GRADE_SHARE = 0.999, 0.995
-HASTE = 1.0
+HASTE, HASTE_ON_SLOPES = 1.15, 8.0
 
 
 class Router:
@@ -33,10 +34,10 @@ class Router:
         self._radius_m = 1.02 * self.limits.min_radius_m
         step_m = float(np.clip(0.12 * ground.design.grid.spacing_m, 10, 30))
         self._step_m = max(step_m, 1.01 * search.NOTCH * self._radius_m)
-        self._chord_m = min(LONGEST_CHORD_M, ground.cell_m)
+        self._chord_m = min(LONGEST_CHORD_M, 0.99 * ground.cell_m)
         sharpest = min(8, int(self._step_m / self._radius_m / search.NOTCH))
         notches = sorted({min(notch, sharpest) for notch in (1, 2, 4, 8)})
-        self._turns = search.NOTCH * np.array([0, *notches, *(-notch for notch in notches)], float)
+        self._steps = search.steps_of([0, *notches, *(-n for n in notches)], self._step_m, self._chord_m)
         self._scratch = threading.local()
 
     def route(
@@ -63,7 +64,7 @@ class Router:
         local = np.column_stack([ends[:, :2] - self.ground.origin, ends[:, 2], [leave, arrive]])
         for share in SEARCH_SHARES:
             rules = self._rules(ends, rise, fall, share, longest_m)
-            xy = self._search(rules, local, self._turns[:0] if straight else self._turns)
+            xy = self._search(rules, local, self._steps[:0] if straight else self._steps)
             if xy is None:
                 return None
             xy[[0, -1]] = ends[:, :2]
@@ -110,13 +111,13 @@ class Router:
             bend.slope_pct <= limit_pct for bend in find_switchbacks(self.ground, xy, self.limits)
         )
 
-    def _rules(self, ends: Array, rise: float, fall: float, share: float, longest_m: float) -> search.Rules:
-        water, width_m = self.ground.design.water, float(self.limits.width_m)
-        # The search expects the rest of the way to cost what contouring along the straight line would.
+    def _rules(self, ends: Array, rise: float, fall: float, share: float, longest_m: float) -> Rules:
+        water = self.ground.design.water
+        # Earthwork makes the way still to go dearer on steep ground, and the search must expect that.
         slope = np.fmin(
             self.ground.nearest(np.linspace(ends[0, :2], ends[1, :2], 9), SLOPE) / 100, 0.6
         ).mean()
-        return search.Rules(
+        return Rules(
             cell=self.ground.cell_m,
             step=self._step_m,
             chord=self._chord_m,
@@ -124,20 +125,20 @@ class Router:
             fall=fall * SEARCH_GRADE_SHARE,
             cut_fill=self.limits.max_cut_fill_m * share,
             radius=self._radius_m,
-            width=width_m,
-            buffer=float(water.buffer_m),
+            width=float(self.limits.width_m),
+            buffer=1.08 * water.buffer_m,  # so that grazing its edge does not end a stay
             longest_stay=max(water.longest_stay_m - self._chord_m, 0.75 * water.longest_stay_m),
             switchback_slope_pct=self.limits.max_switchback_slope_pct * share / SEARCH_SHARES[0],
             switchback_steps=float(math.ceil(switchback_length_m(self.limits) / self._step_m)),
             longest=float(longest_m),
-            haste=HASTE * (1 + search.EARTH_WEIGHT * width_m**2 * slope * (0.15 + slope**2)),
+            haste=HASTE + HASTE_ON_SLOPES * slope * (0.15 + slope**2),
         )
 
-    def _search(self, rules: search.Rules, ends: Array, turns: Array) -> Array | None:
+    def _search(self, rules: Rules, ends: Array, steps: Array) -> Array | None:
         if not hasattr(self._scratch, "routes"):
-            self._scratch.routes = np.empty((MOST_ROUTES, search.COLUMNS))
-        side = int(rules.longest / (search.SQUARE * rules.step)) + 3 if len(turns) else 1
-        holder = np.full((side, side, search.HEADING_BINS), -1, np.int32)
+            self._scratch.routes = np.empty((MOST_ROUTES, COLUMNS))
+        side = int(rules.longest / (search.SQUARE * rules.step)) + 3 if len(steps) else 1
+        holder = np.full((side, side, search.HEADING_BINS), search.EMPTY, np.int32)
         routes = self._scratch.routes
-        last = search.search(self.ground.cells, self._marks, rules, turns, ends[0], ends[1], routes, holder)
+        last = search.search(self.ground.cells, self._marks, rules, steps, ends[0], ends[1], routes, holder)
         return None if last < 0 else search.trace(routes, last) + self.ground.origin
