@@ -15,7 +15,7 @@ _EXITS = {"south": (0.42, 0.0), "west": (0.0, 0.72)}  # as shares of the forest'
 
 
 def write_example(folder: Path | str) -> Path:
-    """Write the example into `folder` and return its config. Files from an earlier call are left as they are."""
+    """Write the example into `folder` and return its config. Files from an earlier call are kept."""
     packaged = Path(__file__).with_name("example.yaml")
     source = packaged if packaged.exists() else Path(__file__).parents[2] / "config" / "config.yaml"
     text, config = source.read_bytes(), Path(folder) / "config.yaml"

@@ -59,7 +59,7 @@ scenarios:
 - Paths are relative to the config file. [Input files](inputs.md) says what each may hold.
 - Keys carry their units. Unknown and repeated keys are errors.
 - A `_pct` value between 0 and 1 is queried, since 0.1 usually means 10%. Write `0.5%` to insist.
-- `scenarios` maps up to {MAX_SCENARIOS:,} names to overrides of any key below; without it there is one, `base`.
+- `scenarios` maps up to {MAX_SCENARIOS:,} names to overrides of any key below. The default is one, `base`.
   Sections merge key by key and lists are replaced. `null` unsets an optional key. A scenario's volume
   setting replaces the base's, and a new `path` drops the old file's options. Names become folder names.
 - `forests`, `matrix` and `monte_carlo` expand a config into a batch: see [the workflow](workflow.md).
@@ -88,9 +88,7 @@ def reference() -> str:
 def _file_options() -> Iterator[str]:
     yield _table("Options of `inputs.dem`", "In place of a path, give a mapping of these.", Dem.model_fields)
     own = {"zone_column": Soils.model_fields, "standard_column": MustBuild.model_fields}
-    note = (
-        "Likewise. `zone_column` is for `inputs.soils` only, and `standard_column` for `inputs.must_build`."
-    )
+    note = "Likewise. `zone_column` is for `inputs.soils`, and `standard_column` for `inputs.must_build`."
     yield _table(
         "Options of layers and tables", note, Source.model_fields | {k: f[k] for k, f in own.items()}
     )

@@ -12,15 +12,15 @@ from skidway.model import SolveOptions
 
 
 class Solver(Section):
-    gap: float = Field(0.01, ge=0, lt=1)
+    gap: float = Field(default=0.01, ge=0, lt=1)
     """Stop once the plan is proved within this fraction of the optimum."""
-    time_limit_s: float = Field(300, gt=0)
+    time_limit_s: float = Field(default=300, gt=0)
     """Stop after this long, with the best plan so far."""
     formulation: Literal["strong", "paper"] = "strong"
     """`paper` is the published big-M model: the same optimum, proved far more slowly."""
     triggers: bool = True
     """Add the trigger constraints (equations 14-16) to the `paper` formulation."""
-    seed: int = Field(0, ge=0)
+    seed: int = Field(default=0, ge=0)
     """Seed of the search for plans."""
 
 
@@ -30,9 +30,9 @@ class Settings(Design):
     exits: Exits = Exits()
     existing_roads: ExistingRoads = ExistingRoads()
     solver: Solver = Solver()
-    road_factor: float = Field(1, ge=0)
+    road_factor: float = Field(default=1, ge=0)
     """Scales road construction, trucking and maintenance (the paper's Rfact)."""
-    currency: str = Field("$", max_length=12)
+    currency: str = Field(default="$", max_length=12)
     """Label for money in reports. Prices are not converted."""
 
     def solve_options(self, threads: int | None = None) -> SolveOptions:

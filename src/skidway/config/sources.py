@@ -83,7 +83,7 @@ class Dem(_File):
     """Coordinate system, such as `EPSG:26917`, if the file states none or a wrong one."""
     vertical_unit: Literal["m", "dm", "cm", "mm", "ft", "us-ft"] | None = None
     """Unit of the elevations, if the file states none or a wrong one."""
-    band: int | None = Field(None, ge=1)
+    band: int | None = Field(default=None, ge=1)
     """The band with the elevations, counted from 1, if there are several."""
     variable: Text | None = None
     """The NetCDF variable with the elevations, if there are several."""
@@ -137,7 +137,7 @@ class Inputs(Section):
     """Soil or rock zones, as polygons or a raster of whole-number codes."""
     must_build: MustBuild | None = None
     """Lines of roads that every plan must include."""
-    margin_m: float = Field(300, ge=0)
+    margin_m: float = Field(default=300, ge=0)
     """How far beyond the outline of stands and exits a road may swing."""
     network: Location | None = None
     """A folder of network tables, in place of all other inputs."""
@@ -150,21 +150,21 @@ class Stands(Section):
     """Column with each stand's volume."""
     volume_per_ha_column: Text | None = None
     """Column with each stand's volume per hectare."""
-    volume_per_ha: float | None = Field(None, ge=0)
+    volume_per_ha: float | None = Field(default=None, ge=0)
     """One volume per hectare for all stands."""
     volume_per_acre_column: Text | None = None
     """Column with each stand's volume per acre."""
-    volume_per_acre: float | None = Field(None, ge=0)
+    volume_per_acre: float | None = Field(default=None, ge=0)
     """One volume per acre for all stands."""
     volume_unit: Literal["m3", "ft3", "ccf", "mcf"] = "m3"
     """Unit of those volumes: cubic metres, or one, a hundred or a thousand cubic feet."""
     volumes_id_column: Text | None = None
     """Column of `inputs.volumes` that names the stand, if it differs from `id_column`."""
-    volume_factor: float = Field(1, ge=0)
+    volume_factor: float = Field(default=1, ge=0)
     """Multiplies every volume: 0.3 for a thinning that takes 30%, say."""
-    volume_cv: float = Field(0, ge=0, le=2)
+    volume_cv: float = Field(default=0, ge=0, le=2)
     """Draws each stand's volume around its stated one (lognormal), with this coefficient of variation."""
-    volume_seed: int = Field(0, ge=0)
+    volume_seed: int = Field(default=0, ge=0)
     """Seed of those draws."""
 
     @property

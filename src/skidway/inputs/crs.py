@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +41,18 @@ def crs_cure(path: Path, key: str | None) -> str:
     return f'State it in the config, as `{key.split(".")[-1]}: {{path: {path.name}, crs: "EPSG:<code>"}}`.'
 
 
+@lru_cache(maxsize=64)
 def horizontal(crs: CRS) -> CRS:
-    return crs.sub_crs_list[0] if crs.is_compound else crs.to_2d()
+    """The system without its heights, in one spelling whichever program wrote it."""
+    flat = crs.sub_crs_list[0] if crs.is_compound else crs.to_2d()
+    code = None if flat.is_bound else flat.to_epsg()
+    return CRS.from_epsg(code) if code else flat
+
+
+@lru_cache(maxsize=64)
+def transformer(source: CRS, target: CRS) -> Transformer:
+    """Cached, because choosing a datum shift can take a good part of a second."""
+    return Transformer.from_crs(source, target, always_xy=True)
 
 
 def metric_crs(candidates: Iterable[CRS], lon: float, lat: float) -> CRS:
@@ -49,13 +60,12 @@ def metric_crs(candidates: Iterable[CRS], lon: float, lat: float) -> CRS:
     for crs in candidates:
         axes = {(axis.direction, axis.unit_conversion_factor) for axis in crs.axis_info}
         if crs.is_projected and axes == {("east", 1), ("north", 1)} and _is_true(crs, lon, lat):
-            code = crs.to_epsg()
-            return CRS.from_epsg(code) if code and not crs.is_bound else crs
+            return crs
     return CRS.from_epsg((32601 if lat >= 0 else 32701) + int((lon + 180) % 360 // 6))
 
 
 def _is_true(crs: CRS, lon: float, lat: float) -> bool:
-    project = Transformer.from_crs(LONLAT, crs, always_xy=True).transform
+    project = transformer(LONLAT, crs).transform
     ends = (_EARTH.fwd(lon, lat, bearing, 1000)[:2] for bearing in (0, 45, 90, 135))
     return all(abs(math.dist(project(lon, lat), project(*end)) / 1000 - 1) < SCALE_TOLERANCE for end in ends)
 

@@ -1,4 +1,4 @@
-"""The DEM on a north-up grid of square metric cells, read block by block so that memory follows the result."""
+"""The DEM on a north-up grid of square metric cells, read by block so that memory follows the result."""
 
 import math
 from itertools import product
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 MAX_CELLS = 40_000_000
 _BLOCK_CELLS = 2048  # along each side of the source window that is in memory at once
+_REPROJECTED_BLOCK_M = 4000  # GDAL takes a projection as straight across a block; here to about 0.3 m
 
 
 def read_dem(settings: Settings, crs: Any, bounds: Bounds, cell_m: float | None = None) -> "xr.DataArray":
@@ -39,9 +40,13 @@ def read_dem(settings: Settings, crs: Any, bounds: Bounds, cell_m: float | None 
     metres = np.full(shape, np.nan, "float32")
     for mosaic in mosaics:
         ratio = cell_m / source_cell_m([mosaic], crs, bounds)
-        side = max(16, int(_BLOCK_CELLS / max(1, ratio)))
-        for row, column in product(range(0, shape[0], side), range(0, shape[1], side)):
-            block = metres[row : row + side, column : column + side]
+        rows = columns = max(16, int(_BLOCK_CELLS / max(1, ratio)))
+        if mosaic.first.crs == crs:  # many files are stored row by row, and are slow to read in squares
+            rows, columns = max(4, rows * columns // shape[1]), shape[1]
+        else:
+            rows = columns = min(rows, max(16, int(_REPROJECTED_BLOCK_M / cell_m)))
+        for row, column in product(range(0, shape[0], rows), range(0, shape[1], columns)):
+            block = metres[row : row + rows, column : column + columns]
             found = _resampled(mosaic, crs, shifted(grid, column, row), block.shape, ratio)
             np.copyto(block, found, where=np.isnan(block))
     coords = {
@@ -62,9 +67,10 @@ def refuse_too_many_cells(bounds: Bounds, cell_m: float) -> None:
     west, south, east, north = bounds
     area_m2 = (east - west) * (north - south)
     if area_m2 / cell_m**2 > MAX_CELLS:
+        fitting_m = math.ceil(1.05 * math.sqrt(area_m2 / MAX_CELLS))
         raise InputError(
-            f"Terrain cells of {cell_m:g} m over {area_m2 / 1e4:,.0f} ha number {area_m2 / cell_m**2:,.0f}; the "
-            f"limit is {MAX_CELLS:,}. Set grid.cell_m to {math.ceil(1.05 * math.sqrt(area_m2 / MAX_CELLS))} or more."
+            f"Terrain cells of {cell_m:g} m over {area_m2 / 1e4:,.0f} ha number {area_m2 / cell_m**2:,.0f}; "
+            f"the limit is {MAX_CELLS:,}. Set grid.cell_m to {fitting_m} or more."
         )
 
 

@@ -26,7 +26,8 @@ def describe(settings: Settings, forest: Forest) -> list[str]:
         + ("; real plans want a DEM of 1-30 m" if cell_m > 31 else ""),
         f"Stands: {len(stands):,}, area {area_ha:,.1f} ha" if area_ha else f"Sites: {len(stands):,} points",
         f"Volume: {volume_m3:,.0f} m3" + (f" ({volume_m3 / area_ha:,.0f} m3/ha)" if area_ha else ""),
-        f"Planning area: {forest.area.area / 1e4:,.0f} ha, up to about {nodes:,} nodes {settings.grid.spacing_m:g} m apart",
+        f"Planning area: {forest.area.area / 1e4:,.0f} ha",
+        f"Nodes: up to about {nodes:,}, {settings.grid.spacing_m:g} m apart",
     ]
     if len(exits):
         onward = [
@@ -38,16 +39,15 @@ def describe(settings: Settings, forest: Forest) -> list[str]:
     if (roads := forest.existing_roads) is not None:
         km = roads.length / 1000
         lines.append(
-            f"Existing roads: {km.sum():,.1f} km, of which {km[roads['public']].sum():,.1f} km public (exits) "
-            f"and {km[roads['needs_upgrade']].sum():,.1f} km in need of upgrading"
+            f"Existing roads: {km.sum():,.1f} km, of which {km[roads['public']].sum():,.1f} km public "
+            f"(exits) and {km[roads['needs_upgrade']].sum():,.1f} km in need of upgrading"
         )
     for label, layer in (("Streams", forest.streams), ("Must be built", forest.must_build)):
         if layer is not None:
             lines.append(f"{label}: {layer.length.sum() / 1000:,.1f} km")
     if forest.no_go is not None:
-        lines.append(
-            f"No-go: {forest.no_go.union_all().intersection(forest.area).area / 1e4:,.1f} ha of the planning area"
-        )
+        barred = forest.no_go.union_all().intersection(forest.area)
+        lines.append(f"No-go: {barred.area / 1e4:,.1f} ha of the planning area")
     if forest.soils is not None:
         lines.append(f"Soil zones: {listing(sorted(set(forest.soils['zone']))) or 'none'}")
     return lines

@@ -75,8 +75,8 @@ def refuse_too_large(
         if room > MAX_NODES / 10:
             cure = f"Set grid.spacing_m to {5 * math.ceil(math.sqrt(area.area / room) / 5)} or more"
         faults.append(
-            f"A grid of {settings.grid.spacing_m:g} m over {area.area / 1e4:,.0f} ha gives about {nodes:,} nodes; "
-            f"the limit is {MAX_NODES:,}. {cure}."
+            f"A grid of {settings.grid.spacing_m:g} m over {area.area / 1e4:,.0f} ha gives about "
+            f"{nodes:,} nodes; the limit is {MAX_NODES:,}. {cure}."
         )
     cell_m = settings.grid.cell_m or float(
         np.clip(source_cell_m(mosaics, crs, area.bounds), *_DEFAULT_CELL_M)

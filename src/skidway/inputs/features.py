@@ -7,11 +7,11 @@ from typing import Any
 import geopandas as gpd
 import numpy as np
 import shapely
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
 from skidway.config.sources import Source
 from skidway.errors import InputError
-from skidway.inputs.crs import LONLAT, crs_cure, horizontal, stated_crs
+from skidway.inputs.crs import LONLAT, crs_cure, horizontal, stated_crs, transformer
 from skidway.inputs.findings import Findings
 from skidway.inputs.table import Table
 from skidway.inputs.vector_files import open_features
@@ -67,17 +67,18 @@ class Features:
 def read_features(
     source: Source, key: str | None, kinds: tuple[int, ...], expected: list[str], findings: Findings
 ) -> Features:
-    """A layer in its own coordinate system, holding one of `kinds`. `expected` helps find a table's header."""
+    """A layer of one of `kinds`, in its own system. The `expected` columns mark a table's header."""
     table, shapes, own = open_features(source, key, expected, findings)
     checks = Findings()
     crs = checks.attempt(stated_crs, source.path, own, source.crs, key, findings.notes)
-    shapes = checks.attempt(_of_one_kind, table, shapes, kinds)  # type: ignore[assignment]
+    checks.attempt(_keep_one_kind, table, shapes, kinds)
     checks.stop_on_faults()
     assert crs
     if crs.is_geographic:
         x, y = np.abs(shapely.bounds(shapes)).reshape(-1, 2, 2).max(axis=1).T
         if (wrong := (x > 360) | (y > 90)).any():
-            cause = f"coordinates are not longitude and latitude, as the layer's CRS says. {crs_cure(source.path, key)}"
+            cure = crs_cure(source.path, key)
+            cause = f"coordinates are not longitude and latitude, as the layer's CRS says. {cure}"
             cause = f"{_SWAPPED}." if (x[wrong] <= 90).all() and (y[wrong] <= 180).all() else cause
             raise InputError(f"{table.place(np.flatnonzero(wrong))}: {cause}")
     return Features(table, shapes, horizontal(crs), key)
@@ -86,7 +87,7 @@ def read_features(
 def read_lines(
     path: Path | str, crs: Any, layer: str | None = None, notes: list[str] | None = None
 ) -> gpd.GeoDataFrame:
-    """A drawn proposal as single lines in `crs`, with `feature` (its number) and its other columns as text."""
+    """A drawn proposal as single lines in `crs`, with `feature` (its number) and its columns as text."""
     findings = Findings(notes=[] if notes is None else notes)
     source = Source(path=Path(path), layer=layer)
     lines = findings.attempt(read_features, source, None, (LINES,), [], findings)
@@ -103,19 +104,18 @@ def read_lines(
 def whereabouts(shape: shapely.Geometry, crs: CRS) -> tuple[float, float]:
     """Longitude and latitude of a geometry's middle."""
     west, south, east, north = shape.bounds
-    return Transformer.from_crs(crs, LONLAT, always_xy=True).transform((west + east) / 2, (south + north) / 2)
+    return transformer(crs, LONLAT).transform((west + east) / 2, (south + north) / 2)
 
 
 def _transformed(shapes: Array, source: CRS, target: CRS) -> Array:
     if source == target:
         return shapes.copy()
-    return shapely.transform(
-        shapes, Transformer.from_crs(source, target, always_xy=True).transform, interleaved=False
-    )
+    return shapely.transform(shapes, transformer(source, target).transform, interleaved=False)
 
 
-def _of_one_kind(table: Table, shapes: Array, kinds: tuple[int, ...]) -> Array:
-    shapes = np.where(shapely.is_empty(shapes), None, shapes)
+def _keep_one_kind(table: Table, shapes: Array, kinds: tuple[int, ...]) -> None:
+    """Repair `shapes` in place, leaving None for those that come to nothing."""
+    shapes[shapely.is_empty(shapes)] = None
     coordinates, owner = shapely.get_coordinates(shapes, return_index=True)
     shapes[owner[~np.isfinite(coordinates).all(axis=1)]] = None
     dimension = shapely.get_dimensions(shapes)
@@ -130,7 +130,7 @@ def _of_one_kind(table: Table, shapes: Array, kinds: tuple[int, ...]) -> Array:
     table.note(mixed, f"a collection of geometries, of which the {_KINDS[kind]} were kept.")
     broken = (dimension >= 0) & ~shapely.is_valid(shapes)
     table.note(broken, "invalid geometry (self-intersecting or collapsed) was repaired.")
-    return _valid(shapes)
+    _valid(shapes)
 
 
 def _parts_of_kind(collection: shapely.Geometry, kind: int) -> shapely.Geometry:
@@ -142,4 +142,5 @@ def _parts_of_kind(collection: shapely.Geometry, kind: int) -> shapely.Geometry:
 def _valid(shapes: Array) -> Array:
     broken = ~shapely.is_valid(shapes)
     shapes[broken] = shapely.make_valid(shapes[broken], method="structure", keep_collapsed=False)
-    return np.where(shapely.is_empty(shapes), None, shapes)
+    shapes[shapely.is_empty(shapes)] = None
+    return shapes

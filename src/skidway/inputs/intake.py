@@ -48,6 +48,7 @@ def read_forest(settings: Settings) -> Forest:
     if "exits" in intake.frames or not settings.inputs.exits:
         intake.frames["exits"] = intake.attempt(layers.open_exits, settings, exits)
     intake.stop_on_faults()
+    intake.query_oddities()
     frames = {name: frame.reset_index(drop=True) for name, frame in intake.frames.items()}
     return scale_volumes(Forest(intake.crs, area, notes=intake.portable_notes(), **frames), settings.stands)
 
@@ -151,12 +152,26 @@ class _Intake(Findings):
         frame, path = self.frames[name], getattr(self.settings.inputs, name).path
         away_m = frame.distance(surroundings)
         if away_m.min() > extent.TOO_FAR_M:
-            cause = f"lies {away_m.min() / 1000:,.0f} km from the forest. Name the right layer, unless its CRS is wrong."
+            cause = f"lies {away_m.min() / 1000:,.0f} km from the forest. Is it the wrong layer, or CRS?"
             self.faults.append(f"{path}: {cause} {crs_cure(path, f'inputs.{name}')}")
         elif away_m.min() > 0:
             self.notes.append(f"{path}: has nothing in or near the planning area.")
         if name != "existing_roads":  # a road far away may still be the way out
             self.frames[name] = frame[away_m == 0]
+
+    def query_oddities(self) -> None:
+        """Input that is valid, but unlikely to be what was meant."""
+        inputs, frames = self.settings.inputs, self.frames
+        if inputs.stands and not frames["stands"]["volume_m3"].any():
+            self.notes.append(f"{inputs.stands.path}: every volume is 0, so there is nothing to plan.")
+        if inputs.soils and not self.settings.zones:
+            self.notes.append(f"{inputs.soils.path}: has no effect until its zones are listed under `zones`.")
+        if inputs.no_go and "no_go" in frames:
+            barred = frames["no_go"].union_all()
+            for name in frames["exits"]["name"][frames["exits"].within(barred)]:
+                self.notes.append(
+                    f"{inputs.no_go.path}: surrounds exit '{name}', so no new road can reach it."
+                )
 
     def portable_notes(self) -> tuple[str, ...]:
         """Notes go into reports that are handed on, so they name files without this computer's folders."""

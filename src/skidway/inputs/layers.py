@@ -71,7 +71,7 @@ def must_build(settings: Settings, features: Features) -> gpd.GeoDataFrame:
     table.require(*filter(None, [column]))
     standards = _spelt_as(table.texts(column or "standard"), settings.standards)
     unknown = ~standards.isin(["", *settings.standards])
-    cure = f"Leave it empty, or use a name under `standards` in the config: {listing(settings.standards) or 'none'}"
+    cure = f"Leave it empty, or use one of the config's `standards`: {listing(settings.standards) or 'none'}"
     table.fault(
         unknown.to_numpy(), f"standard {listing(map(repr, standards[unknown].unique()))} is unknown. {cure}."
     )
@@ -84,10 +84,6 @@ def soils(settings: Settings, features: Features) -> gpd.GeoDataFrame:
     zones = _spelt_as(table.texts(_zone_column(table, settings.inputs.soils.zone_column)), settings.zones)
     table.note(features.present & (zones == "").to_numpy(), "no zone, so taken as ordinary ground.")
     _refuse_unknown(settings.zones, set(zones), f"{table.path}: has no zone", "zones")
-    if not settings.zones:
-        table.findings.notes.append(
-            f"{table.path}: changes nothing until its zones are listed under `zones`."
-        )
     frame = features.frame(zone=zones)
     frame = frame[frame["zone"] != ""]
     listed = frame[frame["zone"].isin(settings.zones)]

@@ -48,7 +48,7 @@ class Mosaic:
         return shapely.union_all([outline(tile.transform, tile.shape) for tile, _ in self.boxes])
 
     def footprint_in(self, crs: CRS, lonlat: tuple[float, float]) -> shapely.Geometry:
-        """The outline within some hundreds of km of a place: a continent cannot be drawn in a local system."""
+        """The outline within 3 degrees of a place: a continent cannot be drawn in a local system."""
         region = reprojected(shapely.Point(lonlat).buffer(3).envelope, LONLAT, self.first.crs)
         outlines = (outline(tile.transform, tile.shape) for tile, _ in self.boxes)
         parts = [part.intersection(region) if region else part for part in outlines]

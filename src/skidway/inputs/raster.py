@@ -12,12 +12,12 @@ import numpy as np
 import rasterio
 import shapely
 from affine import Affine
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from skidway.config.sources import Dem
 from skidway.errors import InputError
-from skidway.inputs.crs import crs_cure, horizontal, stated_crs
+from skidway.inputs.crs import crs_cure, horizontal, stated_crs, transformer
 from skidway.inputs.findings import Findings
 from skidway.text import fold, listing, require_file, suggestion
 
@@ -49,7 +49,7 @@ class Tile:
         if self.crs == crs:
             grid = self.transform
             return min(math.hypot(grid.a, grid.d), math.hypot(grid.b, grid.e))
-        there = Transformer.from_crs(crs, self.crs, always_xy=True)
+        there = transformer(crs, self.crs)
         column, row = apply(~self.transform, *there.transform(x, y))
         steps = (apply(self.transform, column + right, row + down) for right, down in ((1, 0), (0, 1)))
         size = min(math.dist((x, y), there.transform(*step, direction="INVERSE")) for step in steps)
@@ -78,7 +78,7 @@ def reprojected(polygon: shapely.Polygon, source: CRS, target: CRS) -> shapely.P
     if source == target:
         return polygon
     ring = shapely.get_coordinates(polygon.segmentize(polygon.length / 64))
-    ring = np.column_stack(Transformer.from_crs(source, target, always_xy=True).transform(*ring.T))
+    ring = np.column_stack(transformer(source, target).transform(*ring.T))
     return shapely.Polygon(ring).buffer(0) if np.isfinite(ring).all() else shapely.Polygon()
 
 
@@ -179,7 +179,8 @@ def _unit_m(path: Path, tag: str | None, crs: CRS) -> float:
     elif word not in ("", "unknown", "unspecified", "none"):
         cause = f"its values are in '{tag}', which is not a known unit of height"
     elif crs.is_projected and crs.axis_info[0].unit_conversion_factor != 1:
-        cause = f"its coordinates are in {crs.axis_info[0].unit_name}, but its vertical unit (feet or metres) is not stated"
+        unit = crs.axis_info[0].unit_name
+        cause = f"its coordinates are in {unit}, but its vertical unit (feet or metres) is not stated"
     else:
         return 1.0
     raise InputError(

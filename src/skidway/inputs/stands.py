@@ -19,7 +19,7 @@ _EDGE_SHARE = 0.01  # an overlap this small is a badly drawn edge, not timber st
 
 
 def clean_stands(settings: Settings, features: Features) -> gpd.GeoDataFrame:
-    """`stand`, `volume_m3` and geometry, from features in a metric system. The index is the row in the file."""
+    """`stand`, `volume_m3` and geometry, from metric features. The index is the row in the file."""
     table, id_column = features.table, settings.stands.id_column
     if id_column:
         table.require(id_column)
@@ -39,20 +39,8 @@ def clean_stands(settings: Settings, features: Features) -> gpd.GeoDataFrame:
     )
     if are_points:
         return _single_points(table, stands.rename(columns={"stated": "volume_m3"}))
-    whole_m2 = stands.area
-    stands["geometry"] = _without_overlaps(stands.geometry.to_numpy())
-    kept = stands.area / whole_m2
-    per_unit = whole_m2 / 1e4 if is_per_area(settings) else 1.0
-    counted = kept if is_per_area(settings) else kept.mask(kept > 1 - _EDGE_SHARE, 1.0)
-    stands["volume_m3"] = stands["stated"] * per_unit * counted
-    trimmed = whole_m2 - stands.area > _NOISE_M2
-    table.note(
-        _rows(table, trimmed),
-        f"stand {listing(stands['stand'][trimmed])} overlaps others by {(whole_m2 - stands.area).sum() / 1e4:,.2f} ha. "
-        f"That ground went to the smaller stand, and {(stands['stated'] * per_unit * (1 - counted)).sum():,.0f} m3 "
-        "was taken off so that no timber counts twice.",
-    )
-    stands = stands[~stands.is_empty]
+    stands["volume_m3"] = stands["stated"] * (stands.area / 1e4 if is_per_area(settings) else 1.0)
+    stands = _count_overlaps_once(table, stands, 0.0 if is_per_area(settings) else _EDGE_SHARE)
     table.note(
         _rows(table, stands.area < _SLIVER_M2), f"a sliver of under {_SLIVER_M2:g} m2, kept with its timber."
     )
@@ -129,8 +117,8 @@ def _shares_of_totals(settings: Settings, table: Table, stands: gpd.GeoDataFrame
     )
     table.fault(
         _rows(table, doubtful),
-        f"id {listing(stands['stand'][doubtful].unique())} is repeated with the same volume, which could be each "
-        "part's or the whole stand's. Merge the parts into one feature, or give each its own id.",
+        f"id {listing(stands['stand'][doubtful].unique())} is repeated with the same volume, which could "
+        "be each part's or the whole stand's. Merge the parts into one feature, or give each its own id.",
     )
     return 1.0
 
@@ -142,6 +130,20 @@ def _single_points(table: Table, sites: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
     )
     sites = sites.assign(volume_m3=sites["volume_m3"] / parts).explode()
     return sites.assign(stand=unique_names(table, sites["stand"], "", tell=False))
+
+
+def _count_overlaps_once(table: Table, stands: gpd.GeoDataFrame, spared_share: float) -> gpd.GeoDataFrame:
+    """A stand that loses ground loses the timber on it, unless that is under `spared_share` of it."""
+    trimmed = stands.set_geometry(_without_overlaps(stands.geometry.to_numpy()), crs=stands.crs)
+    lost_m2 = stands.area - trimmed.area
+    lost_m3 = stands["volume_m3"] * (lost_m2 / stands.area).where(lambda share: share > spared_share, 0.0)
+    table.note(
+        _rows(table, lost_m2 > _NOISE_M2),
+        f"stand {listing(stands['stand'][lost_m2 > _NOISE_M2])} overlaps others by "
+        f"{lost_m2.sum() / 1e4:,.2f} ha. That ground went to the smaller stand, and "
+        f"{lost_m3.sum():,.0f} m3 was taken off so that no timber counts twice.",
+    )
+    return trimmed.assign(volume_m3=stands["volume_m3"] - lost_m3)[~trimmed.is_empty]
 
 
 def _without_overlaps(shapes: Array) -> Array:

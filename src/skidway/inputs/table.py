@@ -128,9 +128,18 @@ class Table:
         for problem, positions in wrong.items():
             shown = listing(dict.fromkeys(repr(cells[at]) for at in positions), 4)
             self.findings.faults.append(f"{self.place(positions)}: {name} {shown} {problem}.")
+        self._tell_thousands(name, cells, values, marks)
         blank = np.array([cell == "" for cell in cells], dtype=bool)
         self.fault(blank & needed, f"{name} is missing. Fill it in, with 0 if there is none.")
         return values
+
+    def _tell_thousands(self, name: str, cells: Sequence[Cell], values: Array, marks: set[str]) -> None:
+        mark = "." if marks == {","} else ","
+        at = next((at for at in np.flatnonzero(abs(values) >= 1000) if mark in str(cells[at])), None)
+        if at is not None and isinstance(cells[at], str):
+            self.findings.notes.append(
+                f"{self.place([at])}: {name} {cells[at]!r} was read as {values[at]:.12g}, and others alike."
+            )
 
     def _decimal_marks(self, name: str) -> set[str]:
         if self.decimal:
@@ -139,8 +148,9 @@ class Table:
             self.numeric = list(dict.fromkeys([*self.numeric, name]))
             texts = (cell for column in self.numeric for cell in self.cells(column) if isinstance(cell, str))
             self._marks = decimal_marks(texts)
-            if self._marks == {","}:
-                self.findings.notes.append(f"{self.path}: read with decimal commas.")
+            if "," in self._marks:
+                both = " as well as decimal points" * ("." in self._marks)
+                self.findings.notes.append(f"{self.path}: read with decimal commas{both}.")
         return self._marks
 
     def _value(self, text: str, marks: set[str]) -> tuple[float, str]:

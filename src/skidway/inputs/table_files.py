@@ -32,13 +32,13 @@ def read_table(
     require_file(path)
     if path.suffix.lower() in (".xls", ".ods"):
         raise InputError(f"{path}: this kind of workbook cannot be read. Save it as .xlsx or CSV.")
-    wanted = {fold(name) for name in expected}
+    wanted = {fold(name) for name in expected if name}
     delimiter = None
     if path.suffix.lower() in WORKBOOKS:
         rows = _sheet_rows(path, sheet, wanted, findings)
     else:
         text = read_text(path, findings.notes, encoding)
-        delimiter = max(",;\t| ", key=lambda mark: _header(_first_rows(text, mark), wanted)[0])
+        delimiter = _delimiter(text, wanted)
         rows = list(_csv_rows(path, text, delimiter))
     rows = [(number, cells) for number, cells in rows if any(cell != "" for cell in cells)]
     if not rows:
@@ -74,18 +74,23 @@ def _reader(text: str, delimiter: str, strict: bool) -> Any:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _first_rows(text: str, delimiter: str) -> list[Row]:
-    return list(enumerate(islice(_reader(text[:100_000], delimiter, False), _TITLE_ROWS)))
+def _delimiter(text: str, wanted: set[str]) -> str:
+    def fit(mark: str) -> tuple[int, int]:
+        rows = list(enumerate(islice(_reader(text[:100_000], mark, False), _TITLE_ROWS)))
+        (headings, cells), _ = _header(rows, wanted)
+        return headings, cells * (mark != " ")  # spaces split any line into many cells
+
+    return max(",;\t| ", key=fit)
 
 
 def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
-    reader, line = _reader(text, delimiter, False), 1
+    reader, line, lines = _reader(text, delimiter, False), 1, list(io.StringIO(text, newline=None))
     unclosed = "a quotation mark is never closed. Close or remove it."
     try:
         for cells in reader:
             # An open quote swallows the rows after it, which would then be lost without a word.
             if reader.line_num > line or (cells and cells[-1].endswith("\n")):
-                record = "\n".join(text.splitlines()[line - 1 : reader.line_num])
+                record = "".join(lines[line - 1 : reader.line_num])
                 next(_reader(record, delimiter, True))
             yield line, [tidy(cell) for cell in cells]
             line = reader.line_num + 1

@@ -61,7 +61,7 @@ def open_features(
         return table, shapes, crs
     pair = next((pair for pair in pairs if all(map(table.has, pair))), pairs[0])
     table.require(*pair)
-    table.numeric = [*pair, *filter(table.has, expected[1:])]
+    table.numeric = list(pair)
     x, y = (table.numbers(name, signed=True) for name in pair)
     if np.isnan(x + y).any():
         raise InputError()  # the rows are among the findings already
@@ -144,7 +144,7 @@ def _layers(path: Path) -> dict[str, tuple[str, bool]]:
 
 
 def _lacks_code_page(path: Path, location: str, layer: str) -> bool:
-    """Whether this is a shapefile that says neither in a .cpg file nor in its .dbf how its text is encoded."""
+    """Whether this is a shapefile whose encoding is stated neither in a .cpg file nor in its .dbf."""
     if location.lower().endswith((".shp", ".dbf")) and path.suffix.lower() == ".zip":
         with zipfile.ZipFile(path) as archive:
             return _is_vague([zipfile.Path(archive, name) for name in archive.namelist()], layer)

@@ -65,7 +65,8 @@ def _joined(settings: Settings, column: str, layer: Table, names: list[str], nee
     lacking = needed & (rows < 0)
     if lacking.any():
         strangers = np.array(names)[lacking].tolist()
-        cause = f"stand {listing(map(repr, strangers))} has no row in {table.path}.{suggestion(strangers[0], spare)}"
+        cause = f"stand {listing(map(repr, strangers))} has no row in {table.path}."
+        cause += suggestion(strangers[0], spare)
         layer.fault(lacking, f"{cause} Add one, with 0 if it is not harvested.")
     return np.where(rows >= 0, _column(settings, table, column, used)[rows], np.nan)
 
