@@ -35,7 +35,7 @@ class Resources:
     def __init__(self, order: Order, local_cores: int = 0) -> None:
         self._order, self._local_cores = order, local_cores
         self._scenarios = sum(map(len, order.forests.values()))
-        self._networks = len({case.keys["network"] for f in order.forests.values() for case in f.values()})
+        self._networks = len({case.candidates for f in order.forests.values() for case in f.values()})
 
     def threads(self, rule: str) -> Callable[..., int]:
         # On one machine, jobs too few to fill it share out all its cores.

@@ -21,6 +21,7 @@ from skidway.workflow.prepare import prepare
 from skidway.workflow.recipes import Recipes
 
 _POLL_S = 0.1
+_MOST_LINES = 8  # of one job's failure
 _LOG = Path("logs", "snakemake.log")
 _CHOOSE_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
 
@@ -164,7 +165,10 @@ class _Session:
 
     def _blame(self, run: JobRun) -> None:
         failure = job.failure(run.log)
-        message = failure.message if failure.bad_input else f"{run.label}: {failure.message}\nSee {run.log}"
+        message, lines = failure.message, failure.message.splitlines()
+        if not failure.bad_input:
+            more = f"{len(lines) - _MOST_LINES} more lines are" if len(lines) > _MOST_LINES else "More is"
+            message = "\n  ".join([f"{run.label}: {lines[0]}", *lines[1:_MOST_LINES], f"{more} in {run.log}"])
         for forest in {forest for forest, _ in run.users} - self.order.failures.keys():
             if (before := self.failures.get(forest)) is None:
                 self.failures[forest] = Failure(message, failure.bad_input)

@@ -57,10 +57,11 @@ class Jobs:
 
     def stage(self, name: str) -> Callable[[Wildcards], Any]:
         """A scenario's `forest`, `terrain` or `candidates`: named by its digest, so no date counts."""
-        return lambda wildcards: _undated([getattr(self.order.case(wildcards), name)])
+        return lambda wildcards: ancient(path) if (path := getattr(self.order.case(wildcards), name)) else []
 
     def terrains(self, wildcards: Wildcards) -> list[Any]:
-        return _undated(list({case.terrain: None for case in self.order.cases(wildcards).values()}))
+        paths = dict.fromkeys(case.terrain for case in self.order.cases(wildcards).values())
+        return [ancient(path) for path in paths if path]
 
     def in_scenario(self, *rules: str) -> list[str]:
         """Patterns of the files that `rules` write for every scenario."""
@@ -108,10 +109,6 @@ class Jobs:
                 "\n".join(f"Forest {n}: {failure.message}" for n, failure in self.order.failures.items())
             )
             raise SystemExit(2)
-
-
-def _undated(paths: list[str | None]) -> list[Any]:
-    return [ancient(path) for path in paths if path]
 
 
 def _prepare_here(given: Any) -> None:
