@@ -2,6 +2,7 @@
 
 import codecs
 import difflib
+import re
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,6 +17,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+GUESSED = "Windows-1252"  # the code page of text that is not UTF-8 and names no other
+_NOT_UTF8 = re.compile("[\udc80-\udcff]")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
@@ -43,20 +46,21 @@ def read_text(path: Path, notes: list[str], encoding: str | None = None) -> str:
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), encoding)
     if encoding is None and raw[:200].count(0) > len(raw[:200]) / 4:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
-    for attempt in [encoding] if encoding else ["utf-8", "cp1252"]:
-        try:
-            text = raw.decode(attempt)
-        except UnicodeError:
-            continue
-        if "\0" in text:
-            break
-        if attempt == "cp1252" and not encoding:
-            sample = next(line for line in text.splitlines() if not line.isascii())[:60]
+    refusal = f"{path}: is not text in {encoding or 'UTF-8 or ' + GUESSED}. Save it as UTF-8 text."
+    try:
+        text = raw.decode(encoding) if encoding else raw.decode(errors="surrogateescape")
+        # Byte by byte, since a file that was added to on another computer holds both.
+        if not encoding and (stray := _NOT_UTF8.search(text)):
+            text = _NOT_UTF8.sub(lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252"), text)
+            sample = text[text.rfind("\n", 0, stray.start()) + 1 :].splitlines()[0][:60]
             notes.append(
-                f"{path}: not UTF-8, so read as Windows-1252. If {sample!r} looks wrong, save as UTF-8."
+                f"{path}: not UTF-8, so read as {GUESSED}. If {sample!r} looks wrong, save as UTF-8."
             )
-        return text.lstrip("\ufeff").rstrip("\x1a")
-    raise InputError(f"{path}: is not text in {encoding or 'UTF-8 or Windows-1252'}. Save it as UTF-8 text.")
+    except UnicodeError as error:
+        raise InputError(refusal) from error
+    if "\0" in text:
+        raise InputError(refusal)
+    return text.lstrip("\ufeff").rstrip("\x1a")
 
 
 def tidy(text: str) -> str:

@@ -118,6 +118,14 @@ def test_several_netcdf_variables_ask_which(project):
     assert_is_plane(project.dem({"path": "two.nc", "variable": "ground"}))
 
 
+def test_bare_netcdf_from_xarray(project):
+    centres = 5 + 10.0 * np.arange(100)
+    xr.Dataset({"z": (("y", "x"), heights())}, {"x": X + centres, "y": Y + 1000 - centres}).to_netcdf(
+        project.folder / "d.nc"
+    )
+    assert_is_plane(project.dem({"path": "d.nc", "crs": UTM}))
+
+
 def test_missing_or_wrong_crs(project):
     name = project.raster(crs=None)
     assert "dem.tif: has no coordinate system" in refusal(project.dem, name)

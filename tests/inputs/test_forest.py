@@ -159,6 +159,14 @@ def test_faults_of_all_files_come_at_once(project):
     assert files == ["absent", "dem", "e", "s", "s"]
 
 
+def test_valid_but_unlikely_input_is_queried(project):
+    layer = project.layer("n.geojson", [box(400, 0, 600, 150)], zone=["rock"])
+    forest = project.forest({"no_go": layer, "soils": layer}, stands={"volume_per_ha": 0})
+    assert (
+        noted(forest, "surrounds exit") and noted(forest, "no effect") and noted(forest, "every volume is 0")
+    )
+
+
 def test_stands_over_nodata(project):
     values = heights()
     values[50:85] = np.nan

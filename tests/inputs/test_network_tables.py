@@ -77,6 +77,7 @@ def test_tables_as_people_save_them(tmp_path, change):
         ("0,125", None, 0.125),
         ("1,5E+3", None, 1500),
         ("\u22125", -5, -5),
+        ("\uff11\uff12", 12, 12),
         *(
             (text, None, None)
             for text in ("1,23,4", "1 23", "1_000", "nan", "inf", "12 m3", "5%", "1.234,567.8")
@@ -85,6 +86,14 @@ def test_tables_as_people_save_them(tmp_path, change):
 )
 def test_number_spellings(text, point, comma):
     assert [None if math.isnan(value := parse(text, mark)) else value for mark in ".,"] == [point, comma]
+
+
+def test_mixed_and_foreign_code_pages(tmp_path):
+    read(tmp_path)
+    (tmp_path / "nodes.csv").write_bytes("Coupe d'été\n".encode("cp1252") + NODES.encode())
+    assert_is_the_sample(read_network(tmp_path))
+    (tmp_path / "nodes.csv").write_bytes(NODES.replace("Forêt", "Лес").encode("cp1251"))
+    assert "looks wrong, save as UTF-8" in refusal(read_network, tmp_path)
 
 
 def test_a_doubtful_number_is_settled_by_its_neighbours_or_refused(tmp_path):
@@ -96,6 +105,7 @@ def test_a_doubtful_number_is_settled_by_its_neighbours_or_refused(tmp_path):
     assert (volume("1.234", "2,5"), volume("1.234", "2.5"), volume("1,234", "0,5")) == (1234, 1.234, 1.234)
     assert "nodes.csv, row 2: volume_m3 '1.234' could hold" in refusal(volume, "1.234", "20")
     assert "could hold" in refusal(read, tmp_path, NODES.replace("1234.5", '"1,234"'))
+    assert "could hold" in refusal(read, tmp_path, NODES.replace("1234.5", "1.234").replace("20", '"1,5"'))
     assert read(tmp_path, NODES.replace("1234.5", "1.234")).nodes["volume_m3"][0] == 1.234
 
 

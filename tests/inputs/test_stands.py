@@ -87,6 +87,26 @@ def test_shapefile_with_parts_missing(project):
     assert ".shx file is missing" in project.refused({"stands": name})
 
 
+def test_shapefile_cut_short(project):
+    path = project.folder / project.layer("s.shp", STANDS)
+    path.write_bytes(path.read_bytes()[:-30])
+    assert "s.shp: is cut short" in project.refused({"stands": "s.shp"})
+
+
+def test_kml_column_named_id(project):
+    name = project.layer("s.kml", STANDS, "EPSG:4326", {"driver": "KML"}, id=["A", "B"], m3=[1, 2])
+    assert volumes(project.forest({"stands": name}, stands=TOTALS)) == {"A": 1, "B": 2}
+
+
+@pytest.mark.parametrize("file", ["s.shp", "s.gpkg"])
+def test_odd_characters_in_a_path(project, file):
+    project.layer(file, STANDS)
+    (project.folder / "new! é #1").mkdir()
+    for part in project.folder.glob("s.*"):
+        part.rename(project.folder / "new! é #1" / part.name)
+    assert volumes(project.forest({"stands": f"new! é #1/{file}"})) == {"1": 400, "2": 600}
+
+
 def test_unreadable_layers(project):
     shutil.copy(project.folder / project.raster(), project.folder / "image.gpkg")
     for name in ("image.gpkg", project.text("cut.geojson", '{"type": "Feat'), project.text("z.zip", "no")):

@@ -1,5 +1,6 @@
 """YAML as people type it: names stay text, and a key given twice is an error."""
 
+import logging
 import re
 from pathlib import Path
 from typing import Any
@@ -33,19 +34,23 @@ for _kind, _pattern in {
 
 def read_yaml(path: Path | str) -> dict[str, Any]:
     """The mapping in a YAML file, with every key as text."""
-    return _parse(Path(path))[0]
+    notes: list[str] = []
+    mapping, _ = _parse(Path(path), notes)
+    for note in notes:
+        logging.getLogger(__name__).warning(note)
+    return mapping
 
 
 def key_lines(path: Path) -> dict[tuple[str, ...], int]:
     """The line of each key, for messages; empty if the settings did not come from this file."""
     try:
-        return _parse(path)[1]
+        return _parse(path, [])[1]
     except InputError:
         return {}
 
 
-def _parse(path: Path) -> tuple[dict[str, Any], dict[tuple[str, ...], int]]:
-    text = _QUOTED_PATH.sub(_keep_backslashes, read_text(path, []).replace("\xa0", " "))
+def _parse(path: Path, notes: list[str]) -> tuple[dict[str, Any], dict[tuple[str, ...], int]]:
+    text = _QUOTED_PATH.sub(_keep_backslashes, read_text(path, notes).replace("\xa0", " "))
     text = re.sub(r"(?m)(?<=\S)[ \t]+(?=\r?$|#)|(?<=:)\t+", " ", text)  # YAML allows no tab even here
     lines: dict[tuple[str, ...], int] = {}
     faults: list[str] = []

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import ParamSpec, TypeVar
 
 from skidway.errors import InputError
+from skidway.text import GUESSED
 
 P = ParamSpec("P")
 T = TypeVar("T")
@@ -27,4 +28,6 @@ class Findings:
 
     def stop_on_faults(self) -> None:
         if self.faults:
-            raise InputError(*dict.fromkeys(self.faults))
+            # A wrong guess at a code page shows up as names that do not match.
+            guesses = [note for note in self.notes if GUESSED in note]
+            raise InputError(*dict.fromkeys(self.faults + guesses))

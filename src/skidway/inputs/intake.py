@@ -116,7 +116,7 @@ class _Intake(Findings):
         return (
             f"{path}: lies off the DEM: near longitude {here[0]:.2f}, latitude {here[1]:.2f}, while "
             f"{dem.first.path.name} is near {there[0]:.2f}, {there[1]:.2f}. Supply a DEM that covers it, "
-            f"unless a CRS is wrong. {crs_cure(path, features.key)}"
+            f"unless the CRS of either is wrong. {crs_cure(path, features.key)}"
         )
 
     def survey(self) -> shapely.Polygon:

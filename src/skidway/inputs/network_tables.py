@@ -32,6 +32,10 @@ def read_network(folder: Path | str, notes: list[str] | None = None) -> Network:
         _check_ends(node_table, link_table)
     findings.stop_on_faults()
     assert nodes is not None and ways is not None
+    if ways.empty:
+        findings.notes.append(
+            f"{folder}: no link has a road_cost or skid_cost_per_m3, so no timber can move."
+        )
     if notes is not None:
         notes += dict.fromkeys(findings.notes)
     return Network(nodes, ways)

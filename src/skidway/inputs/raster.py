@@ -30,6 +30,11 @@ _UNIT_WORDS = {
     "ft": "ft foot feet internationalfoot internationalfeet",
     "us-ft": "usft ftus footus usfoot usfeet ussurveyfoot ussurveyfeet",
 }
+_GDAL_OPTIONS = {
+    "GTIFF_REPORT_COMPD_CS": True,  # keep the vertical system, which holds the unit
+    "GDAL_NETCDF_IGNORE_XY_AXIS_NAME_CHECKS": True,  # xarray writes x and y with no attributes
+    "GDAL_CACHEMAX": 128 * 2**20,  # or the cache grows to a twentieth of the machine's memory
+}
 Bounds = tuple[float, float, float, float]
 
 
@@ -85,8 +90,7 @@ def reprojected(polygon: shapely.Polygon, source: CRS, target: CRS) -> shapely.P
 @contextmanager
 def open_raster(path: Path, name: str | None = None) -> Iterator[Any]:
     require_file(path)
-    # GDAL's cache otherwise grows to a twentieth of the machine's memory.
-    with rasterio.Env(GTIFF_REPORT_COMPD_CS=True, GDAL_CACHEMAX=128 * 2**20), warnings.catch_warnings():
+    with rasterio.Env(**_GDAL_OPTIONS), warnings.catch_warnings():
         warnings.simplefilter("ignore", NotGeoreferencedWarning)
         try:
             with rasterio.open(name or path) as raster:

@@ -10,12 +10,13 @@ import numpy as np
 
 from skidway.errors import InputError
 from skidway.inputs.findings import Findings
-from skidway.inputs.numbers import decimal_marks, parse
+from skidway.inputs.numbers import decimal_marks, parse, plain_values
 from skidway.model import Array
 from skidway.text import fold, listing, suggestion
 
 Cell = str | int | float  # an empty cell is ""
 LARGEST = 1e15
+_NOT_A_NUMBER = "is not a number. Give it without words or units, or empty the cell if it does not apply"
 _YES = {"1", "1.0", "1,0", "1.00", "1,00", "true", "yes", "y", "x", "wahr", "vrai", "verdadero", "ja", "oui"}
 _NO = {"", "0", "0.0", "0,0", "0.00", "0,00", "false", "no", "n", "falsch", "faux", "falso", "nein", "non"}
 
@@ -110,11 +111,17 @@ class Table:
     ) -> Array:
         """A column's values. Cells that are empty, faulty or one of `words` are NaN."""
         cells = self.cells(name)
-        values = np.full(len(cells), math.nan)
-        wrong: dict[str, list[int]] = defaultdict(list)
         marks = self._decimal_marks(name)
-        for at, cell in enumerate(cells):
-            if cell == "" or (words and str(cell).casefold() in words):
+        blank = np.array([cell == "" for cell in cells], dtype=bool)
+        values = np.full(len(cells), math.nan)
+        if marks == {"."} or (not marks and self.usual_decimal == "."):
+            values = plain_values(cells)
+        odd = ~blank & ~((values >= 0) & (values <= LARGEST))
+        values[odd] = math.nan
+        wrong: dict[str, list[int]] = defaultdict(list)
+        for at in np.flatnonzero(odd).tolist():
+            cell = cells[at]
+            if str(cell).casefold() in words:
                 continue
             value, problem = self._value(cell, marks) if isinstance(cell, str) else (float(cell), "")
             if not problem and abs(value) > LARGEST:
@@ -128,14 +135,13 @@ class Table:
         for problem, positions in wrong.items():
             shown = listing(dict.fromkeys(repr(cells[at]) for at in positions), 4)
             self.findings.faults.append(f"{self.place(positions)}: {name} {shown} {problem}.")
-        self._tell_thousands(name, cells, values, marks)
-        blank = np.array([cell == "" for cell in cells], dtype=bool)
+        self._tell_thousands(name, cells, np.where(odd, values, 0), marks)
         self.fault(blank & needed, f"{name} is missing. Fill it in, with 0 if there is none.")
         return values
 
     def _tell_thousands(self, name: str, cells: Sequence[Cell], values: Array, marks: set[str]) -> None:
         mark = "." if marks == {","} else ","
-        at = next((at for at in np.flatnonzero(abs(values) >= 1000) if mark in str(cells[at])), None)
+        at = next((at for at in np.flatnonzero(abs(values) >= 1000).tolist() if mark in str(cells[at])), None)
         if at is not None and isinstance(cells[at], str):
             self.findings.notes.append(
                 f"{self.place([at])}: {name} {cells[at]!r} was read as {values[at]:.12g}, and others alike."
@@ -154,7 +160,8 @@ class Table:
         return self._marks
 
     def _value(self, text: str, marks: set[str]) -> tuple[float, str]:
-        if len(marks) == 1:
+        # Where points are the custom, a stray 1,5 elsewhere does not turn 1.234 into a thousand.
+        if len(marks) == 1 and (self.decimal or "." in marks or "." not in text or not self.usual_decimal):
             value = parse(text, *marks)
         else:
             point, comma = parse(text, "."), parse(text, ",")
@@ -165,4 +172,4 @@ class Table:
                     "Remove thousands marks or add a final 0 to decimals; a config can also state `decimal`"
                 )
                 return math.nan, f"could hold a decimal mark or a thousands mark. {cure}"
-        return value, "is not a number. Give digits only, without units" if math.isnan(value) else ""
+        return value, _NOT_A_NUMBER if math.isnan(value) else ""

@@ -40,7 +40,7 @@ def read_table(
         text = read_text(path, findings.notes, encoding)
         delimiter = _delimiter(text, wanted)
         rows = list(_csv_rows(path, text, delimiter))
-    rows = [(number, cells) for number, cells in rows if any(cell != "" for cell in cells)]
+    rows = [(number, cells) for number, cells in rows if cells.count("") < len(cells)]
     if not rows:
         raise InputError(f"{path}: is empty. It needs a header row and a row for each entry.")
     start = _header(rows, wanted)[1]
@@ -85,6 +85,7 @@ def _delimiter(text: str, wanted: set[str]) -> str:
 
 def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
     reader, line, lines = _reader(text, delimiter, False), 1, list(io.StringIO(text, newline=None))
+    clean = str.strip if text.isascii() else tidy
     unclosed = "a quotation mark is never closed. Close or remove it."
     try:
         for cells in reader:
@@ -92,7 +93,7 @@ def _csv_rows(path: Path, text: str, delimiter: str) -> Iterator[Row]:
             if reader.line_num > line or (cells and cells[-1].endswith("\n")):
                 record = "".join(lines[line - 1 : reader.line_num])
                 next(_reader(record, delimiter, True))
-            yield line, [tidy(cell) for cell in cells]
+            yield line, list(map(clean, cells))
             line = reader.line_num + 1
     except csv.Error as error:
         raise InputError(f"{path}, row {line}: {unclosed}") from error

@@ -19,7 +19,7 @@ from skidway.inputs.findings import Findings
 from skidway.inputs.table import Cell, Table
 from skidway.inputs.table_files import TABLE_SUFFIXES, read_table
 from skidway.model import Array
-from skidway.text import listing, require_file, suggestion, tidy
+from skidway.text import GUESSED, listing, require_file, suggestion, tidy
 
 _AXES = (("x", "y"), ("easting", "northing"), ("point_x", "point_y"), ("xcoord", "ycoord"), ("east", "north"))
 _DEGREES = (("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("longitude", "latitude"))
@@ -39,7 +39,11 @@ def open_source(
             warnings.simplefilter("ignore")  # about M values and open rings, which are dropped and closed
             return _open_layer(source, key, found)
     except (DataSourceError, DataLayerError, zipfile.BadZipFile, OSError) as error:
-        cause = "its .shx file is missing" if ".shx" in str(error) else str(error).split(";")[0].rstrip(".")
+        cause = (
+            "its .shx file is missing or damaged"
+            if ".shx" in str(error)
+            else str(error).split(";")[0].rstrip(".")
+        )
         cure = "Keep all its parts together, or export it again as a GeoPackage"
         raise InputError(f"{source.path}: cannot be read as a vector layer ({cause}). {cure}.") from error
     except UnicodeError as error:
@@ -85,6 +89,8 @@ def _open_layer(source: Source, key: str | None, found: Findings) -> tuple[Table
             f"{path}: {cause} {choose if key else 'Save one on its own'}: {listing(spatial, 30)}."
         )
     location = layers[name][0]
+    if path.suffix.lower() == ".shp":
+        _refuse_cut_short(path)
     guess = not source.encoding and _lacks_code_page(path, location, name)
     meta, fids, wkb, fields = pyogrio.raw.read(
         location,
@@ -95,6 +101,12 @@ def _open_layer(source: Source, key: str | None, found: Findings) -> tuple[Table
         datetime_as_string=True,
     )
     headings, columns = list(meta["fields"]), [list(values) for values in fields]
+    if path.suffix.lower() in (".kml", ".kmz"):  # the user's `id` is renamed to make way for the placemark's
+        headings = (
+            [{"id": "placemark", "id2": "id"}.get(name, name) for name in headings]
+            if "id2" in headings
+            else headings
+        )
     if guess:
         headings, *columns = _decoded(path, [headings, *columns], found.notes)
     if fid := pyogrio.read_info(location, layer=name)["fid_column"]:  # a GIS shows it as a column
@@ -114,6 +126,16 @@ def _open_layer(source: Source, key: str | None, found: Findings) -> tuple[Table
     return table, None if wkb is None else _shapes(table, wkb), meta["crs"]
 
 
+def _refuse_cut_short(path: Path) -> None:
+    """GDAL reads the features lost from a file that was cut short as if they were empty."""
+    with path.open("rb") as file:
+        stated_bytes = 2 * int.from_bytes(file.read(28)[24:])
+    if path.stat().st_size < stated_bytes:
+        raise InputError(
+            f"{path}: is cut short, at {path.stat().st_size:,} of {stated_bytes:,} bytes. Copy it again."
+        )
+
+
 def _shapes(table: Table, wkb: Array) -> Array:
     try:
         return shapely.from_wkb(wkb, on_invalid="fix")
@@ -125,7 +147,8 @@ def _shapes(table: Table, wkb: Array) -> Array:
 
 def _layers(path: Path) -> dict[str, tuple[str, bool]]:
     """For each layer, where GDAL finds it and whether it has geometry."""
-    locations = [str(path)]
+    # pyogrio takes a ! for the end of an archive's name, except in a path of GDAL's own.
+    locations = [f"/vsisubfile/0_0,{path}" if "!" in str(path) else str(path)]
     if path.suffix.lower() == ".zip":
         with zipfile.ZipFile(path) as archive:
             members = [PurePosixPath(name) for name in archive.namelist() if "__MACOSX" not in name]
@@ -171,7 +194,7 @@ def _decoded(path: Path, columns: list[list[Any]], notes: list[str]) -> list[lis
         texts = {cell: raw.decode("cp1252", errors="replace") for cell, raw in odd.items()}
         sample = next(iter(texts.values()))
         notes.append(
-            f"{path}: has no .cpg file, so read as Windows-1252. If {sample!r} looks wrong, set `encoding`."
+            f"{path}: has no .cpg file, so read as {GUESSED}. If {sample!r} looks wrong, set `encoding`."
         )
     return [
         [texts.get(cell, cell) if isinstance(cell, str) else cell for cell in column] for column in columns
