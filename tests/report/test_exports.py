@@ -26,6 +26,7 @@ def test_gps_files_hold_the_new_roads_where_they_are(folders, file, layer):
 
 def test_print_map_is_drawn_as_png_and_pdf(folders, terrain):
     write_print_map(folders["base"], terrain)
+    assert not list(folders["base"].glob("*.aux.xml"))
     assert (folders["base"] / "map.pdf").read_bytes().startswith(b"%PDF")
     pixels = np.asarray(Image.open(folders["base"] / "map.png").convert("RGB"))
     _, colour = palette.road_styles(Scenario("", folders["base"]).layer("roads"))["new", ""]

@@ -19,13 +19,13 @@ def test_roads_run_with_the_load_at_design_elevation(folders):
     roads = read(folders["cheap"], "roads")
     assert roads.crs == hillside.UTM
     assert roads[["road", "chainage_m", "from", "to", "status", "volume_m3"]].to_numpy().tolist() == [
-        ["E1", 0, "W", "X", "existing", 650],
-        ["U1", 0, "A", "W", "upgraded", 650],
         ["R1", 0, "B", "A", "new", 450],
         ["R1", 400, "D", "B", "new", 350],
         ["R2", 0, "C", "A", "new", 200],
+        ["E1", 0, "W", "X", "existing", 650],
+        ["U1", 0, "A", "W", "upgraded", 650],
     ]
-    assert list(roads.geometry[2].coords) == [(*hillside.at("B"), 140), (*hillside.at("A"), 120)]
+    assert list(roads.geometry[0].coords) == [(*hillside.at("B"), 140), (*hillside.at("A"), 120)]
     assert read(folders["cheap"], "spurs").has_z.tolist() == [True]
 
 

@@ -59,9 +59,8 @@ def warnings(scenario: Scenario) -> list[str]:
         )
     if plan.status == "time_limit":
         found.append(
-            f"The search stopped before it proved the gap of {plan.options.gap * 100:g}% that was asked for "
-            f"({plan.stop_reason.rstrip('.') or 'time limit'}). A longer solver.time_limit_s may find a "
-            "cheaper plan."
+            f"The search stopped short of the {plan.options.gap * 100:g}% gap that was asked for "
+            f"({plan.stop_reason or 'time limit'}). A longer search may find a cheaper plan."
         )
     if plan.repair_cost:
         found.append(

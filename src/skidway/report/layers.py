@@ -66,7 +66,7 @@ def write_layers(
                     driver="GPKG",
                     geometry_type=kind,
                     promote_to_multi=kind.startswith("Multi"),
-                    dataset_metadata={"SKIDWAY_FORMAT": str(FORMAT)},
+                    layer_metadata={"SKIDWAY_FORMAT": str(FORMAT)},
                     dataset_options={"VERSION": "1.2"},  # Older GDAL and QGIS warn about later ones.
                 )
             pyogrio.write_dataframe(style_table(layers), scratch, layer="layer_styles", driver="GPKG")
@@ -91,7 +91,7 @@ def _plan_layers(
     sites = ledger.sites.assign(
         stand="", long_skid=ledger.sites["longest_skid_m"] > settings.spur.warn_skid_m
     )
-    exits = ledger.exits.assign(name=ledger.exits.index)
+    exits = ledger.exits.assign(name=ledger.exits.index, public_road=False)
     extras = {}
     if forest is not None and candidates is not None:
         portions = _portions(forest, candidates)
@@ -136,8 +136,9 @@ def _links(ledger: Ledger, candidates: Candidates | None, points: pd.Series) -> 
 def _named_exits(exits: pd.DataFrame, candidates: Candidates) -> pd.DataFrame:
     """A public road is an exit at every node: only those that timber uses are worth a mark."""
     nodes = candidates.nodes.set_index("node").loc[exits.index]
-    named = exits.assign(name=nodes["exit_name"].mask(nodes["exit_name"] == "", nodes["road_class"]))
-    return named[(nodes["kind"] == "exit") | (exits["volume_m3"] > 0)]
+    public = nodes["exit_name"] == ""
+    named = exits.assign(name=nodes["exit_name"].mask(public, nodes["road_class"]), public_road=public)
+    return named[~public | (exits["volume_m3"] > 0)]
 
 
 def _crossings(candidates: Candidates, links: pd.DataFrame, roads: pd.DataFrame) -> pd.DataFrame:

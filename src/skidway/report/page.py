@@ -1,5 +1,6 @@
 """report.html: the answer, the map, the scenarios compared and the assumptions, in one file."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -53,6 +54,7 @@ def write_report(
         atlas=atlas,
         index=map_data.styles() | {"views": [plan["view"] for plan in plans], "corridors": corridors},
         corridors=corridors,
+        warnings=_by_scenarios(plans),
         unreachable=list(unreachable.values()),
         headings={name: style for name, style in palette.COSTS.items() if summary[f"{name}_cost"].any()},
         road_factor=_road_factor(summary, charts.road_factor_series(settings)),
@@ -73,6 +75,17 @@ def _answer(scenario: Scenario) -> dict[str, Any]:
         "saving": findings.saving(row),
         "warnings": findings.warnings(scenario),
     }
+
+
+def _by_scenarios(plans: list[dict[str, Any]]) -> dict[tuple[str, ...], list[str]]:
+    """Each warning once, under the scenarios that have it."""
+    scenarios, grouped = defaultdict(list), defaultdict(list)
+    for plan in plans:
+        for warning in plan["warnings"]:
+            scenarios[warning].append(plan["scenario"])
+    for warning, names in scenarios.items():
+        grouped[tuple(names)].append(warning)
+    return grouped
 
 
 def _unreachable(sites: pd.DataFrame) -> dict[str, Any]:

@@ -35,10 +35,11 @@ MARKS = {
     "site": Mark("Harvest site", "circle", "#ffffff", 4.5),
     "long_skid": Mark("Site with a long skid", "circle", INK, 6.5),
     "landing": Mark("Landing", "square", "#f0e442", 6.5),
-    "ford": Mark("Ford", "diamond", "#ffffff", 7),
+    "ford": Mark("Ford", "diamond", "#bfe3fa", 5.5),
     "culvert": Mark("Culvert", "diamond", "#0072b2", 9),
     "bridge": Mark("Bridge", "square", "#0072b2", 10),
     "unreachable": Mark("Unreachable site", "cross", "#a1005b", 9),
+    "public_exit": Mark("Exit to a public road", "triangle", INK, 9),
     "exit": Mark("Exit", "triangle", INK, 15),
 }
 
@@ -46,7 +47,7 @@ MARKS = {
 COSTS = {
     "road_construction": ("Road construction", "#d54e00"),
     "road_upgrade": ("Road upgrades", "#b04fc8"),
-    "crossings": ("Stream crossings", "#332288"),
+    "crossings": ("Stream crossings", "#1b0c41"),
     "switchbacks": ("Switchbacks", "#f0a500"),
     "difficult_ground": ("Difficult ground", "#7a2e00"),
     "landings": ("Landings", "#f0e442"),
@@ -55,7 +56,7 @@ COSTS = {
     "trucking": ("Trucking", "#56b4e9"),
     "maintenance": ("Maintenance", "#3d3d3d"),
     "upkeep": ("Yearly upkeep", "#c4c4c4"),
-    "onward_haul": ("Onward haul", "#0072b2"),
+    "onward_haul": ("Onward haul", "#2a3fb0"),
 }
 
 

@@ -31,7 +31,7 @@ from skidway.report.text import money, number, printable
 _SHEET_MM = np.array([297.0, 210.0])
 _FRAME_MM = np.array([12.0, 12.0, 206.0, 188.0])  # left, bottom, width, height
 _PANEL_MM = 225.0
-_SCALES = (1, 1.25, 1.5, 2, 2.5, 3, 3.5, 4, 5, 6, 7.5, 10)
+_SCALES = (1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 10)
 _POINTS_PER_PIXEL = 0.6
 _MOST_LABELS = 60
 _MARKERS = {"circle": "o", "square": "s", "diamond": "D", "triangle": "^", "cross": "X"}
@@ -40,7 +40,6 @@ _STYLE: dict[Any, Any] = {
     "font.size": 7.5,
     "text.color": palette.INK,
     "hatch.linewidth": 0.5,
-    "pdf.fonttype": 42,
 }
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
 
@@ -129,7 +128,7 @@ def _surroundings(axes: Axes, scenario: Scenario) -> list[Artist]:
     keys = []
     stands, no_go = scenario.layer("stands"), scenario.layer("no_go")
     if stands.area.any():
-        keys.append(_lines(axes, stands.geometry, "Stand", palette.STAND, 0.8))
+        keys.append(_lines(axes, stands.geometry, "Stand", palette.STAND + "99", 0.8))
     if len(no_go):
         hatched: dict[str, Any] = {
             "facecolor": "none",
@@ -151,7 +150,7 @@ def _surroundings(axes: Axes, scenario: Scenario) -> list[Artist]:
 
 def _links(axes: Axes, scenario: Scenario) -> list[Artist]:
     roads, spurs = scenario.layer("roads"), scenario.layer("spurs")
-    keys = [_lines(axes, spurs.geometry, "Spur", palette.SPUR, 1.2, dashed=True)] if len(spurs) else []
+    keys = [_lines(axes, spurs.geometry, "Spur", palette.SPUR, 1.0, dashed=True)] if len(spurs) else []
     if len(roads):
         widths = roads["volume_m3"].map(lambda m3: palette.road_width(m3, roads["volume_m3"].max())) * 0.8
         _lines(axes, roads.geometry, "", "white", widths + 1.4)
@@ -163,7 +162,7 @@ def _links(axes: Axes, scenario: Scenario) -> list[Artist]:
 
 def _marks(axes: Axes, scenario: Scenario) -> list[Artist]:
     keys: list[Artist] = []
-    crowding = min(1.0, max(0.3, math.sqrt(700 / max(1, len(scenario.layer("sites"))))))
+    crowding = min(1.0, max(0.3, math.sqrt(500 / max(1, len(scenario.layer("sites"))))))
     for kind, points in scenario.marks().items():
         mark = palette.MARKS[kind]
         size = mark.size * _POINTS_PER_PIXEL * (0.75 if mark.shape == "diamond" else 1)
@@ -171,7 +170,7 @@ def _marks(axes: Axes, scenario: Scenario) -> list[Artist]:
             *shapely.get_coordinates(points["geometry"]).T,
             linestyle="none",
             marker=_MARKERS[mark.shape],
-            markersize=size * (1 if kind in ("exit", "unreachable") else crowding),
+            markersize=size * (1 if kind == "exit" else crowding),
             markerfacecolor=mark.fill,
             markeredgecolor="white" if kind in ("exit", "unreachable") else palette.INK,
             markeredgewidth=0.35,
@@ -192,7 +191,7 @@ def _names(axes: Axes, scenario: Scenario, scale: float) -> None:
     for stand in stands.loc[stands.area.nlargest(_MOST_LABELS).index].itertuples():
         x, y, room_m = label_point(stand.geometry)
         if room_m / m_per_mm > 1 + 0.4 * len(stand.stand):
-            _label(axes, x, y, stand.stand, size=6, style="italic", color=palette.STAND, zorder=4)
+            _label(axes, x, y, stand.stand, size=5.5, style="italic", color=palette.STAND, zorder=4)
     built = roads[roads["status"] != "existing"]
     lengths_m = built.groupby("road")["length_m"].sum().nlargest(_MOST_LABELS)
     for name, length_m in lengths_m[lengths_m > 12 * m_per_mm].items():

@@ -82,8 +82,10 @@ def _rules(name: str, layer: pd.DataFrame) -> list[Rule]:
             ]
         case "crossings":
             return [_mark(kind, f"\"structure\" = '{kind}'") for kind in ("culvert", "bridge", "ford")]
+        case "exits":
+            return [_mark("exit", 'NOT "public_road"'), _mark("public_exit", '"public_road"')]
         case _:
-            return [_mark(name.removesuffix("s"))]
+            return [_mark("landing")]
 
 
 def _road_rules(roads: pd.DataFrame) -> list[Rule]:

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import contourpy
+import netCDF4
 import numpy as np
 import shapely
-import xarray as xr
 from matplotlib.colors import LightSource, to_rgb
 from scipy.ndimage import gaussian_filter, map_coordinates
 
@@ -28,11 +28,10 @@ class Relief:
 
     @classmethod
     def read(cls, terrain: Path) -> "Relief":
-        with xr.open_dataset(terrain) as stored:
-            elevation = stored["elevation_m"].sortby("y", ascending=False).load()
-        x, y = elevation["x"].to_numpy(), elevation["y"].to_numpy()
+        with netCDF4.Dataset(terrain) as stored:  # Every export job would pay for importing xarray.
+            x, y, elevation = (np.ma.filled(stored[name][:], np.nan) for name in ("x", "y", "elevation_m"))
         cell_m = float(x[1] - x[0])
-        return cls(elevation.to_numpy(), x[0] - cell_m / 2, y[0] + cell_m / 2, cell_m)
+        return cls(elevation, x[0] - cell_m / 2, y[0] + cell_m / 2, cell_m)
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:

@@ -17,6 +17,7 @@ def name_roads(links: pd.DataFrame) -> pd.DataFrame:
     """Add `road` and `chainage_m`, the distance along that road from its exit end to the link's `to` end.
 
     A road runs away from the exit along the busiest branch, for as long as status and standard last.
+    The longest has the lowest number.
     """
     ordered = links.sort_values("volume_m3", ascending=False, kind="stable")
     rows = ordered[["from", "to", "status", "standard", "length_m"]].to_dict("index")
@@ -28,18 +29,23 @@ def name_roads(links: pd.DataFrame) -> pd.DataFrame:
         if branches := arriving[row["from"], row["status"], row["standard"]]:
             behind[link] = branches.pop(0)
 
-    continuing = set(behind.values())
+    continuing, chains, placed = set(behind.values()), [], set()
+    for link in sorted(rows, key=continuing.__contains__):  # A loop has no first link: any will do.
+        chain = []
+        while link is not None and link not in placed:
+            chain.append(link)
+            placed.add(link)
+            link = behind.get(link)
+        if chain:
+            chains.append(chain)
+
     names, chainages, counts = {}, {}, dict.fromkeys(_PREFIXES, 0)
-    for first in sorted(rows, key=continuing.__contains__):  # A loop has no first link: any will do.
-        if first in names:
-            continue
-        status = rows[first]["status"]
+    for chain in sorted(chains, key=lambda chain: -sum(rows[link]["length_m"] for link in chain)):
+        status, chainage_m = rows[chain[0]]["status"], 0.0
         counts[status] += 1
-        link, chainage_m = first, 0.0
-        while link is not None and link not in names:
+        for link in chain:
             names[link], chainages[link] = f"{_PREFIXES[status]}{counts[status]}", chainage_m
             chainage_m += rows[link]["length_m"]
-            link = behind.get(link)
     named = links.loc[list(names)]
     return named.assign(
         road=pd.Series(names, named.index, dtype=str),

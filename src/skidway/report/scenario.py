@@ -15,6 +15,8 @@ import shapely
 from skidway.model import Array, Plan
 from skidway.store import read_plan
 
+_STRUCTURES = ("ford", "culvert", "bridge")
+
 
 @dataclass(eq=False)
 class Scenario:
@@ -68,12 +70,16 @@ class Scenario:
     @cached_property
     def bounds(self) -> Array | None:
         """West, south, east and north of the plan with a margin; None if its nodes have no coordinates."""
-        names = ("roads", "spurs", "sites", "exits", "stands")
-        shapes = np.concatenate([self.layer(name).geometry.to_numpy() for name in names])
+        roads, exits = self.layer("roads"), self.layer("exits")
+        layers = [self.layer(name) for name in ("roads", "spurs", "sites", "stands", "exits")]
+        if self.on_terrain:  # The way out by existing roads may be far longer than the forest.
+            old = roads["status"] == "existing"
+            layers[0], layers[-1] = roads[~old], exits[~exits["node"].isin(roads["to"][old])]
+        shapes = np.concatenate([layer.geometry.to_numpy() for layer in layers])
         if not len(shapes) or shapely.is_missing(shapes).any():
             return None
         bounds = shapely.total_bounds(shapes)
-        margin = 0.04 * (max(bounds[2:] - bounds[:2]) or 1000.0)
+        margin = 0.03 * (max(bounds[2:] - bounds[:2]) or 1000.0)
         return np.asarray(bounds + margin * np.array([-1, -1, 1, 1]))
 
     @property
@@ -85,14 +91,17 @@ class Scenario:
     def marks(self) -> dict[str, pd.DataFrame]:
         """The points of a map, by their key in the palette and from the bottom up."""
         sites, landings, crossings = self.layer("sites"), self.layer("landings"), self.layer("crossings")
+        # Where timber is only skidded to a public road, the mark is a landing's.
+        exits = self.layer("exits")
+        exits = exits[~exits["public_road"] | exits["node"].isin(self.layer("roads")["to"])]
         # A site on a road is its own landing; unless landings are priced it needs no second mark.
-        busy = ((landings["skidded_m3"] > 0) | (landings["cost"] > 0)) & ~landings["is_exit"]
+        busy = ((landings["skidded_m3"] > 0) | (landings["cost"] > 0)) & ~landings["node"].isin(exits["node"])
         marks = {
             "site": sites[sites["reachable"] & ~sites["long_skid"]],
             "long_skid": sites[sites["long_skid"]],
             "landing": landings[busy],
-            **(dict(tuple(crossings.groupby("structure"))) if len(crossings) else {}),
+            **{kind: crossings[crossings["structure"] == kind] for kind in _STRUCTURES if len(crossings)},
             "unreachable": sites[~sites["reachable"]],
-            "exit": self.layer("exits"),
+            "exit": exits,
         }
-        return {str(kind): points for kind, points in marks.items() if len(points)}
+        return {kind: points for kind, points in marks.items() if len(points)}

@@ -4,7 +4,7 @@ const number = (value, decimals = 0) =>
   value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
 // These give nothing for a missing value, and its row is then left out.
 const unit = (value, name, decimals) => (value === null ? null : number(value, decimals) + name);
-const distance = (metres) => (metres >= 2000 ? unit(metres / 1000, " km", 2) : unit(metres, " m"));
+const distance = (metres) => (metres >= 1000 ? unit(metres / 1000, " km", 2) : unit(metres, " m"));
 const volume = (m3) => unit(m3, " m³", m3 > 0 && m3 < 10 ? 1 : 0);
 const money = (plan, value, decimals) => plan.currency + (/\p{L}$/u.test(plan.currency) ? "\u00a0" : "") + number(value, decimals);
 
@@ -57,7 +57,7 @@ function longProfile({ profile: { design, ground }, length_m, colour }, link) {
   const known = (series) => series.flatMap((height, i) => (height === null ? [] : [[x(i / (series.length - 1)), y(height)]]));
   const earth = known(ground);
   const text = (words, x, y, anchor) => element("text", { x, y, "text-anchor": anchor }, words);
-  const chart = element("svg", { class: "profile", viewBox: "0 0 270 130", role: "img", "aria-label": "Long profile" });
+  const chart = element("svg", { class: "profile", viewBox: "0 0 270 176", role: "img", "aria-label": "Long profile" });
   if (link) {
     const width = x(link.length_m / length_m) - left;
     chart.append(element("rect", { x: x(link.chainage_m / length_m), y: top, width, height: bottom - top, fill: "#fff0b3" }));
@@ -66,13 +66,21 @@ function longProfile({ profile: { design, ground }, length_m, colour }, link) {
     const points = [[earth[0][0], bottom], ...earth, [earth.at(-1)[0], bottom]].join(" ");
     chart.append(element("polygon", { points, fill: "#8a7350", "fill-opacity": 0.3 }));
   }
+  // At the scale of a long road, cut and fill are too small to see: they get a strip of their own.
+  const above = design.map((height, i) => (ground[i] === null ? 0 : height - ground[i]));
+  const [level, deepest] = [152, Math.max(1, Math.ceil(Math.max(...above.map(Math.abs))))];
+  for (const [side, fill] of [[Math.max, colour], [Math.min, colours.ink]]) {
+    const points = above.map((metres, i) => [x(i / (above.length - 1)), level - (18 * side(0, metres)) / deepest]);
+    chart.append(element("polygon", { points: [[left, level], ...points, [right, level]].join(" "), fill }));
+  }
   chart.append(
+    text(`Fill ${deepest}`, left - 4, level - 10, "end"), text(`Cut ${deepest}`, left - 4, level + 18, "end"),
     element("path", { d: `M${left} ${top}V${bottom}H${right}`, fill: "none", stroke: colours.ink, "stroke-width": 0.6 }),
     element("path", { d: `M${known(design).join(" ")}`, fill: "none", stroke: colour, "stroke-width": 1.5 }),
     text(number(high), left - 4, top + 4, "end"), text(number(low), left - 4, bottom, "end"),
     text("Exit end", left, bottom + 13, "start"), text(distance(length_m), right, bottom + 13, "end"),
   );
-  return [chart, element("p", {}, "Long profile: road over ground, in m.")];
+  return [chart, element("p", {}, "Long profile of road and ground, in m")];
 }
 
 const describeSpur = (plan, spur) => [

@@ -55,10 +55,18 @@ const Mark = L.CircleMarker.extend({
 
 function markStyle(kind) {
   const { shape, fill, size } = index.marks[kind];
-  const stands_out = kind === "exit" || kind === "unreachable";
-  const color = stands_out ? "white" : colours.ink;
-  return { shape, radius: size / 2, fillColor: fill, fillOpacity: 1, color, weight: 0.7, shrinks: !stands_out, interactive: false };
+  const standsOut = kind === "exit" || kind === "unreachable";
+  const color = standsOut ? "white" : colours.ink;
+  return { shape, radius: size / 2, fillColor: fill, fillOpacity: 1, color, weight: 0.7, shrinks: kind !== "exit", interactive: false };
 }
+
+// Thinner where spurs would crowd out the roads.
+const Trail = L.Polyline.extend({
+  _updatePath() {
+    this.options.weight = 0.3 + this._map.markScale;
+    L.Polyline.prototype._updatePath.call(this);
+  },
+});
 
 const line = (points, style) => L.polyline(points, { interactive: false, smoothFactor: 0.3, ...style });
 
@@ -95,10 +103,10 @@ function backdrop(view) {
   }
   const around = readJson(`part-${view.surroundings}`);
   const all = (lines) => lines.map((steps) => unpack(steps, around.grain));
-  const outline = { color: colours.stand, weight: 1, fill: false, interactive: false };
+  const outline = { color: colours.stand, weight: 1, opacity: 0.55, fill: false, interactive: false };
   const stands = around.stands.map(([name, [x, y, room], rings]) => ({ name, at: [y, x], room, layer: L.polygon(all(rings), outline) }));
   const areas = stands.filter((stand) => stand.room);
-  add("Stand", outline, areas.map((stand) => stand.layer), stands.map(({ name, at, room }) => ({ text: name, at, kind: "stand", room: 2 * room || 40 })));
+  add("Stand", outline, areas.map((stand) => stand.layer), stands.map(({ name, at, room }) => ({ text: name, at, kind: "stand", room: 1.4 * room || 40 })));
   const barred = { color: colours.no_go, weight: 1, fillColor: hatching(colours.no_go), fillOpacity: 0.7, hatched: true, interactive: false };
   add("No-go area", barred, around.no_go.length ? [L.polygon([all(around.no_go)], { ...barred, fillRule: "nonzero" })] : []);
   for (const [label, lines, style] of [

@@ -18,9 +18,9 @@ function readPlan(view) {
 
 function planThemes() {
   const themes = [];
-  const dashed = { color: colours.spur, weight: 1.4, dashArray: "4 2", lineCap: "butt" };
+  const dashed = { color: colours.spur, weight: 1.4, dashArray: "4 2", lineCap: "butt", smoothFactor: 0.3, interactive: false };
   if (plan.spurs.length) {
-    themes.push({ label: "Spur", style: dashed, layers: plan.spurs.map((spur) => (spur.layer = line(spur.points, dashed))) });
+    themes.push({ label: "Spur", style: dashed, layers: plan.spurs.map((spur) => (spur.layer = new Trail(spur.points, dashed))) });
   }
   for (const road of [...plan.roads].reverse()) {
     let theme = themes.find(({ label }) => label === road.label);
