@@ -47,7 +47,7 @@ def test_every_format_gives_the_same_cells(project, driver, name):
 def test_other_grids_become_square_true_metres(project, crs, width, height):
     grid = grid_in(crs, width, height)
     dem = project.dem(project.raster(values=heights(grid, crs=crs), grid=grid, crs=crs))
-    assert_is_plane(dem, 0.01)
+    assert_is_plane(dem)
     assert dem.rio.resolution()[0] == pytest.approx(10, rel=0.03) and dem.attrs["resampled"]
 
 

@@ -8,11 +8,13 @@ import numpy as np
 from affine import Affine
 from pyproj import CRS
 from rasterio.warp import Resampling, reproject
+from scipy import ndimage
 
 from skidway.config.settings import Settings
 from skidway.errors import InputError
+from skidway.inputs.crs import transformer
 from skidway.inputs.mosaic import Mosaic, open_mosaics
-from skidway.inputs.raster import Bounds, outline, shifted
+from skidway.inputs.raster import Bounds, apply, outline, shifted
 from skidway.inputs.voids import without_pinholes
 from skidway.model import Array
 
@@ -21,7 +23,7 @@ if TYPE_CHECKING:
 
 MAX_CELLS = 40_000_000
 _BLOCK_CELLS = 2048  # along each side of the source window that is in memory at once
-_REPROJECTED_BLOCK_M = 4000  # GDAL takes a projection as straight across a block; here to about 0.3 m
+_REPROJECTED_BLOCK_M = 4000  # GDAL takes a projection as straight across a block, so keep those small
 
 
 def read_dem(settings: Settings, crs: Any, bounds: Bounds, cell_m: float | None = None) -> "xr.DataArray":
@@ -108,13 +110,30 @@ def _resampled(mosaic: Mosaic, crs: CRS, grid: Affine, shape: tuple[int, ...], r
         return np.full(shape, np.nan, "float32")
     source, source_grid = mosaic.read(box)
     frame = (source_grid, mosaic.first.crs, crs, grid, shape)
-    metres = _warp(source, *frame, Resampling.average if ratio > 1.5 else Resampling.bilinear)
+    metres = _warp(source, *frame, Resampling.average) if ratio > 1.5 else _bilinear(source, *frame)
     void = np.isnan(source)
     if void.any():
         # Resampling closes gaps narrower than a cell, and a road would then jump them.
         barrier = without_pinholes(void, ratio if ratio > 1.5 else 1).astype("float32")
         metres[_warp(barrier, *frame, Resampling.average) > 1e-4] = np.nan
     return metres
+
+
+def _bilinear(
+    values: Array, source_grid: Affine, source_crs: CRS, crs: CRS, grid: Affine, shape: tuple[int, ...]
+) -> Array:
+    """Each cell's centre is projected exactly: GDAL's shortcut moves steep ground by some decimetres."""
+    x, y = apply(grid, np.arange(shape[1]) + 0.5, np.arange(shape[0])[:, None] + 0.5)
+    if source_crs != crs:
+        x, y = transformer(crs, source_crs).transform(x, y)
+    column, row = apply(~source_grid, x, y)
+    where = np.round([row - 0.5, column - 0.5], 6)  # so that a cell of the source's own is copied exactly
+    total, weight = (
+        ndimage.map_coordinates(layer, where, "float32", order=1, mode="nearest")
+        for layer in (np.nan_to_num(values), np.isfinite(values).astype("float32"))
+    )
+    inside = (row >= 0) & (row <= values.shape[0]) & (column >= 0) & (column <= values.shape[1])
+    return np.divide(total, weight, out=np.full(shape, np.nan, "float32"), where=inside & (weight > 0))
 
 
 def _warp(
@@ -137,7 +156,5 @@ def _warp(
         dst_crs=crs.to_wkt(),
         dst_nodata=np.nan,
         resampling=how,
-        # GDAL would widen the bilinear kernel by each block's proportions, and leave seams between blocks.
-        **({"XSCALE": 1, "YSCALE": 1} if how == Resampling.bilinear else {}),
     )
     return result

@@ -27,7 +27,7 @@ def describe(settings: Settings, forest: Forest) -> list[str]:
         f"Stands: {len(stands):,}, area {area_ha:,.1f} ha" if area_ha else f"Sites: {len(stands):,} points",
         f"Volume: {volume_m3:,.0f} m3" + (f" ({volume_m3 / area_ha:,.0f} m3/ha)" if area_ha else ""),
         f"Planning area: {forest.area.area / 1e4:,.0f} ha",
-        f"Nodes: up to about {nodes:,}, {settings.grid.spacing_m:g} m apart",
+        f"Nodes: about {nodes:,}, {settings.grid.spacing_m:g} m apart",
     ]
     if len(exits):
         onward = [

@@ -38,7 +38,9 @@ def stated_volumes(settings: Settings, layer: Table, names: list[str], needed: A
 
 def _column(settings: Settings, table: Table, column: str, needed: Array) -> Array:
     table.require(column)
-    if not is_per_area(settings) and fold(column).endswith(("m3ha", "perha", "volha", "acre", "hectare")):
+    if not is_per_area(settings) and fold(column).endswith(
+        ("m3ha", "perha", "volha", "volumeha", "acre", "hectare")
+    ):
         cure = "If it is per hectare or acre, name it under volume_per_ha_column or volume_per_acre_column"
         table.findings.notes.append(f"{table.path}: '{column}' was read as each stand's total. {cure}.")
     return table.numbers(column, needed)
