@@ -37,6 +37,7 @@ class Rules(NamedTuple):
 
     cell: float
     step: float
+    square: float  # side of the squares in which routes compete
     chord: float  # longest straight piece of an arc
     rise: float
     fall: float
@@ -73,7 +74,7 @@ def extend(
     north: float,
     arc: Arc,
 ) -> bool:
-    """Make row `new` the route `old`, which heads (east, north), and one more arc. False if that breaks a rule."""
+    """Make row `new` the route `old`, heading (east, north), plus an arc. False if that breaks a rule."""
     x, y, z, stay = routes[old, X], routes[old, Y], routes[old, Z], routes[old, STAY]
     low, high = routes[old, LOW], routes[old, HIGH]
     east, north = east * arc.cos - north * arc.sin, east * arc.sin + north * arc.cos

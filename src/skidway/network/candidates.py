@@ -36,7 +36,7 @@ class Candidates:
 def write_candidates(candidates: Candidates, folder: Path) -> None:
     for name in (*LAYERS, "shares"):
         with atomic(folder / f"{name}.parquet") as scratch:
-            getattr(candidates, name).to_parquet(scratch)
+            getattr(candidates, name).to_parquet(scratch, compression="zstd")
     with atomic(folder / "candidates.json") as scratch:
         scratch.write_text(json.dumps({"format": FORMAT, "notes": candidates.notes}, indent=1) + "\n")
 

@@ -1,7 +1,8 @@
-"""Existing roads and lines that must be built, as links on their true lines with nodes where others may join."""
+"""Existing roads and lines that must be built, as links on their true lines, with nodes to join them at."""
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import pairwise
 
 import geopandas as gpd
 import numpy as np
@@ -145,7 +146,8 @@ def _cut_up(
     area: shapely.Geometry,
 ) -> tuple[pd.DataFrame, gpd.GeoDataFrame]:
     number: dict[tuple[float, ...], int] = {}
-    heights, public_class, pieces = [], {}, []
+    heights: list[float] = []
+    public_class, pieces = {}, []
 
     def node(xyz: Array) -> int:
         if number.setdefault(tuple(xyz[:2]), len(number)) == len(heights):
@@ -160,7 +162,7 @@ def _cut_up(
                     node(xyz[k])
             continue
         whole = shapely.LineString(xyz)
-        for first, last in zip(at[:-1], at[1:], strict=True):
+        for first, last in pairwise(at):
             piece = shapely.LineString(xyz[first : last + 1])
             pieces.append((node(xyz[first]), node(xyz[last]), *labels, whole, piece))
 

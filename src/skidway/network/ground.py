@@ -37,7 +37,7 @@ class Ground:
         self.cells[..., STREAM_DISTANCE] = self._stream_distance_m(wet)
 
         # Interpolating anywhere in a cell reads its eight neighbours.
-        unknown = np.isnan(self.cells[..., ELEVATION] + self.cells[..., ROUGHNESS])
+        unknown = np.isnan(self.cells[..., ELEVATION])
         off_limits = ndimage.binary_dilation(unknown, np.ones((3, 3)), border_value=1)
         off_limits |= self.no_go | ~self._touched([forest.area])
         is_river = self.streams["catchment_ha"] >= design.water.bridge_catchment_ha

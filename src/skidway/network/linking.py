@@ -39,7 +39,7 @@ class Linker:
         return self._route_all(pairs, longest_m * (1 + 1e-9), BATCH, done)
 
     def rescue(self, joined: Array) -> list[Link]:
-        """Longer and more winding links from the groups of nodes that the pairs `joined` leave without exit."""
+        """Longer, more winding links from the groups of nodes that the pairs `joined` leave with no exit."""
         usable = np.flatnonzero(linkable(self.nodes))
         limit_m = RESCUE_LONGEST * self.grid.spacing_m
         pairs = nearest(self.xyz[:, :2], usable, usable, RESCUE_NEIGHBOURS, limit_m / 2)
@@ -71,7 +71,7 @@ class Linker:
     ) -> list[Link]:
         def route_batch(first: int) -> list[list[Link]]:
             rows = range(first, min(first + batch, len(pairs)))
-            return [self._route(*pairs[k], longest_m[k]) for k in rows]
+            return [self._route(pairs[k, 0], pairs[k, 1], longest_m[k]) for k in rows]
 
         found = []
         for results in self.pool.map(route_batch, range(0, len(pairs), batch)):

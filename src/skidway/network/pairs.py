@@ -48,7 +48,7 @@ def nearest(xy: Array, sources: Array, targets: Array, count: int, reach_m: floa
 
 
 def not_served(xy: Array, pairs: Array, roads: Array, lengths_m: Array) -> Array:
-    """The pairs that `roads` (pairs of nodes) neither join directly nor nearly as well as a new link could."""
+    """The pairs that `roads` (pairs of nodes) do not already join, directly or by a short way round."""
     graph = coo_array((lengths_m, tuple(roads.T)), (len(xy), len(xy))).tocsr()
     enough_m = SHORT_CUT * np.hypot(*(xy[pairs[:, 0]] - xy[pairs[:, 1]]).T)
     direct = {frozenset(road) for road in roads.tolist()}

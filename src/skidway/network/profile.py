@@ -7,26 +7,44 @@ import numpy as np
 from skidway.jit import kernel, lean_helper
 from skidway.model import Array
 from skidway.network.arcs import surface
-from skidway.network.ground import ELEVATION, ROUGHNESS, Ground
+from skidway.network.ground import ELEVATION, ROUGHNESS, SLOPE, Ground
 
 PROBES = 8  # samples of the ground between two vertices
 SMOOTHING_PASSES = 4
+# A fill slope chases a steep hillside much farther than a cut does, so the two balance with the centre line
+# below the ground: by about this times the width and the square of the slope, up to a slope of 60%.
+BENCHING = 0.15
 
 
 def fit_heights(
-    ground: Ground, xy: Array, ends_z: tuple[float, float], rise: float, fall: float, cut_fill_m: float
+    ground: Ground,
+    xy: Array,
+    ends_z: tuple[float, float],
+    rise: float,
+    fall: float,
+    cut_fill_m: float,
+    width_m: float,
 ) -> Array | None:
     """A height for each vertex, or None if no profile keeps the limits. Grades are fractions."""
     uv = (xy - ground.origin) / ground.cell_m
     work = np.empty((5, len(xy)))
     first, last = map(float, ends_z)
-    found = _fit(ground.cells, uv, first, last, rise * ground.cell_m, fall * ground.cell_m, cut_fill_m, work)
+    grades = rise * ground.cell_m, fall * ground.cell_m
+    found = _fit(ground.cells, uv, first, last, *grades, float(cut_fill_m), BENCHING * width_m, work)
     return work[0] if found else None
 
 
 @kernel
 def _fit(
-    cells: Array, uv: Array, first: float, last: float, rise: float, fall: float, cut_fill: float, work: Array
+    cells: Array,
+    uv: Array,
+    first: float,
+    last: float,
+    rise: float,
+    fall: float,
+    cut_fill: float,
+    bench: float,
+    work: Array,
 ) -> bool:
     """Leaves the heights in work[0]. Distances are in cells, and grades in metres per cell."""
     z, above, low, high, run = work[0], work[1], work[2], work[3], work[4]
@@ -34,7 +52,7 @@ def _fit(
     for k in range(end + 1):
         if not (0 <= uv[k, 0] < cells.shape[1] - 1 and 0 <= uv[k, 1] < cells.shape[0] - 1):
             return False
-        z[k] = above[k] = surface(cells, uv[k, 0], uv[k, 1], ELEVATION)[0]
+        z[k] = surface(cells, uv[k, 0], uv[k, 1], ELEVATION)[0]
         low[k], high[k] = -math.inf, math.inf
     low[0], high[0], low[end], high[end] = first, first, last, last
 
@@ -55,6 +73,9 @@ def _fit(
     _lower_to_grade(high, run, rise, fall)
 
     # Means, clips and interpolations of profiles that keep the grade keep it too.
+    for k in range(end + 1):
+        slope = cells[int(uv[k, 1] + 0.5), int(uv[k, 0] + 0.5), SLOPE] / 100
+        z[k] = above[k] = z[k] - bench * (slope * slope if slope < 0.6 else 0.36)
     _raise_to_grade(above, run, rise, fall)
     _lower_to_grade(z, run, rise, fall)
     for k in range(end + 1):

@@ -2,6 +2,7 @@
 
 import math
 import threading
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -21,7 +22,17 @@ MOST_ROUTES = 400_000  # partial routes in one search
 # resampling of the DEM; the search, which samples less often, keeps a larger one.
 PROFILE_SHARE, SEARCH_SHARES = 0.95, (0.88, 0.72)
 PROFILE_GRADE_SHARE, SEARCH_GRADE_SHARE = 0.999, 0.995
-HASTE, HASTE_ON_SLOPES = 1.15, 8.0
+HASTE_ON_SLOPES = 11.0
+
+
+class Effort(NamedTuple):
+    heading_bins: int
+    square: float  # in steps
+    haste: float  # on level ground
+
+
+# A coarser search makes roads several per cent dearer, but hardly changes what a spur costs to use.
+EFFORTS = {"road": Effort(16, 0.7, 1.2), "spur": Effort(8, 0.8, 1.6)}
 
 
 class Router:
@@ -30,6 +41,7 @@ class Router:
     def __init__(self, ground: Ground, mode: str, standard: str = "") -> None:
         self.ground, self.mode, self.standard = ground, mode, standard
         self.limits = ground.design.limits(mode, standard)
+        self._effort = EFFORTS[mode]
         self._marks = ground.marks(mode, standard)
         self._radius_m = 1.02 * self.limits.min_radius_m
         step_m = float(np.clip(0.12 * ground.design.grid.spacing_m, 10, 30))
@@ -95,15 +107,17 @@ class Router:
             if (z := self._heights(xy, ends_z, rise, fall, cut_fill_m)) is not None:
                 return shapely.LineString(np.column_stack([xy, z]))
         raise InputError(
-            f"The line from {xy[0, 0]:.0f}, {xy[0, 1]:.0f} to {xy[-1, 0]:.0f}, {xy[-1, 1]:.0f} crosses ground "
-            "with no elevation in the planning area. Redraw it, or use a DEM that covers it."
+            f"The line from {xy[0, 0]:.0f}, {xy[0, 1]:.0f} to {xy[-1, 0]:.0f}, {xy[-1, 1]:.0f} leaves the "
+            "DEM or the planning area. Redraw it, extend the DEM, or raise inputs.margin_m."
         )
 
     def _heights(
         self, xy: Array, ends_z: tuple[float, float], rise: float, fall: float, cut_fill_m: float
     ) -> Array | None:
         rise, fall = rise * PROFILE_GRADE_SHARE, fall * PROFILE_GRADE_SHARE
-        return fit_heights(self.ground, xy, ends_z, rise, fall, cut_fill_m * PROFILE_SHARE)
+        return fit_heights(
+            self.ground, xy, ends_z, rise, fall, cut_fill_m * PROFILE_SHARE, self.limits.width_m
+        )
 
     def _switchbacks_fit(self, xy: Array) -> bool:
         limit_pct = self.limits.max_switchback_slope_pct
@@ -120,6 +134,7 @@ class Router:
         return Rules(
             cell=self.ground.cell_m,
             step=self._step_m,
+            square=self._effort.square * self._step_m,
             chord=self._chord_m,
             rise=rise * SEARCH_GRADE_SHARE,
             fall=fall * SEARCH_GRADE_SHARE,
@@ -131,14 +146,14 @@ class Router:
             switchback_slope_pct=self.limits.max_switchback_slope_pct * share / SEARCH_SHARES[0],
             switchback_steps=float(math.ceil(switchback_length_m(self.limits) / self._step_m)),
             longest=float(longest_m),
-            haste=HASTE + HASTE_ON_SLOPES * slope * (0.15 + slope**2),
+            haste=self._effort.haste + HASTE_ON_SLOPES * slope * (0.15 + slope**2),
         )
 
     def _search(self, rules: Rules, ends: Array, steps: Array) -> Array | None:
         if not hasattr(self._scratch, "routes"):
             self._scratch.routes = np.empty((MOST_ROUTES, COLUMNS))
-        side = int(rules.longest / (search.SQUARE * rules.step)) + 3 if len(steps) else 1
-        holder = np.full((side, side, search.HEADING_BINS), search.EMPTY, np.int32)
+        side = int(rules.longest / rules.square) + 3 if len(steps) else 1
+        holder = np.full((side, side, self._effort.heading_bins), search.EMPTY, np.int32)
         routes = self._scratch.routes
         last = search.search(self.ground.cells, self._marks, rules, steps, ends[0], ends[1], routes, holder)
         return None if last < 0 else search.trace(routes, last) + self.ground.origin

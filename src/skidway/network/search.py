@@ -35,14 +35,12 @@ from skidway.network.arcs import (
 
 HEADINGS = 32
 NOTCH = 2 * math.pi / HEADINGS  # turns are whole numbers of these
-HEADING_BINS = 16
-SQUARE = 0.7  # side of a square, in steps: nearly every step leaves its square
 ARRIVAL_TURN = math.radians(20)  # how far a route may miss a required last heading
 EMPTY, SETTLED = -1, -2  # states of a square and heading bin that holds no route waiting to be extended
 
 
 def steps_of(notches: list[int], step_m: float, longest_chord_m: float) -> Array:
-    """A row for each turn that one step may make: the fields of its Arc, and how far ahead and left it ends."""
+    """A row for each turn that a step may make: the fields of its Arc, and how far ahead and left it ends."""
     chords = math.ceil(step_m / longest_chord_m - 1e-9)
     rows = []
     for turn in NOTCH * np.array(notches):
@@ -69,7 +67,7 @@ def search(
     steps: from `steps_of`; with none, only the straight line is tried.
     holder: EMPTY for each square and heading bin of a window, centred between the ends, that holds any route.
     """
-    square = SQUARE * rules.step
+    square, bins = rules.square, holder.shape[2]
     west = (start[0] + end[0] - square * holder.shape[1]) / 2
     south = (start[1] + end[1] - square * holder.shape[0]) / 2
     free = math.isnan(start[3])
@@ -93,7 +91,7 @@ def search(
             continue
         x, y, heading = routes[at, X], routes[at, Y], routes[at, HEADING]
         if routes[at, PARENT] >= 0:
-            holder[_bin(x - west, y - south, heading - ahead, square)] = SETTLED
+            holder[_bin(x - west, y - south, heading - ahead, square, bins)] = SETTLED
         east, north = math.cos(heading), math.sin(heading)
         near = 0.25 < ((end[0] - x) ** 2 + (end[1] - y) ** 2) / rules.step**2 < 6.25
         arrives = (near or at == 0) and _finish(cells, marks, rules, routes, at, count, east, north, end)
@@ -111,8 +109,8 @@ def search(
             if routes[at, LENGTH] + rules.step + away > rules.longest:
                 continue
             # Most steps can be dismissed before looking at the ground.
-            place = _bin(to_x - west, to_y - south, heading + arc.turn - ahead, square)
-            held = np.int64(holder[place])
+            place = _bin(to_x - west, to_y - south, heading + arc.turn - ahead, square, bins)
+            held = holder[place] + 0  # as wide as the heap's other rows
             rival = best_cost if held < 0 else min(best_cost, routes[held, PROMISE])
             if (
                 held == SETTLED
@@ -141,9 +139,9 @@ def search(
 
 
 @lean_helper
-def _bin(x: float, y: float, heading: float, square: float) -> tuple[int, int, int]:
+def _bin(x: float, y: float, heading: float, square: float, bins: int) -> tuple[int, int, int]:
     notch = int(heading / NOTCH + 1000 * HEADINGS + 0.5) % HEADINGS
-    return int(y / square), int(x / square), notch * HEADING_BINS // HEADINGS
+    return int(y / square), int(x / square), notch * bins // HEADINGS
 
 
 @lean_helper

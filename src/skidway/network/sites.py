@@ -11,6 +11,7 @@ from skidway.inputs import Forest
 from skidway.model import Array
 
 SLIVER = 0.25  # of a grid square: less timber than this joins a site next door, if there is one
+RIM_M = 200.0  # of the planning area, left without junctions
 NO_GO = -1  # the region of timber inside a no-go area
 
 
@@ -50,7 +51,7 @@ class Lattice:
 
 
 def gather_timber(lattice: Lattice, forest: Forest) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Sites (`x`, `y`, `square` or -1 for a given point, `in_no_go`) and shares (`node` is a row of sites)."""
+    """Sites (`x`, `y`, `in_no_go`, `square`: -1 for a given point) and shares (`node`: a row of sites)."""
     shapes, names = forest.stands.geometry.to_numpy(), forest.stands["stand"].to_numpy()
     no_go = shapely.Polygon() if forest.no_go is None else forest.no_go.union_all()
     spread = shapely.area(shapes) > 0
@@ -80,8 +81,8 @@ def junctions(lattice: Lattice, forest: Forest, sites: pd.DataFrame) -> pd.DataF
         lattice.squares_over(np.array([forest.area]))[1], sites["square"][~sites["in_no_go"]]
     )
     xy = lattice.spots(squares)
-    # Links have the outer margin to swing through; nodes there would only slow the solver.
-    inner = forest.area.buffer(-lattice.grid.spacing_m)
+    # Links have the rim to swing through; nodes there would only slow the solver.
+    inner = forest.area.buffer(-min(lattice.grid.spacing_m, RIM_M))
     keep = shapely.contains_xy(inner, xy)
     return pd.DataFrame({"x": xy[keep, 0], "y": xy[keep, 1], "square": squares[keep], "in_no_go": False})
 
@@ -116,7 +117,7 @@ def _sites_of(lattice: Lattice, pieces: gpd.GeoDataFrame) -> pd.DataFrame:
     largest = pieces["area_ha"].groupby(group).idxmax().to_numpy(int)
     square, area_ha = pieces["square"].to_numpy()[largest], np.bincount(group, area)
 
-    # A site stands in its own timber: on the square's spot, or else at the centre of gravity, or else anywhere.
+    # A site stands in its own timber: on the square's spot, else at the centre of gravity, else anywhere.
     xy = shapely.get_coordinates(shapely.point_on_surface(shapes[largest]))
     moments = shapely.get_coordinates(shapely.centroid(shapes)) * area[:, None]
     centre = np.column_stack([np.bincount(group, moment) / area_ha for moment in moments.T])

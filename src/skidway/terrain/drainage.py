@@ -11,7 +11,7 @@ from skidway.model import Array
 
 
 def drain(elevation: Array) -> tuple[Array, Array]:
-    """For each cell, the flat index of the cell that it drains to (-1 off the grid) and the cells it drains."""
+    """For each cell, the flat index of the next downstream (-1 off the grid) and the cells it drains."""
     padded = np.pad(elevation.astype(np.float64), 1, constant_values=np.nan)
     unknown = np.isnan(padded)
     outlets = np.flatnonzero(ndimage.binary_dilation(unknown, np.ones((3, 3))) & ~unknown)

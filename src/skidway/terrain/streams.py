@@ -1,5 +1,7 @@
 """Streams with their catchments: the mapped ones, or else those that the DEM implies."""
 
+from itertools import pairwise
+
 import geopandas as gpd
 import numpy as np
 import shapely
@@ -75,7 +77,7 @@ def _mapped(
     lines, catchments = [], []
     for line in parts[shapely.length(parts) > 0]:
         cuts = np.linspace(0, line.length, int(np.ceil(line.length / REACH_M)) + 1)
-        for start, end in zip(cuts[:-1], cuts[1:], strict=True):
+        for start, end in pairwise(cuts):
             x, y = shapely.get_coordinates(shapely.line_interpolate_point(line, np.linspace(start, end, 9))).T
             where = [(north - y) / cell_m, (x - west) / cell_m]
             lines.append(substring(line, start, end))

@@ -24,17 +24,18 @@ TILE_CELLS = 2000  # side of the pieces in which a fine source is read
 def build_terrain(settings: Settings, forest: Forest) -> xr.Dataset:
     """Elevation and slope over the planning area, and its streams.
 
-    `roughness_m` is how far a source finer than the working grid departs from it within each cell. Routing
+    `roughness_m` is how far the source departs from the working grid within each cell. Routing
     takes that off the cut and fill limit, which therefore holds against the source.
     """
-    spot = forest.stands.geometry.iloc[0].representative_point()
-    probe = read_dem(settings, forest.crs, spot.buffer(300).bounds)
+    probe = read_dem(settings, forest.crs, forest.area.centroid.buffer(50).bounds)
     source_m = _cell_m(probe)
     elevation = _working_grid(settings, forest, source_m, probe.attrs.get("resampled", True))
     cell_m, z = _cell_m(elevation), elevation.to_numpy()
     roughness = np.zeros_like(z)
     if cell_m > 1.01 * source_m:
         roughness = _roughness(settings, forest, elevation, source_m)
+    elif elevation.attrs.get("resampled"):
+        roughness = _hidden_creases(z)
     south, east = np.gradient(z, cell_m)
     layers = {"elevation_m": z, "slope_pct": 100 * np.hypot(south, east), "roughness_m": roughness}
     terrain = xr.Dataset(
@@ -58,7 +59,7 @@ def load_terrain(path: Path) -> xr.Dataset:
 
 
 def _cell_m(dem: xr.DataArray) -> float:
-    return float(dem["x"][-1] - dem["x"][0]) / (dem.sizes["x"] - 1)
+    return float(abs(dem.rio.resolution()[0]))
 
 
 def _working_grid(settings: Settings, forest: Forest, source_m: float, resampled: bool) -> xr.DataArray:
@@ -83,8 +84,19 @@ def _subdivided(dem: xr.DataArray, parts: int) -> xr.DataArray:
     return xr.DataArray(z, coords, dims=("y", "x"))
 
 
+def _hidden_creases(z: Array) -> Array:
+    """How far a resampled surface can miss the creases of the source that fall between its cell centres."""
+    total = np.zeros_like(z)
+    for heights, missed in ((z, total), (z.T, total.T)):
+        # A crease shares its bend between the centres on either side, in proportions that fix its height.
+        bend = np.nan_to_num(np.abs(np.diff(heights, 2, axis=0)))
+        between = np.pad(bend[:-1] * bend[1:] / (bend[:-1] + bend[1:] + 1e-6), ((2, 2), (0, 0)))
+        missed += np.maximum(between[:-1], between[1:])
+    return total
+
+
 def _roughness(settings: Settings, forest: Forest, elevation: xr.DataArray, source_m: float) -> Array:
-    """NaN where the source has any nodata, so that averaging hides no gap."""
+    """The greatest difference in each cell between a finer source and the working surface."""
     z, cell_m = elevation.to_numpy(), _cell_m(elevation)
     x, y = elevation["x"].to_numpy(), elevation["y"].to_numpy()
     worst = np.zeros(z.shape, np.float32)
@@ -96,8 +108,7 @@ def _roughness(settings: Settings, forest: Forest, elevation: xr.DataArray, sour
         rows = np.clip((y[0] - source["y"].to_numpy()) / cell_m, 0, len(y) - 1)
         columns = np.clip((source["x"].to_numpy() - x[0]) / cell_m, 0, len(x) - 1)
         smooth = ndimage.map_coordinates(z, np.meshgrid(rows, columns, indexing="ij"), order=1)
-        off = np.abs(source.to_numpy() - smooth)
-        off[np.isnan(smooth)] = 0  # The working grid bars these itself.
+        off = np.nan_to_num(np.abs(source.to_numpy() - smooth))  # Voids are in the working grid already.
         row, first_row = np.unique(np.rint(rows).astype(int), return_index=True)
         column, first_column = np.unique(np.rint(columns).astype(int), return_index=True)
         off = np.maximum.reduceat(np.maximum.reduceat(off, first_row, axis=0), first_column, axis=1)
