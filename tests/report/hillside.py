@@ -25,7 +25,7 @@ from skidway.config.settings import Settings
 from skidway.inputs import Forest
 from skidway.model import Network, Plan, SolveOptions, Unreachable
 from skidway.network import Candidates
-from skidway.report import write_layers
+from skidway.report.layers import write_layers
 from skidway.store import write_plan
 
 UTM = CRS("EPSG:32617")

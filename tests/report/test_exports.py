@@ -6,8 +6,9 @@ import pytest
 import shapely
 from PIL import Image
 
-from skidway.report import palette, write_gps, write_print_map
-from skidway.report.print_map import draw_sheet
+from skidway.report import palette
+from skidway.report.gps import write_gps
+from skidway.report.print_map import draw_sheet, write_print_map
 from skidway.report.relief import Relief
 from skidway.report.scenario import Scenario
 from tests.report import hillside

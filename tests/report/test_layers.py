@@ -7,7 +7,7 @@ import pytest
 import shapely
 
 from skidway.config.settings import Settings
-from skidway.report import write_layers
+from skidway.report.layers import write_layers
 from tests.report import hillside
 
 

@@ -8,7 +8,11 @@ import pytest
 
 from skidway.model import Network, Unreachable
 from skidway.report import page as page_module
-from skidway.report import write_print_map, write_region, write_report, write_summary, write_workbook
+from skidway.report.page import write_report
+from skidway.report.print_map import write_print_map
+from skidway.report.region import write_region
+from skidway.report.summary import write_summary
+from skidway.report.workbook import write_workbook
 from tests.report import hillside
 
 
@@ -80,16 +84,24 @@ def test_switching_changes_the_answer_and_the_map(visit, report):
 
 def test_scenarios_are_compared_and_assumptions_listed(visit, report):
     page = visit(report, fragment="#scenario=cheap")
-    assert page.inner_text("#costs .current").split()[:7] == "cheap 0.5 15,355 75 11,000 320 160".split()  # noqa: SIM905
+    assert page.inner_text("#costs .current").split()[:7] == [
+        "cheap",
+        "0.5",
+        "15,355",
+        "75",
+        "11,000",
+        "320",
+        "160",
+    ]
     assert page.locator("#road-factor svg").count() == page.locator(".thumbnail use").count() == 2
     assert page.locator(".histogram").first.locator("b").all_inner_texts() == ["46", "46", "8"]
     assert "the same 0.9 km" in page.inner_text("#corridors")
-    assert {"All 2 scenarios: 0.9 km", "1 of 2: 0.4 km"} < set(
+    assert {"Every scenario: 0.9 km", "1 of 2: 0.4 km"} < set(
         page.locator("#corridors button").all_inner_texts()
     )
     listed = " ".join(page.text_content("#assumptions").split())
-    assert "road.cost_per_km 16,000 $ per km default" in listed
-    assert "spur.warn_skid_m 500 m set" in listed
+    assert "cost_per_km 16,000 $ per km default" in listed
+    assert "warn_skid_m 500 m set" in listed
     assert (
         "road_factor 1 \N{MULTIPLICATION SIGN} default in base 0.5 \N{MULTIPLICATION SIGN} set in cheap"
         in listed
@@ -153,7 +165,7 @@ def test_every_output_copes_with_network_tables(visit, tmp_path, case):
     page = visit(tmp_path / "report.html")
     assert ("No timber can reach an exit" if case == "cut off" else "$21,825") in page.inner_text(".answer")
     assert page.locator("#map").count() == (case != "unlocated")
-    assert "road.cost_per_km" not in page.text_content("#assumptions")
+    assert "cost_per_km" not in page.text_content("#assumptions")
 
 
 def test_a_region_adds_up_its_forests_and_shows_those_that_failed(visit, folders, tmp_path):

@@ -26,7 +26,7 @@ _MOST_PROFILE_POINTS = 200
 _FACTS = {
     "site": ["node", "stand", "volume_m3", "reason", "total_cost"],
     "landing": ["node", "volume_m3", "cost"],
-    "exit": ["name", "volume_m3"],
+    "exit": ["name", "public_road", "volume_m3"],
     "crossing": ["road", "catchment_ha"],
 }
 
@@ -156,7 +156,7 @@ def corridors(found: Corridors, scenario_count: int, grain: float) -> list[dict[
         lines = shapely.line_merge(shapely.multilinestrings(stretches)) if len(stretches) else []
         classes.append(
             {
-                "label": f"All {span} scenarios" if number == len(groups) else f"{span} of {scenario_count}",
+                "label": "Every scenario" if number == len(groups) else f"{span} of {scenario_count}",
                 "km": round(float(shapely.length(stretches).sum()) / 1000, 1),
                 "colour": colours[place],
                 "width": 2 + 0.75 * place,

@@ -20,7 +20,7 @@ _OLD_ROADS = {"upgraded": ("Road to upgrade", "#b04fc8"), "existing": ("Existing
 SERIES = ("#0072b2", "#d54e00", "#00785a", "#f0a500", INK)
 
 # From the roads that few scenarios build to those that all do: light to dark, so that grey prints read.
-FREQUENCIES = ("#f2c14e", "#ee8a3c", "#c8436b", "#7b2a8c", "#1b0c41")
+FREQUENCIES = ("#e8b400", "#e06c1f", "#c8436b", "#7b2a8c", "#1b0c41")
 
 
 @dataclass(frozen=True)

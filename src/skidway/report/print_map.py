@@ -11,9 +11,7 @@ import numpy as np
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, PathPatch, Rectangle
 from matplotlib.path import Path as Outline
 from matplotlib.patheffects import withStroke
@@ -39,6 +37,7 @@ _STYLE: dict[Any, Any] = {
     "text.parse_math": False,  # A name or a price may hold dollar signs.
     "font.size": 7.5,
     "text.color": palette.INK,
+    "lines.solid_capstyle": "round",
     "hatch.linewidth": 0.5,
 }
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
@@ -97,31 +96,29 @@ def _frame(axes: Axes, bounds: Array) -> float:
     return float(scale)
 
 
-def _lines(axes: Axes, shapes: object, label: str, colour: str, pixels: Any, dashed: bool = False) -> Artist:
-    """Draw lines, and return their key for the legend."""
-    widths = np.atleast_1d(pixels) * _POINTS_PER_PIXEL
-    style: Any = (0, (3, 1.3)) if dashed else "solid"
-    ends: dict[str, Any] = {"capstyle": "butt" if dashed else "round", "joinstyle": "round"}
-    axes.add_collection(
-        LineCollection(outlines(shapes), colors=colour, linewidths=widths, linestyles=style, **ends),
-        autolim=False,
-    )
-    width = (widths.min() + widths.max()) / 2
-    return Line2D([], [], color=colour, linewidth=width, linestyle=style, label=printable(label))
+def _lines(
+    axes: Axes, shapes: object, label: str, colour: str, pixels: float, dashed: bool = False
+) -> Artist:
+    """Draw lines as one broken line, which is far quicker than many; it is also their key in the legend."""
+    gap = np.full((1, 2), np.nan)
+    points = np.concatenate([gap, *(part for line in outlines(shapes) for part in (line, gap))])
+    width, style = pixels * _POINTS_PER_PIXEL, (0, (3, 1.3)) if dashed else "solid"
+    return axes.plot(*points.T, c=colour, lw=width, ls=style, label=printable(label))[0]
 
 
 def _ground(axes: Axes, relief: Relief) -> list[Artist]:
     west, south, east, north = relief.bounds
     axes.imshow(relief.hillshade(), extent=(west, east, south, north), aspect="auto", interpolation="none")
-    keys = []
-    for height_m, is_index, lines in relief.contours():
-        label = f"Contour, every {relief.contour_interval_m:g} m"
-        keys.append(_lines(axes, lines, label, palette.CONTOUR + "99", 0.8 if is_index else 0.35))
+    contours, label = relief.contours(), f"Contour, every {relief.contour_interval_m:g} m"
+    for height_m, is_index, lines in contours:
         if is_index and len(lines):
             longest = lines[np.argmax(shapely.length(lines))]
             for place in shapely.line_interpolate_point(longest, [0.25, 0.75], normalized=True):
-                _label(axes, place.x, place.y, number(height_m), size=5, color=palette.CONTOUR)
-    return keys[:1]
+                _label(axes, place.x, place.y, number(height_m), size=5, color=palette.CONTOUR, zorder=2.5)
+    for bold, pixels in ((False, 0.35), (True, 0.8)):
+        alike = [line for _, is_index, lines in contours if is_index == bold for line in lines]
+        key = _lines(axes, alike, label, palette.CONTOUR + "99", pixels)
+    return [key] if contours else []
 
 
 def _surroundings(axes: Axes, scenario: Scenario) -> list[Artist]:
@@ -151,12 +148,15 @@ def _surroundings(axes: Axes, scenario: Scenario) -> list[Artist]:
 def _links(axes: Axes, scenario: Scenario) -> list[Artist]:
     roads, spurs = scenario.layer("roads"), scenario.layer("spurs")
     keys = [_lines(axes, spurs.geometry, "Spur", palette.SPUR, 1.0, dashed=True)] if len(spurs) else []
-    if len(roads):
-        widths = roads["volume_m3"].map(lambda m3: palette.road_width(m3, roads["volume_m3"].max())) * 0.8
-        _lines(axes, roads.geometry, "", "white", widths + 1.4)
-        for (status, standard), (label, colour) in reversed(palette.road_styles(roads).items()):
-            these = (roads["status"] == status) & (roads["standard"] == standard)
-            keys.insert(0, _lines(axes, roads.geometry[these], label, colour, widths[these]))
+    busiest_m3 = roads["volume_m3"].max()
+    widths = roads["volume_m3"].map(lambda m3: round(palette.road_width(m3, busiest_m3) * 2) * 0.4)
+    for width, lines in roads.geometry.groupby(widths):
+        _lines(axes, lines, "", "white", width + 1.4)
+    for (status, standard), (label, colour) in reversed(palette.road_styles(roads).items()):
+        alike = roads.geometry[(roads["status"] == status) & (roads["standard"] == standard)]
+        for width, lines in alike.groupby(widths):
+            _lines(axes, lines, "", colour, width)
+        keys.insert(0, _lines(axes, [], label, colour, 3))
     return keys
 
 
@@ -196,8 +196,12 @@ def _names(axes: Axes, scenario: Scenario, scale: float) -> None:
     lengths_m = built.groupby("road")["length_m"].sum().nlargest(_MOST_LABELS)
     for name, length_m in lengths_m[lengths_m > 12 * m_per_mm].items():
         middle = built[(built["road"] == name) & (built["chainage_m"] <= length_m / 2)].iloc[-1]
-        place = middle.geometry.interpolate(0.5, normalized=True)
-        _label(axes, place.x, place.y + 2.2 * m_per_mm, str(name), size=6, weight="bold", zorder=5)
+        before, after = shapely.get_coordinates(middle.geometry.interpolate([0.45, 0.55], normalized=True))
+        aside = (after - before)[::-1] * [-1, 1] / (math.dist(before, after) or 1)
+        x, y = before + 2.8 * m_per_mm * aside
+        _label(axes, x, y, str(name), size=6, weight="bold", zorder=5)
+    for exit_ in scenario.layer("exits").query("not public_road")[:_MOST_LABELS].itertuples():
+        _label(axes, exit_.geometry.x, exit_.geometry.y - 3.2 * m_per_mm, exit_.name, size=6, zorder=5)
 
 
 def _scale_and_north(axes: Axes, scale: float) -> None:

@@ -36,7 +36,7 @@ def style_table(layers: dict[str, pd.DataFrame]) -> pd.DataFrame:
 
 
 def _style(name: str, layer: pd.DataFrame) -> str:
-    labels = {"stands": '"stand"', "exits": '"name"', "roads": 'if("chainage_m" = 0, "road", NULL)'}
+    labels = {"stands": '"stand"', "exits": 'if("public_road", NULL, "name")', "roads": '"road"'}
     root = Element("qgis", version="3.22", styleCategories="Symbology|Labeling")
     renderer = SubElement(root, "renderer-v2", type="RuleRenderer")
     rules, symbols = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
@@ -47,12 +47,12 @@ def _style(name: str, layer: pd.DataFrame) -> str:
     if name in labels:
         root.set("labelsEnabled", "1")
         settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
-        font = {"fontSize": "8", "textColor": _rgba(palette.INK), "textOpacity": "1"}
+        font = {"fontSize": "8", "fontWeight": "50", "textColor": _rgba(palette.INK), "textOpacity": "1"}
         text = SubElement(settings, "text-style", font, fieldName=labels[name], isExpression="1")
         SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.7", bufferColor=_rgba("#ffffff"))
-        along = {"placement": "2", "placementFlags": "10"} if name == "roads" else {"placement": "0"}
+        along = {"placement": "2", "placementFlags": "14"} if name == "roads" else {"placement": "0"}
         SubElement(settings, "placement", along, dist="1.5")
-        SubElement(settings, "rendering", drawLabels="1")
+        SubElement(settings, "rendering", drawLabels="1", mergeLines="1")
     return printable(tostring(root, encoding="unicode"))
 
 

@@ -71,15 +71,16 @@ class Scenario:
     def bounds(self) -> Array | None:
         """West, south, east and north of the plan with a margin; None if its nodes have no coordinates."""
         roads, exits = self.layer("roads"), self.layer("exits")
-        layers = [self.layer(name) for name in ("roads", "spurs", "sites", "stands", "exits")]
         if self.on_terrain:  # The way out by existing roads may be far longer than the forest.
-            old = roads["status"] == "existing"
-            layers[0], layers[-1] = roads[~old], exits[~exits["node"].isin(roads["to"][old])]
+            roads = roads[roads["status"] != "existing"]
+        layers = (roads, *map(self.layer, ("spurs", "sites", "stands")))
         shapes = np.concatenate([layer.geometry.to_numpy() for layer in layers])
         if not len(shapes) or shapely.is_missing(shapes).any():
             return None
-        bounds = shapely.total_bounds(shapes)
-        margin = 0.03 * (max(bounds[2:] - bounds[:2]) or 1000.0)
+        core = shapely.box(*shapely.total_bounds(shapes))
+        near = exits[~exits["public_road"] & exits.dwithin(core, core.length / 8)]
+        bounds = shapely.total_bounds([core, *near.geometry])
+        margin = 0.04 * (max(bounds[2:] - bounds[:2]) or 1000.0)
         return np.asarray(bounds + margin * np.array([-1, -1, 1, 1]))
 
     @property

@@ -35,8 +35,10 @@ function planThemes() {
   }
   for (const kind of new Set(plan.points.map((point) => point.kind))) {
     const style = markStyle(kind);
-    const layers = plan.points.filter((point) => point.kind === kind).map((point) => (point.layer = new Mark(point.at, style)));
-    themes.push({ label: index.marks[kind].label, style, layers });
+    const points = plan.points.filter((point) => point.kind === kind);
+    const layers = points.map((point) => (point.layer = new Mark(point.at, style)));
+    const names = points.filter((point) => point.name && !point.public_road).map(({ name, at }) => ({ text: name, at, kind, room: Infinity }));
+    themes.push({ label: index.marks[kind].label, style, layers, names });
   }
   return themes;
 }
