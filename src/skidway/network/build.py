@@ -48,7 +48,7 @@ def build_candidates(
     served = sites[(sites["kind"] == "site") & (sites["unreachable_reason"] == "")]
     roads = given_roads(settings, forest, ground, served[["x", "y"]].to_numpy(float))
     exits, notes = place_exits(placer, roads.other_exits)
-    nodes, shares = combine(ground, forest, pd.concat([roads.nodes, exits]), sites, shares)
+    nodes, shares = combine(ground, forest, [roads.nodes, exits], sites, shares)
 
     pool = ThreadPoolExecutor(threads or os.cpu_count())
     try:

@@ -37,7 +37,7 @@ def given_roads(settings: Settings, forest: Forest, ground: Ground, site_xy: Arr
     """Public roads yield only exits. Roads outside the planning area are kept where they lead to one."""
     snap_m = settings.existing_roads.snap_m
     edges, gaps = noded_edges(forest, snap_m)
-    notes = [f"Closed {gaps} gaps of up to {snap_m:g} m between roads."] if gaps else []
+    notes = [f"Closed {gaps} gap{'s' * (gaps > 1)} of up to {snap_m:g} m between roads."] if gaps else []
     on_road, edge = edges.sindex.nearest(forest.exits.geometry, False, max_distance=max(snap_m, 1e-6))
     useful = _useful(edges, forest.area, edge)
     edges, edge = edges[useful].reset_index(drop=True), np.cumsum(useful)[edge] - 1

@@ -19,7 +19,7 @@ ROADSIDE, CROWDED = (
     0.4,
 )  # of the spacing: how near a site joins a road's node, and a junction is dropped
 PREFIXES = {"site": "S", "junction": "J", "exit": "E", "road": "R"}
-DEFAULTS = {"is_exit": False, "exit_name": "", "road_class": "", "unreachable_reason": ""}
+DEFAULTS = {"is_exit": False, "given": False, "exit_name": "", "road_class": "", "unreachable_reason": ""}
 IN_NO_GO = "inside a no-go area"
 OFF_THE_DEM = "the DEM has no elevation here"
 ON_BARRED_GROUND = "all the ground nearby is barred or too steep"
@@ -120,21 +120,16 @@ def place_exits(placer: Placer, exits: gpd.GeoDataFrame) -> tuple[pd.DataFrame, 
 
 
 def combine(
-    ground: Ground, forest: Forest, fixed: pd.DataFrame, sites: pd.DataFrame, shares: pd.DataFrame
+    ground: Ground, forest: Forest, fixed: list[pd.DataFrame], sites: pd.DataFrame, shares: pd.DataFrame
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One named table that starts with the `fixed` nodes (on roads, and exits), and shares by node name.
 
     A site beside a fixed node, or on top of another site, hands over its timber.
     """
-    nodes = pd.concat([fixed, sites], ignore_index=True)
-    nodes = nodes.assign(
-        **{
-            name: nodes.get(name, pd.Series(value, nodes.index)).fillna(value)
-            for name, value in DEFAULTS.items()
-        }
-    ).astype({"is_exit": bool})
+    nodes = pd.concat([_with_defaults(table) for table in (*fixed, sites)], ignore_index=True)
+    first_site = len(nodes) - len(sites)
     xy, spacing_m = nodes[["x", "y"]].to_numpy(float), ground.design.grid.spacing_m
-    given, junction = nodes["given"].eq(True).to_numpy(), (nodes["kind"] == "junction").to_numpy()
+    given, junction = nodes["given"].to_numpy(bool), (nodes["kind"] == "junction").to_numpy()
     usable = (nodes["unreachable_reason"] == "").to_numpy()
     no_go = shapely.Polygon() if forest.no_go is None else forest.no_go.union_all()
 
@@ -144,23 +139,28 @@ def combine(
     for k in np.lexsort((close[:, 1], close[:, 0], apart)):
         host, guest = close[k]
         if (
-            guest < len(fixed)
+            guest < first_site
             or heir[guest] != guest
             or heir[host] != host
             or not usable[[host, guest]].all()
         ):
             continue
         if junction[guest]:
-            joins = (not junction[host] and (host < len(fixed) or given[host])) or apart[k] < 1
+            joins = (not junction[host] and (host < first_site or given[host])) or apart[k] < 1
         else:
-            joins = apart[k] <= (ROADSIDE * spacing_m if host < len(fixed) and not given[guest] else 1)
+            joins = apart[k] <= (ROADSIDE * spacing_m if host < first_site and not given[guest] else 1)
         if joins and not no_go.intersects(shapely.LineString(xy[[host, guest]])):
             heir[heir == guest] = host
 
     kept = heir == np.arange(len(nodes))
     number = nodes[kept].groupby("kind").cumcount() + 1
     nodes["node"] = nodes["kind"][kept].map(PREFIXES) + number.astype(str)
-    names = nodes["node"].to_numpy()[heir[len(fixed) + sites.index.get_indexer(shares["node"])]]
+    names = nodes["node"].to_numpy()[heir[first_site + sites.index.get_indexer(shares["node"])]]
     shares = shares.assign(node=names).groupby(["node", "stand"], sort=False, as_index=False).sum()
     nodes["slope_pct"] = np.where(np.isnan(ground.bilinear(xy)), np.nan, ground.nearest(xy, SLOPE))
     return nodes[kept].reset_index(drop=True), shares[["node", "stand", "share", "area_ha"]]
+
+
+def _with_defaults(table: pd.DataFrame) -> pd.DataFrame:
+    full = table.assign(**{name: value for name, value in DEFAULTS.items() if name not in table})
+    return full.astype({"kind": str} | {name: type(value) for name, value in DEFAULTS.items()})

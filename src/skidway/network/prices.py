@@ -5,7 +5,6 @@ import pandas as pd
 
 from skidway.config.design import Economics, Road
 from skidway.config.settings import Settings
-from skidway.errors import InputError
 from skidway.inputs import Forest
 from skidway.model import FIXED_COSTS, Network
 from skidway.network.candidates import ZONE_PREFIX, Candidates
@@ -48,7 +47,7 @@ def _road_costs(settings: Settings, road: Road, links: pd.DataFrame) -> dict[str
     )
     dearer, cheaper = _zone_effects(settings, links, "road_cost_factor")
     upgraded = links["road_class"][links["status"] == "upgraded"]
-    upgrade_per_km = _by_class(settings.existing_roads.upgrade_cost_per_km, upgraded, "upgrade_cost_per_km")
+    upgrade_per_km = _by_class(settings.existing_roads.upgrade_cost_per_km, upgraded)
     return {
         "build_cost": building * (1 - cheaper),
         "ground_cost": building * dearer,
@@ -92,14 +91,9 @@ def _zone_effects(settings: Settings, links: pd.DataFrame, factor: str) -> tuple
     return dearer, cheaper.clip(upper=1)
 
 
-def _by_class(prices: float | dict[str, float], classes: pd.Series, key: str) -> pd.Series:
-    if not isinstance(prices, dict):
-        return pd.Series(float(prices), classes.index)
-    if missing := sorted(set(classes) - set(prices)):
-        raise InputError(
-            f"existing_roads.{key} has no price for {', '.join(missing)}. Give one for each class."
-        )
-    return classes.map(prices).astype(float)
+def _by_class(prices: float | dict[str, float], classes: pd.Series) -> pd.Series:
+    values = [prices[name] if isinstance(prices, dict) else prices for name in classes]
+    return pd.Series(values, classes.index, float)
 
 
 def _nodes(settings: Settings, forest: Forest, candidates: Candidates) -> pd.DataFrame:
@@ -107,7 +101,7 @@ def _nodes(settings: Settings, forest: Forest, candidates: Candidates) -> pd.Dat
     volumes = shares["share"] * shares["stand"].map(forest.stands.set_index("stand")["volume_m3"])
     named = nodes["exit_name"].map(forest.exits.set_index("name")["cost_per_m3"]).astype(float)
     public = nodes["road_class"][nodes["is_exit"] & named.isna()]
-    onward = named.fillna(_by_class(settings.existing_roads.exit_cost_per_m3, public, "exit_cost_per_m3"))
+    onward = named.fillna(_by_class(settings.existing_roads.exit_cost_per_m3, public))
     return pd.DataFrame(
         {
             "node": nodes["node"],
