@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo install test test-install test-slurm lint bench paper pins
+.PHONY: demo install test test-faults test-install test-slurm lint bench paper pins
 
 demo: install
 	$(BIN)/skidway demo
@@ -17,6 +17,10 @@ install: .venv/installed
 
 test: install
 	$(BIN)/python -m pytest -n 2 --dist loadgroup
+
+# Runs that are killed in each stage, interrupted, or out of disk space.
+test-faults: install
+	$(BIN)/python -m pytest -m faults
 
 # A wheel and a git URL, each installed in a clean environment.
 test-install: install

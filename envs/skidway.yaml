@@ -7,6 +7,7 @@ channels:
 dependencies:
   - python>=3.11
   - pip
+  - click>=8.2
   - contourpy>=1.3
   - cvxpy>=1.9
   - filelock>=3.16
@@ -32,6 +33,5 @@ dependencies:
   - scipy>=1.15
   - shapely>=2.1
   - snakemake-minimal>=9.27,<10
-  - typer>=0.16
   - xarray>=2025.1
   - snakemake-executor-plugin-slurm>=2.8

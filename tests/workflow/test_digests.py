@@ -23,7 +23,7 @@ def test_a_script_depends_on_what_it_imports(tmp_path, script, expected):
         "lib/helper.py": "import json, numpy",
         "lib/part/__init__.py": "from lib.part.first import one\nfrom lib.part.second import two",
         "lib/part/first.py": "def one():\n    from lib.helper import json",
-        "lib/part/second.py": "two = 'pages/page.html'",
+        "lib/part/second.py": 'two = "pages/page.html"',
         "lib/part/pages/page.html": "",
         "lib/lazy/__init__.py": "def __getattr__(name): ...",
         "lib/lazy/hidden.py": "",
@@ -35,19 +35,20 @@ def test_a_script_depends_on_what_it_imports(tmp_path, script, expected):
     assert {name.removeprefix("lib/") for name in found} == {"scripts/job.py", *expected}
 
 
-@pytest.mark.parametrize(
-    ("file", "rules"),
-    [
-        ("skidway/network/search.py", {"network"}),
-        ("skidway/network/prices.py", {"solve"}),
-        ("skidway/solve/strong.py", {"solve"}),
-        ("pyscipopt", {"solve", "manifest", "region"}),
-        ("skidway/audit/checks.py", {"check"}),
-        ("skidway/report/gps.py", {"export"}),
-        ("skidway/report/workbook.py", {"report"}),
-        ("skidway/cli/display.py", set()),
-    ],
-)
-def test_code_belongs_to_its_own_stages(file, rules):
-    code, names = Code(), ("terrain", "network", "solve", "check", "export", "report", "manifest", "region")
-    assert {name for name in names if file in code.of(HOME / "scripts" / f"{name}.py")} == rules
+def test_code_reruns_its_own_stage_and_no_earlier_one():
+    code = Code()
+    stages = ["terrain", "network", "solve", "check", "export", "report"]
+    uses = {stage: code.of(HOME / "scripts" / f"{stage}.py") for stage in stages}
+    first_user = {
+        "skidway/terrain/surface.py": "terrain",
+        "skidway/network/router.py": "network",
+        "skidway/network/prices.py": "solve",
+        "skidway/solve/__init__.py": "solve",
+        "pyscipopt": "solve",
+        "skidway/audit/scenario.py": "check",
+        "skidway/report/gps.py": "export",
+        "skidway/report/templates/report.html": "report",
+        "skidway/cli/display.py": None,
+    }
+    assert {file: next((s for s in stages if file in uses[s]), None) for file in first_user} == first_user
+    assert not [file for file in uses["check"] if file.startswith("skidway/solve/")]

@@ -3,35 +3,23 @@
 import errno
 import io
 import sys
-from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Any
 
-import typer
-from typer import Argument, Option
+import click
 
 from skidway.errors import CheckError, InputError
 
-app = typer.Typer(
-    help="Design a forest's roads and skid trails together, at least cost, with a proven bound.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["-h", "--help"]},
+_PATH = click.Path(path_type=Path, readable=False)  # The library says better what is wrong with a path.
+_cores = click.option(
+    "--cores", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]"
 )
 
-ConfigFile = Annotated[Path, Argument(help="The config file (YAML).", metavar="CONFIG")]
-Cores = Annotated[int | None, Option(min=1, help="Cores to use.", show_default="all")]
 
-
-class Formulation(StrEnum):
-    strong = "strong"
-    paper = "paper"
-
-
-class MipSolver(StrEnum):
-    scip = "scip"
-    highs = "highs"
+@click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
+@click.version_option(package_name="skidway", message="skidway %(version)s")
+def app() -> None:
+    """Design a forest's roads and skid trails together, at least cost, with a proven bound."""
 
 
 def main() -> None:
@@ -51,27 +39,14 @@ def main() -> None:
         sys.exit(1)
 
 
-def _version(asked: bool) -> None:
-    if asked:
-        import skidway
-
-        print(f"skidway {skidway.__version__}")
-        raise typer.Exit
-
-
-@app.callback()
-def _options(
-    version: Annotated[bool, Option("--version", callback=_version, help="Show the version.")] = False,
-) -> None:
-    pass
-
-
 @app.command()
-def demo(
-    folder: Annotated[Path, Argument(help="Where to put it.", metavar="[DIR]")] = Path("demo"),
-    cores: Cores = None,
-) -> None:
-    """Write the example project into DIR and plan it into DIR/results."""
+@click.argument("folder", metavar="[DIR]", type=_PATH, default="demo")
+@_cores
+def demo(folder: Path, cores: int | None) -> None:
+    """Plan the example project.
+
+    It is written into DIR (by default demo), and its results into DIR/results.
+    """
     from skidway.cli.projects import run_project
     from skidway.example import write_example
 
@@ -79,7 +54,8 @@ def demo(
 
 
 @app.command()
-def init(folder: Annotated[Path, Argument(help="The project's folder.", metavar="DIR")]) -> None:
+@click.argument("folder", metavar="DIR", type=_PATH)
+def init(folder: Path) -> None:
     """Write a commented starting config into DIR."""
     from skidway.cli.projects import start_project
 
@@ -87,7 +63,8 @@ def init(folder: Annotated[Path, Argument(help="The project's folder.", metavar=
 
 
 @app.command()
-def check(config: ConfigFile) -> None:
+@click.argument("config", type=_PATH)
+def check(config: Path) -> None:
     """Validate a config and its inputs, and say what was understood."""
     from skidway.cli.projects import check_project
 
@@ -95,58 +72,48 @@ def check(config: ConfigFile) -> None:
 
 
 @app.command()
-def run(
-    config: ConfigFile,
-    snakemake_args: Annotated[
-        list[str] | None, Argument(help="Passed on to Snakemake.", metavar="[-- SNAKEMAKE_ARGS]")
-    ] = None,
-    out: Annotated[
-        Path | None, Option(help="The results folder.", show_default="results, beside CONFIG")
-    ] = None,
-    cores: Cores = None,
-    dry_run: Annotated[bool, Option("--dry-run", "-n", help="Say what would run, and why.")] = False,
-    slurm: Annotated[bool, Option("--slurm", help="Send the jobs to a Slurm cluster.")] = False,
-) -> None:
-    """Plan every forest and scenario of a config. Only what has changed runs again."""
+@click.argument("config", type=_PATH)
+@click.argument("args", metavar="[-- SNAKEMAKE_ARGS]", nargs=-1)
+@click.option("--out", type=_PATH, metavar="DIR", help="Results folder.  [default: results, beside CONFIG]")
+@_cores
+@click.option("--dry-run", "-n", is_flag=True, help="Say what would run, and why.")
+@click.option("--slurm", is_flag=True, help="Send the jobs to a Slurm cluster.")
+def run(**options: Any) -> None:
+    """Plan every forest and scenario of a config.
+
+    Only what has changed since the last run is done again.
+    """
     from skidway.cli.projects import run_project
 
-    run_project(config, out, cores, dry_run, slurm, snakemake_args or [])
+    run_project(**options)
 
 
 @app.command()
-def solve(
-    network: Annotated[Path, Argument(help="Holds nodes.csv and links.csv.", metavar="NETWORK_DIR")],
-    out: Annotated[Path, Option(help="Where to write the plan.")],
-    road_factor: Annotated[float, Option(help="Scales road construction, trucking and maintenance.")] = 1.0,
-    max_skid_m: Annotated[float | None, Option(help="Hard limit on skidding distance.")] = None,
-    spur_capacity_m3: Annotated[float | None, Option(help="Most timber on a spur in one direction.")] = None,
-    gap: Annotated[float, Option(help="Stop when proved within this fraction of the optimum.")] = 0.01,
-    time_limit: Annotated[float, Option(help="Seconds for the whole solve.")] = 300.0,
-    threads: Annotated[int | None, Option(help="Threads to use.", show_default="all cores")] = None,
-    formulation: Annotated[Formulation, Option(help="`paper` is the published model.")] = Formulation.strong,
-    triggers: Annotated[bool, Option(help="Give `paper` its equations 14-16.")] = True,
-    mip_solver: Annotated[MipSolver, Option(help="What solves `paper`.")] = MipSolver.scip,
-    seed: Annotated[int, Option(help="Seed of the search for plans.")] = 0,
-) -> None:
-    """Solve network tables; no terrain is needed. Ctrl-C keeps the best plan so far."""
+@click.argument("network", metavar="NETWORK_DIR", type=_PATH)
+@click.option("--out", type=_PATH, metavar="DIR", required=True, help="Where to write the plan.")
+@click.option("--road-factor", default=1.0, help="Scales road construction, trucking and maintenance.")
+@click.option("--max-skid-m", type=float, help="Hard limit on any site's skidding distance.")
+@click.option("--spur-capacity-m3", type=float, help="Most timber on a spur in one direction.")
+@click.option("--gap", default=0.01, help="Stop when proved within this fraction of the optimum.")
+@click.option("--time-limit", "time_limit_s", default=300.0, help="Seconds for the whole solve.")
+@click.option("--threads", type=int, help="Threads to use.  [default: all cores]")
+@click.option(
+    "--formulation",
+    type=click.Choice(["strong", "paper"]),
+    default="strong",
+    help="`paper` is the published model: the same optimum, proved far more slowly.",
+)
+@click.option("--triggers/--no-triggers", default=True, help="Give `paper` its equations 14-16.")
+@click.option("--mip-solver", type=click.Choice(["scip", "highs"]), default="scip", help="Solves `paper`.")
+@click.option("--seed", default=0, help="Seed of the search for plans.")
+def solve(network: Path, out: Path, **options: Any) -> None:
+    """Solve network tables; no terrain is needed.
+
+    NETWORK_DIR holds nodes.csv and links.csv. Ctrl-C keeps the best plan so far.
+    """
     from skidway.api import solve_tables
     from skidway.cli.display import SolveDisplay, show_plan
 
     with SolveDisplay() as display:
-        plan = solve_tables(
-            network,
-            out,
-            progress=display.update,
-            notes=display.notes,
-            road_factor=road_factor,
-            max_skid_m=max_skid_m,
-            spur_capacity_m3=spur_capacity_m3,
-            gap=gap,
-            time_limit_s=time_limit,
-            threads=threads,
-            formulation=formulation.value,
-            triggers=triggers,
-            mip_solver=mip_solver.value,
-            seed=seed,
-        )
+        plan = solve_tables(network, out, progress=display.update, notes=display.notes, **options)
     show_plan(plan, out)

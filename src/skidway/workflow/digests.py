@@ -3,9 +3,10 @@
 import ast
 import hashlib
 import json
+import re
 import sys
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 
@@ -22,29 +23,31 @@ def digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
+def _imports(node: ast.AST) -> Iterator[tuple[str, str]]:
+    """Each (module, name) imported at any depth; the name is empty for a whole module."""
+    if isinstance(node, ast.Import):
+        yield from ((alias.name, "") for alias in node.names)
+    elif isinstance(node, ast.ImportFrom) and node.module:
+        yield from ((node.module, alias.name) for alias in node.names)
+    for block in ("body", "orelse", "handlers", "finalbody", "cases"):
+        for inner in getattr(node, block, ()):
+            yield from _imports(inner)
+
+
 class _Module:
     def __init__(self, path: Path) -> None:
         self.path = path
-        self.tree = ast.parse(path.read_bytes())
-
-    @cached_property
-    def imports(self) -> list[tuple[str, str]]:
-        """Each (module, name) imported anywhere in the file; the name is empty for a whole module."""
-        found = []
-        for node in ast.walk(self.tree):
-            if isinstance(node, ast.Import):
-                found += [(alias.name, "") for alias in node.names]
-            elif isinstance(node, ast.ImportFrom) and node.module:
-                found += [(node.module, alias.name) for alias in node.names]
-        return found
+        self.source = path.read_text(encoding="utf-8")
+        self.tree = ast.parse(self.source)
+        self.imports = list(_imports(self.tree))
 
     @cached_property
     def data_files(self) -> list[Path]:
-        """Templates and the like: whatever lies beside the file, is not Python, and is named in it."""
-        texts = [node.value for node in ast.walk(self.tree) if isinstance(node, ast.Constant)]
-        words = {word for text in texts if isinstance(text, str) for word in text.split("/")}
-        named = [path for path in self.path.parent.iterdir() if path.name in words]
-        data = [path for path in named if path.suffix != ".py" and not (path / "__init__.py").exists()]
+        """Templates and the like: all that lies beside the file and is not Python, if it names any of it."""
+        beside = [path for path in self.path.parent.glob("[!._]*") if path.suffix not in (".py", ".typed")]
+        data = [path for path in beside if not (path / "__init__.py").exists()]
+        if not any(re.search(rf'["/]{re.escape(path.name)}["/]', self.source) for path in data):
+            return []
         return [file for path in data for file in [path, *path.rglob("[!.]*")] if file.is_file()]
 
     def defines(self, name: str) -> bool:
@@ -73,7 +76,9 @@ class Code:
             elif top not in sys.stdlib_module_names:
                 libraries |= {_DISTRIBUTIONS.get(top, top), *_BEHIND.get(top, ())}
         files |= {data for path in files for data in self._read(path).data_files}
-        return {self._label(path): sha256(path)[:16] for path in files} | dict(_versions(libraries))
+        return {self._label(path): sha256(path)[:16] for path in files} | {
+            name: version for name in libraries if (version := _version(name))
+        }
 
     def _follow(self, module: str, name: str, files: set[Path]) -> list[tuple[str, str]]:
         """Add the file behind one import to `files`, and return the imports that it leads to."""
@@ -107,9 +112,9 @@ class Code:
         return path.relative_to(self._package.parent if inside else path.parents[1]).as_posix()
 
 
-def _versions(libraries: set[str]) -> Iterator[tuple[str, str]]:
-    for name in libraries:
-        try:
-            yield name, metadata.version(name)
-        except metadata.PackageNotFoundError:  # It comes with another, such as mpl_toolkits.
-            continue
+@cache
+def _version(library: str) -> str | None:
+    try:
+        return metadata.version(library)
+    except metadata.PackageNotFoundError:  # It comes with another, as mpl_toolkits does.
+        return None

@@ -125,9 +125,12 @@ class _Session:
             if run.status == "failed":
                 self._blame(run)
         if process.returncode and not self.failures:
-            tail = "\n".join(said.strip().splitlines()[-12:])
-            message = f"Snakemake ended with status {process.returncode}. From {path}:\n{tail}"
-            self.failures[""] = Failure(message, bad_input="snakemake: error:" in tail)
+            lines = said.strip().splitlines() or [""]
+            if "error: " in lines[-1] and "usage: " in said:
+                self.failures[""] = Failure(f"Snakemake: {lines[-1].partition('error: ')[2]}", bad_input=True)
+            else:
+                heading = f"Snakemake ended with status {process.returncode}. From {path}:"
+                self.failures[""] = Failure("\n".join([heading, *lines[-12:]]), bad_input=False)
 
     def _follow(self, process: "subprocess.Popen[bytes]", listener: Listener) -> None:
         while True:

@@ -1,0 +1,38 @@
+import pandas as pd
+import pytest
+
+from tests.workflow.projects import CHEAP, read_json, skidway, write_config, write_tables
+
+
+def test_bad_forests_are_reported_and_do_not_stop_the_others(tmp_path):
+    for name in ("good", "negative", "blocked"):
+        write_tables(tmp_path / name)
+    (tmp_path / "negative/nodes.csv").write_text("node,volume_m3,is_exit\na,-1,0\nb,0,0\nout,0,1\n")
+    forests = {name: {"inputs": {"network": name}} for name in ("negative", "blocked", "good")}
+    config = write_config(tmp_path, forests=forests | {"typo": {"inptus": {}}}, matrix={"road_factor": [0.5]})
+    out = tmp_path / "results"
+    # This forest's inputs are sound, but its solve will fail: a folder stands where it clears away a file.
+    (out / "forests/blocked/scenarios/road_factor-0.5/interrupted/plan.json").mkdir(parents=True)
+    (out / ".skidway").mkdir()
+
+    done = skidway("run", config, "--cores", 1)
+
+    assert done.returncode == 1 and "Traceback" not in done.stderr
+    for name in ("negative", "blocked", "typo"):
+        assert f"Forest {name} was not planned" in done.stderr
+        assert name in (out / "index.html").read_text(encoding="utf-8")
+    summary = pd.read_csv(out / "summary.csv").set_index("forest")
+    assert summary.loc["good", "total_cost"] == pytest.approx(CHEAP)
+    manifest = read_json(out / "manifest.json")
+    assert manifest["forests"] == {"good": "forests/good"}
+    assert manifest["failures"].keys() == {"negative", "blocked", "typo"}
+    assert "forests/good/manifest.json" in manifest["outputs"]
+
+
+def test_bad_input_in_one_forest_is_exit_status_2(tmp_path):
+    write_tables(tmp_path / "good")
+    forests = {name: {"inputs": {"network": name}} for name in ("good", "absent")}
+    done = skidway("run", write_config(tmp_path, forests=forests), "--dry-run")
+    assert done.returncode == 2 and "Forest absent was not planned" in done.stderr
+    assert "solve good/base" in done.stdout and "absent" not in done.stdout
+    assert not (tmp_path / "results").exists()
