@@ -128,22 +128,26 @@ def optimum(network, options, without=()):
         way["fixed"] *= options.road_factor if way["mode"] == "road" else 1
     sunk = sum(way["fixed"] for way in ways if way["must_build"])
     choices = []
-    for pair in {frozenset((way["from"], way["to"])) for way in ways}:
+    for pair in dict.fromkeys(frozenset((way["from"], way["to"])) for way in ways):
         own = [way for way in ways if {way["from"], way["to"]} == pair]
         subsets = [chosen for size in range(len(own) + 1) for chosen in itertools.combinations(own, size)]
         choices.append(
             [chosen for chosen in subsets if len({way["mode"] for way in chosen}) < 2 or pair - free]
         )
-    choices += [[(), (name,)] for name in can_land if name not in free]
-    best = math.inf
-    for design in itertools.product(*choices):
-        parts = [part for chosen in design for part in chosen]
-        built, opened = (
-            [part for part in parts if isinstance(part, dict)],
-            {p for p in parts if isinstance(p, str)},
-        )
-        fixed = sunk + sum(way["fixed"] for way in built if not way["must_build"])
-        fixed += sum(nodes[name]["landing_cost"] for name in opened)
-        if fixed < best:
-            best = min(best, fixed + _transport(nodes, built, free | opened, options, best - fixed))
-    return best
+    for name in sorted(set(can_land) - free):
+        choices.append([(), ({"landing": name, "fixed": nodes[name]["landing_cost"]},)])
+
+    def search(chosen, rest, best):
+        """Skip designs that would be too dear even if everything undecided came free."""
+        fixed = sunk + sum(part["fixed"] for part in chosen if not part.get("must_build"))
+        parts = chosen + [part for alternatives in rest for choice in alternatives for part in choice]
+        built = list({id(part): part for part in parts if "mode" in part}.values())
+        landings = free | {part["landing"] for part in parts if "landing" in part}
+        cost = fixed + _transport(nodes, built, landings, options, -math.inf if rest else best - fixed)
+        if cost >= best or not rest:
+            return min(best, cost)
+        for choice in rest[0]:
+            best = search([*chosen, *choice], rest[1:], best)
+        return best
+
+    return search([], choices, math.inf)
