@@ -6,17 +6,17 @@ from skidway.report.page import write_report
 from tests.report import hillside
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def results(tmp_path_factory):
     return tmp_path_factory.mktemp("results")
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def terrain(results):
     return hillside.write_terrain(results / "terrain.nc")
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def folders(results):
     given = {"base": {}, "cheap": {"road_factor": 0.5}}
     return {
@@ -25,13 +25,13 @@ def folders(results):
     }
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="session")
 def report(results, folders, terrain):
     write_report(folders, dict.fromkeys(folders, terrain), results / "report.html", title=hillside.SCRIPT)
     return results / "report.html"
 
 
-@pytest.fixture(scope="package")
+@pytest.fixture(scope="module")
 def browser():
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if program is None:

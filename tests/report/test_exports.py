@@ -6,7 +6,6 @@ import pytest
 import shapely
 from PIL import Image
 
-from skidway.report import palette
 from skidway.report.gps import write_gps
 from skidway.report.print_map import draw_sheet, write_print_map
 from skidway.report.relief import Relief
@@ -30,7 +29,7 @@ def test_print_map_is_drawn_as_png_and_pdf(folders, terrain):
     assert not list(folders["base"].glob("*.aux.xml"))
     assert (folders["base"] / "map.pdf").read_bytes().startswith(b"%PDF")
     pixels = np.asarray(Image.open(folders["base"] / "map.png").convert("RGB"))
-    _, colour = palette.road_styles(Scenario("", folders["base"]).layer("roads"))["new", ""]
+    _, colour = Scenario("", folders["base"]).road_styles["new", ""]
     on_map = pixels[:, : pixels.shape[1] * 7 // 10]
     assert (on_map == tuple(bytes.fromhex(colour[1:]))).all(axis=2).sum() > 1000
 

@@ -62,7 +62,7 @@ def test_clicking_tells_of_roads_sites_and_stands(visit, report):
     assert "Road R1" in road
     assert "Length 400 m Steepest grade 5.0% Timber, at most 450 m³" in road
     assert "Total cost $8,270" in road
-    assert page.locator("#details .profile text").all_text_contents()[:2] == ["150", "120"]
+    assert page.locator("#details .profile text").all_text_contents()[2:4] == ["150", "120"]
     assert "Skid distance 700 m Skidded to B Trucked 800 m By roads R1, U1, E1" in click(page, -300, 1200)
     assert page.evaluate("highlight.getLayers().length") == 2 + 3 + 1  # spurs, roads and a ring
     assert "Unreachable: inside a no-go area" in click(page, 600, 1200)

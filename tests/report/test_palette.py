@@ -25,7 +25,7 @@ def lab(colour, sight):
 @pytest.mark.parametrize("sight", SIGHT)
 def test_colours_that_appear_together_stay_apart(sight):
     roads = pd.DataFrame({"status": ["new", "new", "upgraded", "existing"], "standard": ["a", "b", "", ""]})
-    lines = [colour for _, colour in palette.road_styles(roads).values()]
+    lines = [colour for _, colour in palette.road_styles(roads, []).values()]
     lines += [palette.SPUR, palette.STREAM, palette.UNUSED_ROAD]
     for colours in (
         lines,
@@ -35,3 +35,9 @@ def test_colours_that_appear_together_stay_apart(sight):
     ):
         for pair in combinations(colours, 2):
             assert np.linalg.norm(lab(pair[0], SIGHT[sight]) - lab(pair[1], SIGHT[sight])) > 12, pair
+
+
+def test_a_standard_keeps_its_colour_when_another_is_not_built():
+    both = pd.DataFrame({"status": "new", "standard": ["minor", "main"]})
+    styles = palette.road_styles(both, ["main", "minor"])
+    assert palette.road_styles(both[:1], ["main", "minor"]) == {("new", "minor"): styles["new", "minor"]}

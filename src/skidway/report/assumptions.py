@@ -128,13 +128,19 @@ def assumptions(settings: dict[str, dict[str, Setting]], currency: str) -> dict[
     for name, flat in settings.items():
         for key, setting in flat.items():
             users[key][setting].append(name)
-    sections: dict[str, list[Assumption]] = {section: [] for section in _FIRST_SECTIONS}
+    sections: dict[str, list[Assumption]] = defaultdict(list)
     for key, by_setting in users.items():
         unit = next((unit for end, unit in _UNITS.items() if key.endswith(end)), "").replace("¤", currency)
         values = [Value(setting.text, setting.is_default, names) for setting, names in by_setting.items()]
-        section = key.partition(".")[0] if "." in key else ""
-        sections.setdefault(section, []).append(Assumption(key, next(iter(by_setting)).meaning, unit, values))
-    return {section: listed for section, listed in sections.items() if listed}
+        named = key.startswith(("standards.", "zones.")) or "." not in key
+        section, _, name = key.rpartition(".") if named else key.partition(".")
+        sections[section].append(Assumption(name, next(iter(by_setting)).meaning, unit, values))
+
+    def place(section: str) -> int:
+        kind = section.partition(".")[0]
+        return _FIRST_SECTIONS.index(kind) if kind in _FIRST_SECTIONS else len(_FIRST_SECTIONS)
+
+    return {section: sections[section] for section in sorted(sections, key=place)}
 
 
 def input_files(scenarios: list[Scenario]) -> list[tuple[str, str]]:

@@ -79,9 +79,10 @@ def _thumbnail(scenario: Scenario, bounds: Array, extent: Array) -> dict[str, An
         return "".join("M" + " ".join(map(str, placed(line).ravel())) for line in lines)
 
     roads, marks = scenario.layer("roads"), scenario.marks()
-    lines = [(path(scenario.layer("spurs")), palette.SPUR, 2)]
-    for (status, standard), (_, colour) in reversed(palette.road_styles(roads).items()):
-        lines.append((path(roads[(roads["status"] == status) & (roads["standard"] == standard)]), colour, 7))
+    lines = [(path(scenario.layer("spurs")), "Spur", palette.SPUR, 2)]
+    for (status, standard), (label, colour) in reversed(scenario.road_styles.items()):
+        alike = roads[(roads["status"] == status) & (roads["standard"] == standard)]
+        lines.append((path(alike), label, colour, 7))
     bar_m = round_length(size[0] / 4)
     return {
         "size": np.rint(size / unit).astype(int).tolist(),

@@ -93,5 +93,9 @@ def skid_histograms(skids: dict[str, pd.DataFrame]) -> dict[str, Any]:
     shares = {}
     for name, table in skids.items():
         distance_m, volume_m3 = table[["distance_m", "volume_m3"]].to_numpy(float).T
-        shares[name] = 100 * np.histogram(distance_m, edges, weights=volume_m3)[0] / (volume_m3.sum() or 1)
+        shares[name] = (
+            100
+            * np.histogram(distance_m.clip(0, edges[-1]), edges, weights=volume_m3)[0]
+            / (volume_m3.sum() or 1)
+        )
     return {"edges": edges, "shares": shares, "tallest": max(1.0, *(max(share) for share in shares.values()))}

@@ -10,7 +10,6 @@ import pyproj
 
 from skidway.files import atomic
 from skidway.model import Array
-from skidway.report import palette
 from skidway.report.roads import centre_line, whole_roads
 from skidway.report.scenario import Scenario
 from skidway.report.text import number, printable, volume
@@ -39,7 +38,7 @@ def write_gps(folder: Path) -> None:
 
 def _roads(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
     links = scenario.layer("roads").query("status == 'new'")
-    styles, totals = palette.road_styles(links), whole_roads(links)
+    styles, totals = scenario.road_styles, whole_roads(links)
     found = []
     for name, its_links in links.groupby("road", sort=False):
         road, (x, y, z) = totals.loc[name], centre_line(its_links).T

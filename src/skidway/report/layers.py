@@ -69,7 +69,8 @@ def write_layers(
                     layer_metadata={"SKIDWAY_FORMAT": str(FORMAT)},
                     dataset_options={"VERSION": "1.2"},  # Older GDAL and QGIS warn about later ones.
                 )
-            pyogrio.write_dataframe(style_table(layers), scratch, layer="layer_styles", driver="GPKG")
+            styles = style_table(layers, list(settings.standards))
+            pyogrio.write_dataframe(styles, scratch, layer="layer_styles", driver="GPKG")
     finally:
         pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": None})
 

@@ -96,7 +96,7 @@ def surroundings(scenario: Scenario, bounds: Array, grain: float) -> dict[str, A
 
 def plan(scenario: Scenario, relief: Relief | None, grain: float) -> dict[str, Any]:
     roads, spurs, skids = scenario.layer("roads"), scenario.layer("spurs"), scenario.plan.skids
-    styles, totals = palette.road_styles(roads), whole_roads(roads)
+    styles, totals = scenario.road_styles, whole_roads(roads)
     kinds = [styles[kind] for kind in zip(totals["status"], totals["standard"], strict=True)]
     profiles = {name: _profile(links, relief) for name, links in roads.groupby("road")}
     of_links = ["from", "to", "length_m", "volume_m3", "max_grade_pct", "total_cost"]

@@ -1,9 +1,12 @@
 """The colours of every map and chart. They are chosen to stay apart for colour-blind readers."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import cycle
 
 import pandas as pd
+
+RoadStyles = dict[tuple[str, str], tuple[str, str]]  # status and standard: legend label and colour
 
 INK = "#1c2321"
 PAPER = "#f3f2ec"
@@ -60,13 +63,14 @@ COSTS = {
 }
 
 
-def road_styles(roads: pd.DataFrame) -> dict[tuple[str, str], tuple[str, str]]:
-    """The legend label and colour for each status and standard in a `roads` layer."""
+def road_styles(roads: pd.DataFrame, standards: Iterable[str]) -> RoadStyles:
+    """For the kinds of road in a layer. A config's standards keep their colours, built or not."""
     kinds = set(zip(roads["status"], roads["standard"], strict=True))
-    standards = sorted(standard for status, standard in kinds if status == "new")
+    ordered = dict.fromkeys([*standards, *sorted(standard for status, standard in kinds if status == "new")])
     styles = {
         ("new", standard): (f"New road, {standard}" if standard else "New road", colour)
-        for standard, colour in zip(standards, cycle(_NEW_ROADS))
+        for standard, colour in zip(ordered, cycle(_NEW_ROADS))
+        if ("new", standard) in kinds
     }
     return styles | {kind: _OLD_ROADS[kind[0]] for kind in sorted(kinds, reverse=True) if kind[0] != "new"}
 

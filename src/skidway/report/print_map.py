@@ -152,7 +152,7 @@ def _links(axes: Axes, scenario: Scenario) -> list[Artist]:
     widths = roads["volume_m3"].map(lambda m3: round(palette.road_width(m3, busiest_m3) * 2) * 0.4)
     for width, lines in roads.geometry.groupby(widths):
         _lines(axes, lines, "", "white", width + 1.4)
-    for (status, standard), (label, colour) in reversed(palette.road_styles(roads).items()):
+    for (status, standard), (label, colour) in reversed(scenario.road_styles.items()):
         alike = roads.geometry[(roads["status"] == status) & (roads["standard"] == standard)]
         for width, lines in alike.groupby(widths):
             _lines(axes, lines, "", colour, width)

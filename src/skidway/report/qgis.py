@@ -14,7 +14,7 @@ _SHAPES = {"cross": "cross_fill"}
 Rule = tuple[str, str, Element]  # legend label, filter, symbol
 
 
-def style_table(layers: dict[str, pd.DataFrame]) -> pd.DataFrame:
+def style_table(layers: dict[str, pd.DataFrame], standards: list[str]) -> pd.DataFrame:
     rows = [
         {
             "f_table_catalog": "",
@@ -22,7 +22,9 @@ def style_table(layers: dict[str, pd.DataFrame]) -> pd.DataFrame:
             "f_table_name": name,
             "f_geometry_column": "geom",
             "styleName": name,
-            "styleQML": _style(name, layer),
+            "styleQML": _style(
+                name, _road_rules(layer, standards) if name == "roads" else _rules(name, layer)
+            ),
             "styleSLD": "",
             "useAsDefault": True,
             "description": "Skidway's default style",
@@ -35,12 +37,12 @@ def style_table(layers: dict[str, pd.DataFrame]) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def _style(name: str, layer: pd.DataFrame) -> str:
+def _style(name: str, drawn: list[Rule]) -> str:
     labels = {"stands": '"stand"', "exits": 'if("public_road", NULL, "name")', "roads": '"road"'}
     root = Element("qgis", version="3.22", styleCategories="Symbology|Labeling")
     renderer = SubElement(root, "renderer-v2", type="RuleRenderer")
     rules, symbols = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
-    for number, (label, condition, symbol) in enumerate(_rules(name, layer)):
+    for number, (label, condition, symbol) in enumerate(drawn):
         SubElement(rules, "rule", key=f"{name}-{number}", symbol=str(number), label=label, filter=condition)
         symbol.set("name", str(number))
         symbols.append(symbol)
@@ -58,8 +60,6 @@ def _style(name: str, layer: pd.DataFrame) -> str:
 
 def _rules(name: str, layer: pd.DataFrame) -> list[Rule]:
     match name:
-        case "roads":
-            return _road_rules(layer)
         case "spurs":
             return [("Spur", "", _line(palette.SPUR, 1.3, "dash"))]
         case "streams":
@@ -88,12 +88,12 @@ def _rules(name: str, layer: pd.DataFrame) -> list[Rule]:
             return [_mark("landing")]
 
 
-def _road_rules(roads: pd.DataFrame) -> list[Rule]:
+def _road_rules(roads: pd.DataFrame, standards: list[str]) -> list[Rule]:
     busiest_m3 = max([1.0, *roads["volume_m3"]])
     thinnest, thickest = (palette.road_width(share, 1) * _MM_PER_PIXEL for share in (0, 1))
     width = f'{thinnest:.2f} + {thickest - thinnest:.2f} * sqrt("volume_m3" / {busiest_m3:.1f})'
     rules = []
-    for (status, standard), (label, colour) in palette.road_styles(roads).items():
+    for (status, standard), (label, colour) in palette.road_styles(roads, standards).items():
         symbol = _line(colour, 3)
         defined = SubElement(SubElement(symbol[0], "data_defined_properties"), "Option", type="Map")
         properties = SubElement(defined, "Option", type="Map", name="properties")

@@ -13,6 +13,7 @@ import pyogrio
 import shapely
 
 from skidway.model import Array, Plan
+from skidway.report import palette
 from skidway.store import read_plan
 
 _STRUCTURES = ("ford", "culvert", "bridge")
@@ -88,6 +89,10 @@ class Scenario:
         """That of the stands, or of the hull around them if they are points."""
         stands = self.layer("stands").geometry
         return float(stands.area.sum() or stands.union_all().convex_hull.area) / 1e4 or np.nan
+
+    @cached_property
+    def road_styles(self) -> palette.RoadStyles:
+        return palette.road_styles(self.layer("roads"), self.settings["standards"])
 
     def marks(self) -> dict[str, pd.DataFrame]:
         """The points of a map, by their key in the palette and from the bottom up."""

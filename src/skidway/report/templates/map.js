@@ -31,7 +31,8 @@ function planThemes() {
       theme.layers.push((link.layer = line(link.points, { color: road.colour, weight: link.width })));
     }
     const { points } = road.links[road.links.length >> 1];
-    if (road.status !== "existing") theme.names.push({ text: road.name, at: points[points.length >> 1], kind: "road", room: road.length_m / 5 });
+    const at = L.latLngBounds([points[(points.length - 1) >> 1], points[points.length >> 1]]).getCenter();
+    if (road.status !== "existing") theme.names.push({ text: road.name, at, kind: "road", room: road.length_m / 5 });
   }
   for (const kind of new Set(plan.points.map((point) => point.kind))) {
     const style = markStyle(kind);
