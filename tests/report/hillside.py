@@ -77,8 +77,8 @@ def network(located=True):
     return Network(nodes, WAYS.drop(columns="status"))
 
 
-def forest():
-    stands = [shapely.box(-400, 1000, 700, 1400), shapely.box(-400, 200, 700, 1000)]
+def forest(stands=None):
+    stands = stands or [shapely.box(-400, 1000, 700, 1400), shapely.box(-400, 200, 700, 1000)]
     return Forest(
         crs=UTM,
         area=layer([shapely.box(-600, -200, 900, 1600)]).geometry[0],
@@ -186,11 +186,13 @@ def write_terrain(path):
     x, y = ORIGIN[0] + np.arange(-595.0, 900, 10), ORIGIN[1] + np.arange(1595.0, -200, -10)
     elevation = np.tile(height_m(y)[:, None], len(x)).astype("float32")
     elevation[:5, :5] = np.nan
-    xr.Dataset({"elevation_m": (("y", "x"), elevation)}, {"x": x, "y": y}).to_netcdf(path)
+    xr.Dataset({"elevation_m": (("y", "x"), elevation)}, {"x": x, "y": y}, {"source_cell_m": 10}).to_netcdf(
+        path
+    )
     return path
 
 
-def write_scenario(folder, plan, network, on_terrain=True, **given):
+def write_scenario(folder, plan, network, on_terrain=True, stands=None, **given):
     """A results folder as the workflow leaves it."""
     assert plan_faults(network, plan) == []
     inputs = (
@@ -201,6 +203,6 @@ def write_scenario(folder, plan, network, on_terrain=True, **given):
     write_settings(folder, settings, settings.inputs.model_dump(mode="json"), {"data/dem.tif": "ab" * 32})
     warnings = [*plan_warnings(plan, settings.spur.warn_skid_m), "The turn at A is too sharp."]
     write_checks(folder, warnings, [f"Stand {SCRIPT} was repaired."])
-    ground = (forest(), candidates()) if on_terrain else (None, None)
+    ground = (forest(stands), candidates()) if on_terrain else (None, None)
     write_layers(settings, *ground, network, plan, folder / "plan.gpkg")
     return folder

@@ -1,4 +1,3 @@
-from dataclasses import replace
 from xml.etree import ElementTree
 
 import geopandas as gpd
@@ -6,8 +5,6 @@ import pyogrio
 import pytest
 import shapely
 
-from skidway.config.settings import Settings
-from skidway.report.layers import write_layers
 from tests.report import hillside
 
 
@@ -72,15 +69,6 @@ def test_every_layer_has_a_default_style(folders):
 def test_the_same_plan_gives_the_same_bytes(folders, tmp_path):
     again = hillside.write_scenario(tmp_path, hillside.plan("base"), hillside.network())
     assert (again / "plan.gpkg").read_bytes() == (folders["base"] / "plan.gpkg").read_bytes()
-
-
-def test_stands_may_be_points(tmp_path):
-    forest = hillside.forest()
-    forest = replace(forest, stands=forest.stands.assign(geometry=forest.stands.centroid))
-    settings = Settings.model_validate({"inputs": {}})
-    plan, path = hillside.plan("base"), tmp_path / "plan.gpkg"
-    write_layers(settings, forest, hillside.candidates(), hillside.network(), plan, path)
-    assert read(tmp_path, "stands").geom_type.tolist() == ["Point", "Point"]
 
 
 @pytest.mark.parametrize("located", [True, False])

@@ -5,9 +5,11 @@ import re
 import numpy as np
 import pandas as pd
 import pytest
+import shapely
 
 from skidway.model import Network, Unreachable
 from skidway.report import page as page_module
+from skidway.report.gps import write_gps
 from skidway.report.page import write_report
 from skidway.report.print_map import write_print_map
 from skidway.report.region import write_region
@@ -166,6 +168,23 @@ def test_every_output_copes_with_network_tables(visit, tmp_path, case):
     assert ("No timber can reach an exit" if case == "cut off" else "$21,825") in page.inner_text(".answer")
     assert page.locator("#map").count() == (case != "unlocated")
     assert "cost_per_km" not in page.text_content("#assumptions")
+
+
+def test_every_output_copes_with_point_stands_and_nothing_to_build(visit, terrain, tmp_path):
+    network = Network(hillside.network().nodes, hillside.network().ways[:0])
+    lost = [Unreachable(node, m3, "no links") for node, m3 in hillside.VOLUMES_M3.items()]
+    points = [shapely.Point(hillside.PLACES[node]) for node in "DB"]
+    hillside.write_scenario(tmp_path, hillside.make_plan([], [], {}, lost), network, stands=points)
+    folders = {"one": tmp_path, "two": tmp_path}
+    write_print_map(tmp_path, terrain)
+    write_gps(tmp_path)
+    write_workbook(folders, tmp_path / "summary.xlsx")
+    write_report(folders, dict.fromkeys(folders, terrain), tmp_path / "report.html")
+    assert pd.read_excel(tmp_path / "summary.xlsx", "Stands")["unreachable_m3"][:2].tolist() == [290, 400]
+    assert "<trk>" not in (tmp_path / "roads.gpx").read_text()
+    page = visit(tmp_path / "report.html")
+    assert "Nothing to build" in page.inner_text("#details")
+    assert "Unreachable: no links Stand =1+1" in click(page, 0, 800)
 
 
 def test_a_region_adds_up_its_forests_and_shows_those_that_failed(visit, folders, tmp_path):

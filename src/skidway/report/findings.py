@@ -31,7 +31,7 @@ def proof(row: dict[str, Any]) -> str:
 
 
 def saving(row: dict[str, Any]) -> str:
-    usual = "the usual method of joining each site to the nearest road by its least-cost path"
+    usual = "the usual method of least-cost paths to the nearest road"
     if not row["baseline_cost"] > 0:  # It may be NaN.
         return ""
     saved = row["baseline_cost"] - row["total_cost"]

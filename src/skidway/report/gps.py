@@ -53,14 +53,15 @@ def _roads(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
 
 def _places(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
     marks, roads = scenario.marks(), scenario.layer("roads").query("status == 'new'")
+    nodes, links = {*roads["from"], *roads["to"]}, set(roads["link"])
     found = []
     for kind in ("exit", "landing", "culvert", "bridge"):
         for row in marks[kind].to_dict("records") if kind in marks else []:
             if kind == "exit":
                 name, note = f"Exit {row['name']}", volume(row["volume_m3"])
-            elif kind == "landing" and row["node"] in {*roads["from"], *roads["to"]}:
+            elif kind == "landing" and row["node"] in nodes:
                 name, note = f"Landing {row['node']}", volume(row["volume_m3"])
-            elif kind != "landing" and row["link"] in set(roads["link"]):
+            elif kind != "landing" and row["link"] in links:
                 name, note = f"{kind.title()} {row['road']}", f"Catchment {number(row['catchment_ha'])} ha"
             else:
                 continue

@@ -65,8 +65,8 @@ def draw_sheet(scenario: Scenario, terrain: Path | None) -> Figure:
     scale = _frame(axes, scenario.bounds)
     ground = _ground(axes, Relief.read(terrain).for_drawing()) if terrain else []
     keys = [*_surroundings(axes, scenario), *ground]
+    _names(axes, scenario, scale)  # before the roads, which no stand's name may hide
     keys = [*_links(axes, scenario), *_marks(axes, scenario), *keys]
-    _names(axes, scenario, scale)
     note = "Links are drawn straight, on the x and y of the network tables."
     if scenario.on_terrain:
         _scale_and_north(axes, scale)
@@ -110,14 +110,14 @@ def _ground(axes: Axes, relief: Relief) -> list[Artist]:
     west, south, east, north = relief.bounds
     axes.imshow(relief.hillshade(), extent=(west, east, south, north), aspect="auto", interpolation="none")
     contours, label = relief.contours(), f"Contour, every {relief.contour_interval_m:g} m"
+    for bold, pixels in ((False, 0.35), (True, 0.8)):
+        alike = [line for _, is_index, lines in contours if is_index == bold for line in lines]
+        key = _lines(axes, alike, label, palette.CONTOUR + "99", pixels)
     for height_m, is_index, lines in contours:
         if is_index and len(lines):
             longest = lines[np.argmax(shapely.length(lines))]
             for place in shapely.line_interpolate_point(longest, [0.25, 0.75], normalized=True):
-                _label(axes, place.x, place.y, number(height_m), size=5, color=palette.CONTOUR, zorder=2.5)
-    for bold, pixels in ((False, 0.35), (True, 0.8)):
-        alike = [line for _, is_index, lines in contours if is_index == bold for line in lines]
-        key = _lines(axes, alike, label, palette.CONTOUR + "99", pixels)
+                _label(axes, place.x, place.y, number(height_m), size=5, color=palette.CONTOUR, zorder=2)
     return [key] if contours else []
 
 
@@ -191,7 +191,7 @@ def _names(axes: Axes, scenario: Scenario, scale: float) -> None:
     for stand in stands.loc[stands.area.nlargest(_MOST_LABELS).index].itertuples():
         x, y, room_m = label_point(stand.geometry)
         if room_m / m_per_mm > 1 + 0.4 * len(stand.stand):
-            _label(axes, x, y, stand.stand, size=5.5, style="italic", color=palette.STAND, zorder=4)
+            _label(axes, x, y, stand.stand, size=5.5, style="italic", color=palette.STAND, zorder=2)
     built = roads[roads["status"] != "existing"]
     lengths_m = built.groupby("road")["length_m"].sum().nlargest(_MOST_LABELS)
     for name, length_m in lengths_m[lengths_m > 12 * m_per_mm].items():
@@ -241,8 +241,11 @@ def _panel(sheet: Figure, scenario: Scenario, keys: list[Artist], note: str) -> 
     paragraph(findings.headline(row), 8.5)
     per_m3 = f", or {money(row['cost_per_m3'], row['currency'], 2)} per m³" if row["delivered_m3"] else ""
     paragraph(f"Total cost {money(row['total_cost'], row['currency'])}{per_m3}. {findings.proof(row)}")
-    for warning in findings.warnings(scenario)[:3]:
-        paragraph(warning, 6.5, color=palette.MARKS["unreachable"].fill)
+    cautions = findings.warnings(scenario)
+    for caution in cautions if len(cautions) <= 3 else [*cautions[:2], "The report has further warnings."]:
+        paragraph(
+            textwrap.shorten(caution, 180, placeholder=" …"), 6.5, color=palette.MARKS["unreachable"].fill
+        )
     if keys:
         corner = (left, (top_mm - 2) / _SHEET_MM[1])
         placed: dict[str, Any] = {

@@ -16,7 +16,7 @@ from skidway.report import palette
 
 _MOST_PIXELS = 1800
 _MOST_CONTOURS = 30
-_SHADOW, _LIGHT = np.array([0.56, 0.59, 0.60]), np.array([1.0, 0.995, 0.97])
+_SHADOW, _LIGHT = np.array([0.50, 0.54, 0.55]), np.array([1.0, 0.995, 0.97])
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,13 +25,15 @@ class Relief:
     west: float
     north: float
     cell_m: float
+    source_cell_m: float = 0.0
 
     @classmethod
     def read(cls, terrain: Path) -> "Relief":
         with netCDF4.Dataset(terrain) as stored:  # Every export job would pay for importing xarray.
             x, y, elevation = (np.ma.filled(stored[name][:], np.nan) for name in ("x", "y", "elevation_m"))
+            source_cell_m = float(stored.source_cell_m)
         cell_m = float(x[1] - x[0])
-        return cls(elevation, x[0] - cell_m / 2, y[0] + cell_m / 2, cell_m)
+        return cls(elevation, x[0] - cell_m / 2, y[0] + cell_m / 2, cell_m, source_cell_m)
 
     @property
     def bounds(self) -> tuple[float, float, float, float]:
@@ -47,9 +49,9 @@ class Relief:
         """No more cells than a page can show, smoothed so that a coarse DEM leaves no facets."""
         step = math.ceil(max(self.elevation_m.shape) / _MOST_PIXELS)
         heights = self.elevation_m[step // 2 :: step, step // 2 :: step].astype(float)
-        known = np.isfinite(heights)
-        weight = gaussian_filter(known.astype(float), 1.0)
-        smooth = gaussian_filter(np.nan_to_num(heights), 1.0) / np.where(known, weight, np.nan)
+        known, blur = np.isfinite(heights), max(1.0, 0.3 * self.source_cell_m / (self.cell_m * step))
+        weight = gaussian_filter(known.astype(float), blur)
+        smooth = gaussian_filter(np.nan_to_num(heights), blur) / np.where(known, weight, np.nan)
         return Relief(smooth, self.west, self.north, self.cell_m * step)
 
     def hillshade(self) -> Array:

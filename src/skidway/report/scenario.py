@@ -76,7 +76,7 @@ class Scenario:
             roads = roads[roads["status"] != "existing"]
         layers = (roads, *map(self.layer, ("spurs", "sites", "stands")))
         shapes = np.concatenate([layer.geometry.to_numpy() for layer in layers])
-        if not len(shapes) or shapely.is_missing(shapes).any():
+        if not len(shapes) or shapely.is_missing([*shapes, *exits.geometry]).any():
             return None
         core = shapely.box(*shapely.total_bounds(shapes))
         near = exits[~exits["public_road"] & exits.dwithin(core, core.length / 8)]

@@ -1,0 +1,33 @@
+"""Redraw the pictures in this folder from the demo: python docs/images/refresh.py demo/results"""
+
+import io
+import shutil
+import sys
+from pathlib import Path
+
+from PIL import Image
+from playwright.sync_api import sync_playwright
+
+SCENARIO = "two_exits_cheap_roads"
+
+
+def save(picture: Image.Image, name: str) -> None:
+    picture = picture.convert("RGB")
+    picture.thumbnail((1600, 1600), Image.Resampling.LANCZOS)
+    # Dropping the lowest bits halves the file, and unlike a palette keeps the small symbols' colours.
+    picture.point(lambda level: level | 3).save(Path(__file__).with_name(name), optimize=True)
+
+
+def main(results: Path) -> None:
+    save(Image.open(results / "scenarios" / SCENARIO / "map.png"), "plan.png")
+    with sync_playwright() as driver:
+        browser = driver.chromium.launch(executable_path=shutil.which("chromium"))
+        page = browser.new_page(viewport={"width": 1280, "height": 1080}, device_scale_factor=1.25)
+        page.goto(f"{(results / 'report.html').resolve().as_uri()}#scenario={SCENARIO}")
+        on_road = "({...sheet.map.latLngToContainerPoint(plan.roads[0].links[2].layer.getCenter())})"
+        page.locator("#map").click(position=page.evaluate(on_road))
+        save(Image.open(io.BytesIO(page.screenshot())), "report.png")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]))
