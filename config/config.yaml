@@ -4,6 +4,8 @@
 # enough to show the method; real plans want a DEM of 1-30 m. Stands, volumes and exits are illustrative.
 # The files in example/ are written on first use.
 
+title: Example forest (illustrative stands and volumes)
+
 inputs:
   dem: example/dem.tif
   stands: example/illustrative_stands.geojson

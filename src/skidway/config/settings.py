@@ -34,6 +34,8 @@ class Settings(Design):
     """Scales road construction, trucking and maintenance (the paper's Rfact)."""
     currency: str = Field(default="$", max_length=12)
     """Label for money in reports. Prices are not converted."""
+    title: str | None = None
+    """Heading of the report. By default the name of the forest, or of the config's folder."""
 
     def solve_options(self, threads: int | None = None) -> SolveOptions:
         return SolveOptions(
