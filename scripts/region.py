@@ -10,7 +10,7 @@ from skidway.workflow.job import Job, run
 def main(job: Job) -> None:
     forests = {name: Path(job.order.within("", name)) for name in job.order.forests}
     failures = {name: failure.message for name, failure in job.order.failures.items()}
-    write_region(forests, failures, Path(), title=job.order.title)
+    write_region(forests, failures, Path(), title=job.order.titles[""])
     outputs = [
         Path("summary.csv"),
         Path("index.html"),

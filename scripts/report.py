@@ -14,7 +14,8 @@ def main(job: Job) -> None:
     terrains = {name: Path(case.terrain) for name, case in cases.items() if case.terrain}
     write_summary(folders, Path(job.output.summary))
     write_workbook(folders, Path(job.output.workbook))
-    write_report(folders, terrains, Path(job.output.page), title=job.wildcards.get("forest", job.order.title))
+    title = job.order.titles[job.wildcards.get("forest", "")]
+    write_report(folders, terrains, Path(job.output.page), title=title)
 
 
 run(main, globals())

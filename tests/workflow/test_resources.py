@@ -9,7 +9,7 @@ BASE = {"scenario": "base"}
 
 def needs(nodes=300, time_limit_s=300, scenarios=("base",), local_cores=0):
     case = Case({}, {}, {}, [], None, {}, nodes, 1000 * nodes, time_limit_s)
-    return Resources(Order("", "", False, {"": dict.fromkeys(scenarios, case)}, {}), local_cores)
+    return Resources(Order("", {}, False, {"": dict.fromkeys(scenarios, case)}, {}), local_cores)
 
 
 def test_larger_problems_and_retries_ask_for_more():

@@ -80,6 +80,7 @@ class Batch:
     path: Path
     forests: dict[str, dict[str, Settings]]  # by forest and scenario; a lone forest's name is empty
     failures: dict[str, InputError]  # forests of a region whose settings are at fault
+    title: str | None = None  # of a region
 
     @property
     def is_region(self) -> bool:
@@ -97,7 +98,7 @@ def load_batch(path: Path, overrides: Mapping[str, Any] | None = None) -> Batch:
     shared = merge(read_yaml(path), overrides or {})
     if "forests" not in shared:
         return Batch(path, {"": _scenarios(shared, path)}, {})
-    listed = shared.pop("forests")
+    listed, title = shared.pop("forests"), shared.pop("title", None)
     if not isinstance(listed, dict) or not listed:
         raise InputError(f"{path}: `forests` lists none. Under it, give each forest's name and its settings.")
     names = [str(name) for name in listed]
@@ -114,7 +115,7 @@ def load_batch(path: Path, overrides: Mapping[str, Any] | None = None) -> Batch:
             forests[name] = _forest(shared, own, path)
         except InputError as error:
             failures[name] = error
-    return Batch(path, forests, failures)
+    return Batch(path, forests, failures, title and str(title))
 
 
 def dotted(mapping: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:

@@ -52,7 +52,7 @@ class Failure:
 @dataclass(frozen=True)
 class Order:
     config: str
-    title: str
+    titles: dict[str, str]  # of each forest's report; under an empty name, of the whole run's
     is_region: bool
     forests: dict[str, dict[str, Case]]  # by forest and scenario; a lone forest's name is empty
     code: dict[str, str]  # digest of each rule's code

@@ -24,7 +24,7 @@ RULES = ("terrain", "network", "solve", "check", "export", "report", "manifest",
 
 _TERRAIN_LAYERS = ("crs", "area", "streams")
 # The solve depends on every setting but these, so that one added later errs on the side of solving again.
-_NOT_FOR_SOLVE = ("inputs.", "stands.", "exits.", "currency", "spur.warn_skid_m")
+_NOT_FOR_SOLVE = ("inputs.", "stands.", "exits.", "currency", "title", "spur.warn_skid_m")
 _USUAL_CELL_M = 6.0
 
 
@@ -52,7 +52,9 @@ def prepare(batch: Batch, out: Path, say: Callable[[str], None]) -> tuple[Order,
     if not forests:
         raise InputError(*(f"Forest {name}: {failure.message}" for name, failure in failures.items()))
     code = {rule: reader.code_key[rule] for rule in RULES}
-    order = Order(str(batch.path), batch.path.resolve().parent.name, batch.is_region, forests, code, failures)
+    titles = {"": batch.title or batch.path.parent.resolve().name}
+    titles |= {name: next(iter(batch.forests[name].values())).title or name or titles[""] for name in forests}
+    order = Order(str(batch.path), titles, batch.is_region, forests, code, failures)
     return order, recipes, list(reader.notes)
 
 
@@ -129,7 +131,10 @@ class _Reader:
     def _hashes(self, settings: Settings) -> dict[str, str]:
         """Of each input file that exists; the survey says what is wrong with the rest."""
         if (key := settings.inputs.model_dump_json()) not in self._files:
-            paths = [path for path in input_files(settings) if path.is_file() and os.access(path, os.R_OK)]
+            try:
+                paths = [p for p in input_files(settings) if p.is_file() and os.access(p, os.R_OK)]
+            except (OSError, InputError):
+                paths = []
             refuse_inputs_within(self._out, paths)
             self._files[key] = {self._relative(path): self._sha256(path) for path in paths}
         return self._files[key]

@@ -1,6 +1,7 @@
 """Run the workflow on a config, and follow its jobs."""
 
 import os
+import shutil
 import signal
 import subprocess
 import sys
@@ -21,6 +22,7 @@ from skidway.workflow.prepare import prepare
 from skidway.workflow.recipes import Recipes
 
 _POLL_S = 0.1
+_LITTLE_ROOM_BYTES = 200e6
 _MOST_LINES = 8  # of one job's failure
 _LOG = Path("logs", "snakemake.log")
 _CHOOSE_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
@@ -131,6 +133,11 @@ class _Session:
             else:
                 heading = f"Snakemake ended with status {process.returncode}. From {path}:"
                 self.failures[""] = Failure("\n".join([heading, *lines[-12:]]), bad_input=False)
+
+        if self.failures and shutil.disk_usage(self.out).free < _LITTLE_ROOM_BYTES:
+            # Libraries seldom say that this is why they could not write.
+            hint = "The disk is nearly full. Free some space and run the same command again."
+            self.failures = {n: replace(f, message=f"{f.message}\n{hint}") for n, f in self.failures.items()}
 
     def _follow(self, process: "subprocess.Popen[bytes]", listener: Listener) -> None:
         while True:

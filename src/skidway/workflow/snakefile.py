@@ -43,7 +43,8 @@ class Jobs:
         sys.executable = (
             subprocess.list2cmdline([sys.executable]) if os.name == "nt" else shlex.quote(sys.executable)
         )
-        if workflow.is_main_process and os.environ.pop(events.UNDER_RUNNER, None):
+        self._by_hand = not os.environ.pop(events.UNDER_RUNNER, None)
+        if workflow.is_main_process and not self._by_hand:
             events.end_with_runner()
             logger.addHandler(events.Teller())
         elif workflow.is_main_process:
@@ -91,11 +92,11 @@ class Jobs:
 
         def of_forest(forest: str) -> list[Any]:
             scenarios = [(name, case.keys["export"]) for name, case in order.forests[forest].items()]
-            return [order.code[rule], forest or order.title, scenarios]
+            return [order.code[rule], order.titles[forest], scenarios]
 
         if rule == "region":
             failures = {name: failure.message for name, failure in order.failures.items()}
-            return lambda wildcards: digest([order.title, [*map(of_forest, order.forests)], failures])
+            return lambda wildcards: digest([order.titles[""], [*map(of_forest, order.forests)], failures])
         if rule in ("report", "manifest"):
             return lambda wildcards: digest(of_forest(wildcards.get("forest", "")))
         return lambda wildcards: order.case(wildcards).keys[rule]
@@ -104,7 +105,7 @@ class Jobs:
         Recipes.adopt()
 
     def end(self) -> None:
-        if self.order.failures:
+        if self._by_hand and self.order.failures:
             logger.error(
                 "\n".join(f"Forest {n}: {failure.message}" for n, failure in self.order.failures.items())
             )
