@@ -170,6 +170,15 @@ def test_every_output_copes_with_network_tables(visit, tmp_path, case):
     assert "cost_per_km" not in page.text_content("#assumptions")
 
 
+@pytest.mark.parametrize(("unit_m", "compared"), [(1, True), (1000, False)])
+def test_corridors_of_network_tables_are_compared_only_in_metres(tmp_path, unit_m, compared):
+    network = hillside.network()
+    network.nodes[["x", "y"]] /= unit_m
+    hillside.write_scenario(tmp_path, hillside.plan("base"), network, on_terrain=False)
+    write_report({"one": tmp_path, "two": tmp_path}, {}, tmp_path / "report.html")
+    assert ('id="corridors"' in (tmp_path / "report.html").read_text()) == compared
+
+
 def test_every_output_copes_with_point_stands_and_nothing_to_build(visit, terrain, tmp_path):
     network = Network(hillside.network().nodes, hillside.network().ways[:0])
     lost = [Unreachable(node, m3, "no links") for node, m3 in hillside.VOLUMES_M3.items()]

@@ -1,5 +1,6 @@
 """report.html: the answer, the map, the scenarios compared and the assumptions, in one file."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from pathlib import Path
@@ -34,7 +35,9 @@ def write_report(
         plan = _answer(scenario) | {"view": None, "thumbnail": None}
         if scenario.bounds is not None:
             roads = scenario.layer("roads").query("status != 'existing'")
-            built.append((roads.to_crs(crs) if crs and roads.crs else roads).geometry.to_numpy())
+            # Corridors are measured on the lines, and the x and y of network tables need not be metres.
+            if math.isclose(roads.length.sum(), roads["length_m"].sum(), rel_tol=0.25):
+                built.append((roads.to_crs(crs) if crs and roads.crs else roads).geometry.to_numpy())
             if atlas.size_bytes < MAP_BUDGET_BYTES:
                 plan["view"], plan["thumbnail"] = atlas.add(scenario, terrains.get(scenario.name))
         if len(lost := scenario.layer("sites").query("not reachable")):
@@ -45,7 +48,7 @@ def write_report(
 
     summary = pd.DataFrame(plans).set_index("scenario")
     settings = {scenario.name: flat_settings(scenario) for scenario in scenarios}
-    corridors = _corridors(built, first.bounds, atlas)
+    corridors = _corridors(built, first.bounds, atlas) if len(built) == len(plans) else None
     write_page(
         "report.html",
         path,

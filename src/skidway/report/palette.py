@@ -36,7 +36,7 @@ class Mark:
 
 MARKS = {
     "site": Mark("Harvest site", "circle", "#ffffff", 4.5),
-    "long_skid": Mark("Site with a long skid", "circle", INK, 6.5),
+    "long_skid": Mark("Site with a long skid", "circle", INK, 5.5),
     "landing": Mark("Landing", "square", "#f0e442", 6.5),
     "ford": Mark("Ford", "diamond", "#bfe3fa", 5.5),
     "culvert": Mark("Culvert", "diamond", "#0072b2", 9),

@@ -16,7 +16,7 @@ from skidway.report import palette
 
 _MOST_PIXELS = 1800
 _MOST_CONTOURS = 30
-_SHADOW, _LIGHT = np.array([0.50, 0.54, 0.55]), np.array([1.0, 0.995, 0.97])
+_SHADOW, _LIGHT = np.array([0.67, 0.70, 0.70]), np.array([1.0, 0.995, 0.97])
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,10 @@ class Relief:
         south, east = np.gradient(self.elevation_m, self.cell_m)
         facing = np.dstack([-east, south, np.ones_like(east)])
         light = facing @ LightSource(315, 45).direction / np.linalg.norm(facing, axis=2)
-        colours = _SHADOW + np.clip(light / 0.92, 0, 1)[..., None] * (_LIGHT - _SHADOW)
+        darkest = min(0.35, np.nanpercentile(light, 1))  # Gentle country gets more contrast than mountains.
+        colours = _SHADOW + np.clip((light - darkest) / (0.92 - darkest), 0, 1)[..., None] * (
+            _LIGHT - _SHADOW
+        )
         return np.asarray(255 * np.where(np.isnan(colours), to_rgb(palette.PAPER), colours), np.uint8)
 
     @property
