@@ -8,7 +8,7 @@ import numpy as np
 import rasterio
 import shapely
 from pyproj import CRS
-from rasterio.transform import from_origin
+from rasterio.transform import Affine
 from scipy.ndimage import map_coordinates
 
 from skidway.config.loader import merge
@@ -89,7 +89,7 @@ def make_land(folder, height=flat, config=None, cell_m=10, **layers):
     """By default one 600 m stand, an exit south of it, and no derived streams."""
     centres = np.arange(cell_m / 2, SIDE_M, cell_m)
     z = height(*np.meshgrid(centres, centres[::-1])).astype("float32")
-    transform = from_origin(CORNER[0], CORNER[1] + len(z) * cell_m, cell_m, cell_m)
+    transform = Affine(cell_m, 0, CORNER[0], 0, -cell_m, CORNER[1] + len(z) * cell_m)
     folder.mkdir(exist_ok=True)
     profile = {"driver": "GTiff", "count": 1, "dtype": "float32", "crs": UTM, "nodata": np.nan}
     with rasterio.open(

@@ -21,11 +21,10 @@ def hilly(tmp_path_factory):
 
 
 def test_a_grid_node_links_to_its_block_of_twenty(tmp_path):
-    candidates = make_land(
-        tmp_path, exits=layer([shapely.Point(90, 90)], name=["x"], cost_per_m3=[0])
-    ).candidates
-    links = candidates.links.query("mode == 'road' and `from` != 'E1' and to != 'E1'")
-    middle = links[(links["from"] == "S5") | (links["to"] == "S5")]
+    stand = layer([shapely.box(100, 100, 1100, 1100)], stand=["a"], volume_m3=[1.0])
+    links = make_land(tmp_path, stands=stand).candidates.links
+    links = links.query("mode == 'road' and `from` != 'E1' and to != 'E1'")
+    middle = links[(links["from"] == "S13") | (links["to"] == "S13")]
     assert Counter(middle["length_m"].round()) == {200: 4, 283: 4, 400: 4, 447: 8}
 
 

@@ -145,7 +145,7 @@ class Economics(Section):
 class ExistingRoadUse(Section):
     """The part of the `existing_roads` section that shapes and prices the network."""
 
-    snap_m: float = Field(15, ge=0)
+    snap_m: float = Field(default=15, ge=0)
     """A road that ends this near to another road is joined to it, and so is an exit."""
     upgrade_cost_per_km: NonNegativeFloat | dict[str, NonNegativeFloat] = 8_000.0
     """Price of upgrading the classes in `needs_upgrade`: one figure, or one for each class."""

@@ -36,7 +36,7 @@ from skidway.network.arcs import (
 HEADINGS = 32
 NOTCH = 2 * math.pi / HEADINGS  # turns are whole numbers of these
 ARRIVAL_TURN = math.radians(20)  # how far a route may miss a required last heading
-EMPTY, SETTLED = -1, -2  # states of a square and heading bin that holds no route waiting to be extended
+EMPTY = -1  # a square and heading bin that no route holds
 
 
 def steps_of(notches: list[int], step_m: float, longest_chord_m: float) -> Array:
@@ -89,9 +89,8 @@ def search(
             break
         if promise != routes[at, PROMISE]:  # A better route has taken its row.
             continue
+        routes[at, PROMISE] = -math.inf  # Others will build on this row, so none may take it now.
         x, y, heading = routes[at, X], routes[at, Y], routes[at, HEADING]
-        if routes[at, PARENT] >= 0:
-            holder[_bin(x - west, y - south, heading - ahead, square, bins)] = SETTLED
         east, north = math.cos(heading), math.sin(heading)
         near = 0.25 < ((end[0] - x) ** 2 + (end[1] - y) ** 2) / rules.step**2 < 6.25
         arrives = (near or at == 0) and _finish(cells, marks, rules, routes, at, count, east, north, end)
@@ -101,28 +100,21 @@ def search(
 
         for k in range(len(steps)):
             arc = Arc(steps[k, 0], steps[k, 1], int(steps[k, 2]), steps[k, 3], steps[k, 4])
-            to_x, to_y = (
-                x + steps[k, 5] * east - steps[k, 6] * north,
-                y + steps[k, 5] * north + steps[k, 6] * east,
-            )
+            to_x = x + steps[k, 5] * east - steps[k, 6] * north
+            to_y = y + steps[k, 5] * north + steps[k, 6] * east
             away = math.sqrt((end[0] - to_x) ** 2 + (end[1] - to_y) ** 2)
             if routes[at, LENGTH] + rules.step + away > rules.longest:
                 continue
             # Most steps can be dismissed before looking at the ground.
             place = _bin(to_x - west, to_y - south, heading + arc.turn - ahead, square, bins)
             held = holder[place] + 0  # as wide as the heap's other rows
-            rival = best_cost if held < 0 else min(best_cost, routes[held, PROMISE])
-            if (
-                held == SETTLED
-                or routes[at, COST] + rules.step + turn_weight(arc) + rules.haste * away >= rival
-            ):
+            rival = best_cost if held == EMPTY else min(best_cost, routes[held, PROMISE])
+            if routes[at, COST] + rules.step + turn_weight(arc) + rules.haste * away >= rival:
                 continue
             if not extend(cells, marks, rules, routes, at, count, east, north, arc):
                 continue
-            if (
-                routes[count, LENGTH] + _grade_length(rules, end, routes[count, LOW], routes[count, HIGH])
-                > rules.longest
-            ):
+            least = _grade_length(rules, end, routes[count, LOW], routes[count, HIGH])
+            if routes[count, LENGTH] + least > rules.longest:
                 continue
             away = max(away, _grade_length(rules, end, routes[count, Z], routes[count, Z]))
             promise = routes[count, PROMISE] = routes[count, COST] + rules.haste * away
@@ -189,9 +181,7 @@ def trace(routes: Array, last: int) -> Array:
     while routes[chain[-1], PARENT] >= 0:
         chain.append(int(routes[chain[-1], PARENT]))
     rows = routes[chain[::-1]]
-    change, chords = rows[1:] - rows[:-1], rows[1:, CHORDS].astype(int)
-    bend = (change[:, HEADING] / chords).repeat(chords)
-    moves = (change[:, LENGTH] / chords).repeat(chords) * np.exp(
-        1j * (rows[0, HEADING] + bend.cumsum() - bend / 2)
-    )
+    chords = rows[1:, CHORDS].astype(int)
+    bend, chord = (np.diff(rows[:, [HEADING, LENGTH]], axis=0) / chords[:, None]).repeat(chords, axis=0).T
+    moves = chord * np.exp(1j * (rows[0, HEADING] + bend.cumsum() - bend / 2))
     return np.append(complex(rows[0, X], rows[0, Y]), moves).cumsum().view(float).reshape(-1, 2)
