@@ -9,9 +9,18 @@ from typing import TYPE_CHECKING, Any
 from skidway.errors import CheckError, InputError
 
 if TYPE_CHECKING:
-    from skidway.api import load_config, read_layers, read_plan, run, solve_tables
+    from skidway.api import load_config, read_layers, read_plan, run, solve_tables, verify
 
-__all__ = ["CheckError", "InputError", "load_config", "read_layers", "read_plan", "run", "solve_tables"]
+__all__ = [
+    "CheckError",
+    "InputError",
+    "load_config",
+    "read_layers",
+    "read_plan",
+    "run",
+    "solve_tables",
+    "verify",
+]
 
 
 def __getattr__(name: str) -> Any:

@@ -9,6 +9,7 @@ from skidway.errors import CheckError, InputError
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
+    from skidway.audit.verify import Verification
     from skidway.config.batch import Batch
     from skidway.model import Plan, Progress
     from skidway.workflow.outcome import Outcome
@@ -53,26 +54,30 @@ def solve_tables(
     `options` are the fields of `skidway.model.SolveOptions`. Repairs to the tables are added to `notes`.
     """
     from skidway.audit.checks import plan_faults
+    from skidway.audit.solved import SolveFolder
     from skidway.inputs import read_network
     from skidway.solve import solve
-    from skidway.store import write_plan
     from skidway.workflow.options import checked_options
 
     rules = checked_options(**options)
     tables = read_network(network, notes)
-    if out is not None:
-        try:
-            Path(out).mkdir(parents=True, exist_ok=True)
-        except (FileExistsError, NotADirectoryError, PermissionError) as error:
-            raise InputError(
-                f"{out}: cannot be a folder of results ({error.strerror}). Choose another."
-            ) from None
+    folder = None if out is None else SolveFolder(Path(network), Path(out))
     plan = solve(tables, rules, progress)
     if faults := plan_faults(tables, plan):
         raise CheckError("\n".join(["The plan fails its checks, and was not written:", *faults]))
-    if out is not None:
-        write_plan(plan, Path(out))
+    if folder is not None:
+        folder.write(plan)
     return plan
+
+
+def verify(folder: Path | str) -> "Verification":
+    """Re-check results as `skidway verify` does, raising CheckError with every fault if they fail."""
+    from skidway.audit import verify as audit
+
+    found = audit.verify(Path(folder))
+    if found.faults:
+        raise CheckError("\n".join(found.faults))
+    return found
 
 
 def read_plan(folder: Path | str) -> "Plan":

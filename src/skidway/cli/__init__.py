@@ -117,3 +117,28 @@ def solve(network: Path, out: Path, **options: Any) -> None:
     with SolveDisplay() as display:
         plan = solve_tables(network, out, progress=display.update, notes=display.notes, **options)
     show_plan(plan, out)
+
+
+@app.command()
+@click.argument("folder", metavar="DIR", type=_PATH)
+def verify(folder: Path) -> None:
+    """Re-check results without solving: hashes, feasibility, costs and bound.
+
+    DIR is a region, a forest, one scenario, or what `solve` wrote. No other file is needed.
+    """
+    from skidway.cli.audits import verify_results
+
+    verify_results(folder)
+
+
+@app.command()
+@click.argument("a", type=_PATH)
+@click.argument("b", type=_PATH)
+def diff(a: Path, b: Path) -> None:
+    """Say what changed from results A to B: inputs, settings, cost and roads.
+
+    Scenarios are matched by name. To compare two with different names, give their own folders.
+    """
+    from skidway.cli.audits import diff_results
+
+    diff_results(a, b)
