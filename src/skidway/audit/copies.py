@@ -53,7 +53,7 @@ def price_faults(
     nodes = network.nodes.set_index("node")
     # The onward cost of a named exit came from an input file, so the tables alone record it.
     named = candidates.nodes[candidates.nodes["exit_name"] != ""].drop_duplicates("exit_name")
-    onward = named["node"].map(nodes["exit_cost_per_m3"]) / harvests_worth(settings.economics)
+    onward = named["node"].map(nodes["exit_cost_per_m3"]).astype(float) / harvests_worth(settings.economics)
     exits = named.assign(name=named["exit_name"], cost_per_m3=onward)
     priced = price(settings, Forest(stands.crs, shapely.Polygon(), stands, exits), candidates)
     source = "what the settings, candidates and stands give"
