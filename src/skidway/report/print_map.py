@@ -236,7 +236,7 @@ def _panel(sheet: Figure, scenario: Scenario, keys: list[Artist], note: str) -> 
         )
         top_mm -= len(lines) * size * 0.47 + 2.5
 
-    paragraph("Road and spur plan", color=palette.STAND)
+    paragraph(scenario.settings["title"] or "Road and spur plan", color=palette.STAND)
     paragraph(scenario.name, 13, weight="bold")
     paragraph(findings.headline(row), 8.5)
     per_m3 = f", or {money(row['cost_per_m3'], row['currency'], 2)} per m³" if row["delivered_m3"] else ""
