@@ -129,6 +129,17 @@ def test_a_road_crosses_a_buffer_but_does_not_run_along_it(tmp_path):
     assert (road & stream).geom_type == "Point"
 
 
+def test_spurs_can_be_kept_out_of_large_streams(tmp_path):
+    def valley(x, y):
+        return 100 + 0.02 * y + 0.05 * abs(x - 607)
+
+    streams = layer([line((607, 0), (607, 1200))])
+    land = make_land(tmp_path, valley, {"water": {"max_ford_catchment_ha": 70}}, streams=streams)
+    assert route(land, (500, 200), (700, 200), 400, "spur") is None
+    assert route(land, (500, 200), (700, 200), 400, "road") is not None
+    assert route(land, (500, 1000), (700, 1000), 400, "spur") is not None
+
+
 def test_straight_links_are_straight_or_nothing(tmp_path):
     land = make_land(tmp_path, lambda x, y: 100 + 15 * np.exp(-((x - 600) ** 2 + (y - 600) ** 2) / 40**2))
     assert route(land, (450, 600), (750, 600), straight=True) is None

@@ -30,7 +30,7 @@ def test_a_coarse_dem_is_subdivided_without_changing_its_surface(tmp_path):
 
 def test_what_averaging_hides_is_kept_as_roughness(tmp_path):
     def boulder(x, y):
-        return 100 + 3.0 * ((abs(x - 601) < 1) & (abs(y - 601) < 1))
+        return 100 + 3.0 * ((abs(x - 605) < 1) & (abs(y - 605) < 1))
 
     terrain = make_land(tmp_path, boulder, {"grid": {"cell_m": 10}}, cell_m=2).terrain
     assert float(terrain["elevation_m"].max()) < 100.2
@@ -60,7 +60,7 @@ def test_reaches_break_at_confluences():
 def test_a_stream_is_derived_along_the_valley_from_where_its_catchment_is_reached(tmp_path):
     streams = stream_lines(make_land(tmp_path, valley, {"water": {"min_catchment_ha": 36}}).terrain)
     west, south, east, north = local(streams.union_all()).bounds
-    assert abs(west - 607.5) < 15 and abs(east - 607.5) < 15 and south < 40
+    assert abs(west - 607.5) < 15 and abs(east - 607.5) < 15 and south == 40
     assert north == pytest.approx(1200 - 36e4 / 1200, abs=45)
     assert streams["catchment_ha"].max() == pytest.approx(144, rel=0.1)
 

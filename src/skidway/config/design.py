@@ -107,6 +107,8 @@ class Water(Section):
     """Strip on each side of a stream, in which a new road or spur may stay for four times this length."""
     bridge_catchment_ha: float = Field(500, ge=0)
     """A road needs a bridge where at least this area drains to the crossing, and otherwise a culvert."""
+    max_ford_catchment_ha: float | None = Field(None, ge=0)
+    """Spurs may not cross a stream to which more than this area drains; 0 keeps them out of all streams."""
     culvert_cost: float = Field(4_000, ge=0)
     """Price of a culvert."""
     bridge_cost: float = Field(20_000, ge=0)

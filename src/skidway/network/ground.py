@@ -55,6 +55,9 @@ class Ground:
         if (mode, standard) not in self._marks:
             marks = self._common.copy()
             marks[self.cells[..., SLOPE] > self.design.limits(mode, standard).max_side_slope_pct] |= BARRED
+            if mode == "spur" and (fordable_ha := self.design.water.max_ford_catchment_ha) is not None:
+                too_big = self.streams["catchment_ha"].clip(lower=1e-6) > fordable_ha
+                marks[self._touched(self.streams.geometry[too_big])] |= BARRED
             for name, area in self.zones.items():
                 zone = self.design.zones[name]
                 allowed = zone.allow_roads if mode == "road" else zone.allow_spurs

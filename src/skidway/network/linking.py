@@ -16,7 +16,6 @@ BATCH = 50  # pairs in one thread's task
 RESCUE_ROUNDS = 5
 RESCUE_NEIGHBOURS = 48
 RESCUE_LONGEST = 12  # in grid spacings
-RESCUE_TRIES = 4  # for each island and round, and one more for every three of its nodes, up to ten times this
 
 
 class Link(NamedTuple):
@@ -50,17 +49,13 @@ class Linker:
         order = np.argsort(needed_m, kind="stable")
         pairs, needed_m = pairs[order], needed_m[order]
         untried = 1.2 * needed_m <= limit_m
+        longest_m = np.minimum((self.grid.max_detour + 1) * needed_m + limit_m / 4, limit_m)
         found: list[Link] = []
         for _ in range(RESCUE_ROUNDS):
             island = islands(self.nodes["is_exit"].to_numpy(), np.vstack([joined, ends_of(found)]))
-            bridging = np.flatnonzero(untried & (island[pairs[:, 0]] != island[pairs[:, 1]]))
-            owner = pd.Series(island[pairs[bridging]].ravel())
-            tries = np.minimum(RESCUE_TRIES + np.bincount(island + 1)[owner + 1] // 3, 10 * RESCUE_TRIES)
-            wanted = (owner >= 0) & (owner.groupby(owner).cumcount() < tries)
-            chosen = bridging[wanted.to_numpy().reshape(-1, 2).any(axis=1)]
+            chosen = _worth_trying(island, pairs, untried)
             untried[chosen] = False
-            longest_m = np.minimum((self.grid.max_detour + 1) * needed_m[chosen] + limit_m / 4, limit_m)
-            found += self._route_all(pairs[chosen], longest_m, 2, lambda _: None)
+            found += self._route_all(pairs[chosen], longest_m[chosen], 1, lambda _: None)
         return found
 
     def _apart_m(self, pairs: Array) -> Array:
@@ -92,6 +87,19 @@ class Linker:
             return [Link(a, b, down, False)]
         back = self.router.route(self.xyz[b], self.xyz[a], longest_m, straight=straight)
         return [Link(a, b, down, True), *([] if back is None else [Link(b, a, back, True)])]
+
+
+def _worth_trying(island: Array, pairs: Array, untried: Array) -> Array:
+    """The first few pairs between each two islands, more where more nodes are at stake."""
+    size = np.bincount(island + 1)
+    size[0] = len(island) + 1  # Joining the exits is worth all of the other island.
+    rows = np.flatnonzero(untried & (island[pairs[:, 0]] != island[pairs[:, 1]]))
+    ends = np.sort(island[pairs[rows]] + 1)
+    lesser = np.where(size[ends[:, 0]] < size[ends[:, 1]], ends[:, 0], ends[:, 1])
+    table = pd.DataFrame({"lesser": lesser, "other": ends.sum(axis=1) - lesser, "stake": size[lesser]}, rows)
+    table = table[table.groupby(["lesser", "other"]).cumcount() < (2 + table["stake"] // 8).clip(upper=12)]
+    table = table[table.groupby("lesser").cumcount() < (2 + table["stake"] // 3).clip(upper=30)]
+    return table.index.to_numpy()
 
 
 def ends_of(links: list[Link]) -> Array:

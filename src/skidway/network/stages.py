@@ -22,7 +22,7 @@ def stage_settings(settings: Settings) -> dict[str, dict[str, Any]]:
             "road": _ROAD_SHAPE,
             "standards": {"__all__": _ROAD_SHAPE},
             "spur": _SPUR_SHAPE,
-            "water": {"buffer_m", "bridge_catchment_ha"},
+            "water": {"buffer_m", "bridge_catchment_ha", "max_ford_catchment_ha"},
             "zones": {"__all__": {"allow_roads", "allow_spurs", "avoid"}},
             "existing_roads": {"snap_m"},
         },

@@ -32,15 +32,16 @@ def find_streams(settings: Settings, forest: Forest, source_cell_m: float) -> xr
             lines, catchments = _derived(catchment_ha, below, settings.water.min_catchment_ha or 0.0)
         else:
             lines, catchments = _mapped(catchment_ha, forest.streams.clip(forest.area.envelope), cell_m)
-    found = np.array(lines, dtype=object)
-    inside = shapely.intersects(found, forest.area)
-    xy, reach = shapely.get_coordinates(found[inside], return_index=True)
+    clipped = shapely.clip_by_rect(np.array(lines, dtype=object), *forest.area.bounds)
+    parts, source = shapely.get_parts(clipped, return_index=True)
+    inside = shapely.intersects(parts, forest.area)
+    xy, reach = shapely.get_coordinates(parts[inside], return_index=True)
     return xr.Dataset(
         {
             "stream_x": ("stream_vertex", xy[:, 0]),
             "stream_y": ("stream_vertex", xy[:, 1]),
             "stream_reach": ("stream_vertex", reach),
-            "stream_catchment_ha": ("stream_vertex", np.array(catchments)[inside][reach]),
+            "stream_catchment_ha": ("stream_vertex", np.array(catchments)[source[inside][reach]]),
         }
     )
 

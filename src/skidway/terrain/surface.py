@@ -109,6 +109,7 @@ def _roughness(settings: Settings, forest: Forest, elevation: xr.DataArray, sour
         columns = np.clip((source["x"].to_numpy() - x[0]) / cell_m, 0, len(x) - 1)
         smooth = ndimage.map_coordinates(z, np.meshgrid(rows, columns, indexing="ij"), order=1)
         off = np.nan_to_num(np.abs(source.to_numpy() - smooth))  # Voids are in the working grid already.
+        off = ndimage.maximum_filter(off, 3)  # Ground at a cell's edge depends on the source just over it.
         row, first_row = np.unique(np.rint(rows).astype(int), return_index=True)
         column, first_column = np.unique(np.rint(columns).astype(int), return_index=True)
         off = np.maximum.reduceat(np.maximum.reduceat(off, first_row, axis=0), first_column, axis=1)
