@@ -12,19 +12,22 @@ from skidway.workflow.job import Job, run
 
 def main(job: Job) -> None:
     network, plan = read_network(job.folder / "network"), read_plan(job.folder)
-    faults, notes = plan_faults(network, plan), []
+    faults, warnings = plan_faults(network, plan), plan_warnings(plan, job.settings.spur.warn_skid_m)
+    notes, flags = [], []
     if job.case.forest:
-        from skidway.audit.ground import ground_faults
+        from skidway.audit.ground import survey
         from skidway.inputs import load_forest
         from skidway.network import load_candidates
 
         forest, candidates = load_forest(Path(job.input.forest)), load_candidates(job.folder / "candidates")
-        faults += ground_faults(job.settings, forest, candidates, network, plan)
-        notes = [*forest.notes, *candidates.notes]
+        found = survey(job.settings, forest, candidates, network, plan)
+        faults += map(str, found.faults)
+        warnings += found.warnings
+        notes, flags = [*forest.notes, *candidates.notes], [vars(flag) for flag in found.flags]
     if faults:
         raise CheckError("\n".join([f"The plan in {job.folder} fails its checks:", *faults]))
     write_settings(job.folder, job.settings, job.case.sources, job.case.inputs)
-    write_checks(job.folder, plan_warnings(plan, job.settings.spur.warn_skid_m), notes)
+    write_checks(job.folder, warnings, notes, flags)
 
 
 run(main, globals())

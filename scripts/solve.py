@@ -21,12 +21,20 @@ def main(job: Job) -> None:
 
 
 def plan_on_terrain(job: Job, options: SolveOptions) -> tuple[Network, Plan]:
-    from skidway.network import load_candidates, price, write_candidates
+    from skidway.network import load_candidates, write_candidates
+    from skidway.planning.rounds import plan_forest
+    from skidway.terrain import load_terrain
 
     forest = scale_volumes(load_forest(Path(job.input.forest)), job.settings.stands)
-    candidates = load_candidates(Path(job.input.candidates).parent)
-    network = price(job.settings, forest, candidates)
-    plan = solve(network, options, lambda state: job.say(in_words(state)), mip_path=job.folder / "model.mps")
+    candidates, network, plan = plan_forest(
+        job.settings,
+        forest,
+        load_terrain(Path(job.input.terrain)),
+        load_candidates(Path(job.input.candidates).parent),
+        options,
+        lambda state: job.say(in_words(state)),
+        job.folder / "model.mps",
+    )
     write_candidates(candidates, job.folder / "candidates")
     return network, plan
 

@@ -105,6 +105,7 @@ class Certificate:
     gate: Array  # what it pays for: 2 * way (from > to), 2 * way + 1 (to > from), 2 * len(ways) + landing
     toll: Array
     capacity_price: Array  # per m3, indexed 2 * way + direction
+    landing_price: Array  # likewise, per m3 that is loaded at the spur's end
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,6 +131,7 @@ class Plan:
     bound_source: Literal["certificate", "mip", "none"] = "none"
     seconds: float = 0.0
     repair_cost: float | None = None  # what keeping max_skid_m added to the paper formulation's plan
+    merge_cost: float | None = None  # what merging links and easing turns adds to the solver's best plan
     baseline_costs: dict[str, float] | None = None  # the usual least-cost-path method, priced alike
     history: tuple[Progress, ...] = ()
     certificate: Certificate | None = field(default=None, repr=False)

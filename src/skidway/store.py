@@ -16,7 +16,7 @@ from skidway.model import Certificate, Plan, Progress, SolveOptions, Unreachable
 FORMAT = 1
 FILES = ("flows.csv", "skids.csv", "certificate.npz", "solver.log", "plan.json")
 _NUMBERS = {"volume_m3": float, "distance_m": float}
-_ARRAYS = ("site", "gate", "toll", "capacity_price")
+_ARRAYS = ("site", "gate", "toll", "capacity_price", "landing_price")
 
 
 def _finite(record: dict[str, Any]) -> dict[str, Any]:
@@ -66,6 +66,7 @@ def write_plan(plan: Plan, folder: Path) -> None:
         "unreachable": [asdict(site) for site in plan.unreachable],
         "longest_skid_m": plan.longest_skid_m,
         "repair_cost": plan.repair_cost,
+        "merge_cost": plan.merge_cost,
         "baseline_costs": plan.baseline_costs,
         "options": _finite(asdict(plan.options)),
         "seconds": round(plan.seconds, 3),
@@ -105,6 +106,7 @@ def read_plan(folder: Path) -> Plan:
         options=SolveOptions(**_infinite(record["options"])),
         history=_history((folder / "solver.log").read_text(encoding="utf-8")),
         certificate=_certificate(folder / "certificate.npz"),
+        merge_cost=record.get("merge_cost"),
         **{
             key: record[key]
             for key in (

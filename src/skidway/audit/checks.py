@@ -68,6 +68,11 @@ def plan_warnings(plan: Plan, warn_skid_m: float) -> list[str]:
             f"The solve stopped at a gap of {plan.gap:.2%}, short of the {plan.options.gap:.2%} asked for"
             f" ({plan.stop_reason or 'time limit'})."
         )
+    elif plan.merge_cost and plan.gap > plan.options.gap:
+        warnings.append(
+            f"The gap is {plan.gap:.2%}, not the {plan.options.gap:.2%} asked for, because merging links and"
+            f" easing turns added {plan.merge_cost:,.0f} to the solver's best plan."
+        )
     return warnings
 
 
@@ -242,6 +247,7 @@ class _Audit:
         if not plan.lower_bound <= plan.total_cost * (1 + _GAP) + _GAP:
             yield f"the lower bound {plan.lower_bound:.2f} is above the plan's cost {plan.total_cost:.2f}"
         allowed = {"optimal": 0.0, "gap_reached": self.options.gap}.get(plan.status, 1.0)
-        # The paper's model reaches its gap before its plan is repaired to keep the skid limit.
-        if relative_gap(plan.total_cost - (plan.repair_cost or 0.0), plan.lower_bound) > allowed + _GAP:
+        # The paper's model reaches its gap before its plan is repaired, and any model before it is merged.
+        solved_cost = plan.total_cost - (plan.repair_cost or 0.0) - (plan.merge_cost or 0.0)
+        if relative_gap(solved_cost, plan.lower_bound) > allowed + _GAP:
             yield f"the status is {plan.status}, but the gap is {plan.gap:.4%}"

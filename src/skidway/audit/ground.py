@@ -1,78 +1,209 @@
-"""Check a plan's new roads and spurs against the source DEM, not against the terrain made from it."""
+"""Check a plan against the user's own DEM and layers, sharing no logic with the routing that made it."""
 
+import math
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import geopandas as gpd
 import numpy as np
 import shapely
-from pyproj import CRS, Transformer
-from scipy.ndimage import map_coordinates
 
-from skidway.audit.checks import arcs_of, flows_of
+from skidway.audit.alignment import Alignment
+from skidway.audit.bill import mispriced, present_values
+from skidway.audit.junctions import sharp_turns, unmerged
+from skidway.audit.source_dem import SourceDem
+from skidway.audit.works import Flag, Work, flag, point_on, works_of
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
-from skidway.inputs.mosaic import open_mosaics
-from skidway.model import Array, Network, Plan
+from skidway.model import Network, Plan
 from skidway.network import Candidates
 
-_STEP_M = 2.0
-_GRADE_PCT = 0.01
-_HEIGHT_M = 0.05
+_TOUCH_M = 0.05
+_BANK_M, _STAY_M = 1.0, 6.0  # slack in a stream's buffer and in the length within it
+_MOST_LISTED = 5
+_HEADINGS = {
+    "unmerged roads": "Roads that could not be merged",
+    "unmerged spurs": "Spurs that could not be merged",
+    "sharp turn": "Turns at junctions that need redesign on the ground",
+}
 
 
-def ground_faults(
-    settings: Settings, forest: Forest, candidates: Candidates, network: Network, plan: Plan
-) -> list[str]:
-    """Where the new lines that carry timber break the limits of grade, or of cut and fill."""
-    arcs, links = arcs_of(network), candidates.links
-    used = {arc: arcs[arc][0] for arc, _ in flows_of(plan) if arc in arcs}
-    new = {arc: row for arc, row in used.items() if links["status"].iat[row] == "new"}
-    source = _Source(settings, forest.crs)
-    faults = []
-    for arc, row in new.items():
-        limits = settings.limits(arc.mode, arc.standard)
-        points = shapely.get_coordinates(links.geometry.iat[row], include_z=True)
-        if links["from"].iat[row] != arc.tail:
-            points = points[::-1]
-        along_m = np.append(0, np.hypot(*np.diff(points[:, :2], axis=0).T).cumsum())
-        grade_pct = 100 * np.diff(points[:, 2]) / np.diff(along_m).clip(1e-6)
-        stations_m = np.append(np.arange(0, along_m[-1], _STEP_M), along_m)
-        x, y, z = (np.interp(stations_m, along_m, column) for column in points.T)
-        ground_m, has_data = source.at(x, y)
-        height_m = np.abs(z - ground_m)
-        if not has_data.all():
-            faults.append(f"{arc} crosses ground for which the DEM has no elevation")
-        for what, value, limit, slack, unit in (
-            ("grade", np.abs(grade_pct).max(), limits.max_grade_pct, _GRADE_PCT, "%"),
-            ("climb with the load", grade_pct.max(), limits.max_adverse_grade_pct, _GRADE_PCT, "%"),
-            ("cut or fill", np.nan_to_num(height_m).max(), limits.max_cut_fill_m, _HEIGHT_M, " m"),
-        ):
-            if value > limit + slack:
-                faults.append(f"{arc} has a {what} of {value:.2f}{unit}; the limit is {limit:g}{unit}")
-    return faults
+@dataclass(frozen=True)
+class Survey:
+    """Faults fail a run. Flags are for the planner: what was not mended, or must be built anyway."""
 
+    faults: list[Flag]
+    flags: list[Flag]
 
-class _Source:
-    """The DEM's own cells, in its own coordinate system: nothing is resampled."""
-
-    def __init__(self, settings: Settings, crs: CRS) -> None:
-        assert settings.inputs.dem
-        self._mosaics = [
-            (mosaic, Transformer.from_crs(crs, mosaic.first.crs, always_xy=True))
-            for mosaic in open_mosaics(settings.inputs.dem, [])
+    @property
+    def warnings(self) -> list[str]:
+        grouped = defaultdict(list)
+        for found in self.flags:
+            grouped[_HEADINGS.get(found.kind, "Lines that must be built break limits")].append(str(found))
+        return [
+            f"{heading} ({len(texts)}): {'; '.join(texts[:_MOST_LISTED])}"
+            + ("; the rest are in the `flags` layer of plan.gpkg." if len(texts) > _MOST_LISTED else ".")
+            for heading, texts in grouped.items()
         ]
 
-    def at(self, x: Array, y: Array) -> tuple[Array, Array]:
-        """Bilinear elevations, NaN beside a void; and whether each point's own cell has data."""
-        ground_m, has_data = np.full(len(x), np.nan), np.zeros(len(x), bool)
-        for mosaic, transformer in self._mosaics:
-            a, b, c, d, e, f = (~mosaic.first.transform)[:6]
-            east, north = transformer.transform(x, y)
-            cells = np.array([d * east + e * north + f, a * east + b * north + c])
-            (top, left), (bottom, right) = (
-                cells.min(axis=1).astype(int) - 3,
-                cells.max(axis=1).astype(int) + 3,
+
+def survey(
+    settings: Settings, forest: Forest, candidates: Candidates, network: Network, plan: Plan
+) -> Survey:
+    works, dem = works_of(settings, candidates, network, plan), SourceDem(settings, forest.crs)
+    land = _Land(settings, forest, candidates)
+    faults: list[Flag] = []
+    flags: list[Flag] = []
+    for work in works:
+        faults += land.loose_ends(work)
+        if work.is_new:
+            alignment = Alignment(work, dem)
+            breaches = [*alignment.breaches(), *land.trespasses(work), *land.long_stays(work)]
+            (flags if work.link["must_build"] else faults).extend(breaches)
+            faults += [*alignment.misstatements(), *land.uncounted_crossings(work), *land.deep_fords(work)]
+        else:
+            faults += land.not_there(work)
+    faults += mispriced(settings, forest, network, works)
+    faults += land.unbuilt(works)
+    faults += land.landings(network, plan, dem)
+    faults += land.exits(network, works)
+    # The paper's straight links cross one another by design.
+    if settings.grid.links == "routed":
+        flags += [*sharp_turns(works, dem), *sorted(unmerged(works, forest), key=lambda found: found.kind)]
+    return Survey(faults, flags)
+
+
+class _Land:
+    def __init__(self, settings: Settings, forest: Forest, candidates: Candidates) -> None:
+        self.settings, self.forest = settings, forest
+        self.streams = candidates.streams if forest.streams is None else forest.streams
+        nodes = candidates.nodes
+        self.points = dict(zip(nodes["node"], nodes.geometry.x + 1j * nodes.geometry.y, strict=True))
+        self.z_m = dict(zip(nodes["node"], nodes["z_m"], strict=True))
+        self.crossings, self.nodes = candidates.crossings, nodes.set_index("node")
+        self.barred: dict[str, list[tuple[str, gpd.GeoDataFrame]]] = {"road": [], "spur": []}
+        for mode, barriers in self.barred.items():
+            if forest.no_go is not None:
+                barriers.append(("a no-go area", forest.no_go))
+            for name, zone in settings.zones.items():
+                if forest.soils is not None and not (
+                    zone.allow_roads if mode == "road" else zone.allow_spurs
+                ):
+                    barriers.append((f"zone {name}", forest.soils[forest.soils["zone"] == name]))
+
+    def loose_ends(self, work: Work) -> Iterator[Flag]:
+        for node, end in ((work.tail, 0), (work.head, -1)):
+            off_m = np.nanmax(
+                [abs(work.points[end] - self.points[node]), abs(work.z_m[end] - self.z_m[node])]
             )
-            metres, _ = mosaic.read((left, top, right, bottom))
-            within = cells - [[top], [left]]
-            has_data |= np.isfinite(metres[tuple(within.astype(int))])
-            found = map_coordinates(metres, within - 0.5, order=1, output=float)
-            ground_m = np.where(np.isnan(ground_m), found, ground_m)
-        return ground_m, has_data
+            if off_m > _TOUCH_M:
+                yield flag("gap", f"{work} misses node {node} by {off_m:.2f} m", work.points[end])
+
+    def trespasses(self, work: Work) -> Iterator[Flag]:
+        for name, layer in self.barred[work.link["mode"]]:
+            inside = work.shape.intersection(_near(layer, work.shape, 0))
+            if inside.length > _TOUCH_M:
+                yield flag("barred ground", f"{work} runs {inside.length:.0f} m in {name}", point_on(inside))
+
+    def long_stays(self, work: Work) -> Iterator[Flag]:
+        water = self.settings.water
+        streams = _near(self.streams, work.shape, water.buffer_m)
+        if streams.is_empty:
+            return
+        stays = shapely.get_parts(work.shape.intersection(streams.buffer(water.buffer_m - _BANK_M)))
+        stay = max(stays, key=shapely.length, default=shapely.LineString())
+        if stay.length > water.longest_stay_m + _STAY_M:
+            text = f"{work} runs {stay.length:.0f} m in a stream's buffer"
+            text += f"; the limit is {water.longest_stay_m:g} m"
+            yield flag("stream buffer", text, point_on(stay))
+
+    def uncounted_crossings(self, work: Work) -> Iterator[Flag]:
+        listed = self.crossings[self.crossings["link"].to_numpy() == work.row]
+        met = shapely.get_parts(work.shape.intersection(_near(self.streams, work.shape, 0)))
+        for part in met[~shapely.is_empty(met)]:
+            # One that falls on a node may be listed under the link that ends there.
+            at_node = abs(work.points[[0, -1]] - point_on(part)).min() < _TOUCH_M
+            if not at_node and not (listed.distance(part) < _TOUCH_M).any():
+                yield flag("crossing", f"{work} crosses a stream where no crossing is listed", point_on(part))
+        is_large = listed["catchment_ha"].to_numpy() >= self.settings.water.bridge_catchment_ha
+        needed = Counter(
+            ("bridges" if large else "culverts") if work.is_road else "fords" for large in is_large
+        )
+        for structures in ("culverts", "bridges", "fords"):
+            if (paid := work.link[structures]) != needed[structures]:
+                text = f"{work} needs {needed[structures]} {structures}, but pays for {paid}"
+                yield flag("crossing", text, work.points[0])
+
+    def deep_fords(self, work: Work) -> Iterator[Flag]:
+        most_ha = self.settings.water.max_ford_catchment_ha
+        if most_ha is not None and not work.is_road:
+            listed = self.crossings[self.crossings["link"].to_numpy() == work.row]
+            for point in listed.geometry[listed["catchment_ha"].clip(lower=1e-6) > most_ha]:
+                yield flag("crossing", f"{work} fords a stream that is too large", point_on(point))
+
+    def not_there(self, work: Work) -> Iterator[Flag]:
+        """A road that is taken to exist must be in the layer, and be upgraded if its class needs that."""
+        roads, reach_m = self.forest.existing_roads, self.settings.existing_roads.snap_m + _TOUCH_M
+        off = work.shape
+        if roads is not None:
+            near = roads.iloc[roads.sindex.query(work.shape, "dwithin", distance=reach_m)]
+            fit = near[~near["needs_upgrade"]] if work.link["status"] == "existing" else near
+            off = off.difference(fit.union_all().buffer(1.01 * reach_m))
+        if off.length > _TOUCH_M:
+            text = f"{work} is {work.link['status']}, but no such road lies under {off.length:.0f} m of it"
+            yield flag("existing road", text, point_on(off))
+
+    def unbuilt(self, works: list[Work]) -> Iterator[Flag]:
+        if self.forest.must_build is None:
+            return
+        reach_m = 1.01 * self.settings.existing_roads.snap_m + _TOUCH_M  # Overshoots are trimmed.
+        built = gpd.GeoDataFrame(geometry=[work.shape for work in works if work.is_road])
+        for line in self.forest.must_build.geometry:
+            for layer in (built, self.forest.existing_roads):
+                if layer is not None:
+                    line = line.difference(_near(layer, line, reach_m).buffer(reach_m))
+            if line.length > _TOUCH_M:
+                text = f"{line.length:.0f} m of a line that must be built is not in the plan"
+                yield flag("must build", text, point_on(line))
+
+    def landings(self, network: Network, plan: Plan, dem: SourceDem) -> Iterator[Flag]:
+        landing, nodes = self.settings.landing, network.nodes
+        used = nodes[nodes["node"].isin(plan.skids["landing"]) & ~nodes["is_exit"]]
+        for name, cost in zip(used["node"], used["landing_cost"], strict=True):
+            point, limit_pct = self.points[name], landing.slope_limit_pct
+            if not math.isclose(cost, landing.cost):
+                yield flag("price", f"landing {name} costs {landing.cost:g}, stated as {cost:g}", point)
+            if (
+                math.isfinite(limit_pct)
+                and (slope_pct := dem.slope_pct(np.array([point]))[0]) > limit_pct + 1
+            ):
+                text = f"landing {name} is on ground of {slope_pct:.0f}%; the limit is {limit_pct:g}%"
+                yield flag("landing", text, point)
+
+    def exits(self, network: Network, works: list[Work]) -> Iterator[Flag]:
+        """Timber leaves at a named exit or on a public road, and pays what that costs from there on."""
+        nodes, roads = network.nodes, self.forest.existing_roads
+        used = nodes[nodes["is_exit"] & nodes["node"].isin({work.head for work in works if work.loaded})]
+        prices = dict(zip(self.forest.exits["name"], self.forest.exits["cost_per_m3"], strict=True))
+        for name, stated in zip(used["node"], used["exit_cost_per_m3"], strict=True):
+            node = self.nodes.loc[name]
+            if (price := prices.get(node["exit_name"])) is None:
+                if roads is None or not roads[roads["public"]].dwithin(node.geometry, self._snap_m).any():
+                    yield flag("exit", f"exit {name} is not named, nor on a public road", self.points[name])
+                    continue
+                by_class = self.settings.existing_roads.exit_cost_per_m3
+                price = by_class[node["road_class"]] if isinstance(by_class, dict) else by_class
+            if not math.isclose(stated, due := price * present_values(self.settings)[0], abs_tol=1e-6):
+                text = f"the onward cost from exit {name} is {due:.3f}, stated as {stated:.3f}"
+                yield flag("price", text, self.points[name])
+
+    @property
+    def _snap_m(self) -> float:
+        return self.settings.existing_roads.snap_m + _TOUCH_M
+
+
+def _near(layer: gpd.GeoDataFrame, shape: shapely.Geometry, reach_m: float) -> shapely.Geometry:
+    """The layer's features within reach of a shape, as one."""
+    found = layer.sindex.query(shape, "dwithin", distance=reach_m + _TOUCH_M)
+    return shapely.union_all(layer.sindex.geometries[found])

@@ -1,5 +1,6 @@
 """The records that a scenario gets once its plan has passed its checks."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,7 @@ def write_settings(folder: Path, settings: Settings, sources: dict[str, Any], ha
     write_json(folder / "settings.json", record)
 
 
-def write_checks(folder: Path, warnings: list[str], notes: list[str]) -> None:
-    """`warnings` are about the plan; `notes` are about the inputs and the candidate network."""
-    write_json(folder / "checks.json", {"format": FORMAT, "faults": [], "warnings": warnings, "notes": notes})
+def write_checks(folder: Path, warnings: list[str], notes: list[str], flags: Sequence[object] = ()) -> None:
+    """`warnings` are about the plan and `flags` give their places; `notes` are about the inputs and links."""
+    found = {"faults": [], "warnings": warnings, "notes": notes, "flags": flags}
+    write_json(folder / "checks.json", {"format": FORMAT, **found})

@@ -32,6 +32,8 @@ class Settings(Design):
     solver: Solver = Solver()
     road_factor: float = Field(default=1, ge=0)
     """Scales road construction, trucking and maintenance (the paper's Rfact)."""
+    merge_links: bool = True
+    """Merge the chosen roads and spurs where they cross or run side by side, and ease sharp turns."""
     currency: str = Field(default="$", max_length=12)
     """Label for money in reports. Prices are not converted."""
     title: str | None = None

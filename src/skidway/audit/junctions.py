@@ -1,0 +1,88 @@
+"""Check that a plan is one network: lines meet only at nodes, and a truck can take every turn."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+import shapely
+
+from skidway.audit.alignment import steep_switchback, switchbacks
+from skidway.audit.source_dem import SourceDem
+from skidway.audit.works import Flag, Work, flag, point_on
+from skidway.inputs import Forest
+
+_AT_NODE_M = 0.5
+_BESIDE, _FORK = 0.75, 3.25  # of two lines' widths added up: how near is side by side, and where forks end
+_LEAST_M = 5.0  # of running side by side that is worth a word
+
+
+def unmerged(works: list[Work], forest: Forest) -> Iterator[Flag]:
+    """Where a line that the plan builds crosses another away from a node, or runs beside it."""
+    shapes = np.array([work.shape for work in works], object)
+    widest_m = max((work.limits.width_m for work in works), default=0.0)
+    for i, j in shapely.STRtree(shapes).query(shapes, "dwithin", 2 * _BESIDE * widest_m).T:
+        a, b = sorted((works[i], works[j]), key=lambda work: not work.is_new)
+        if i < j and a.is_new and not (a.link["must_build"] and not b.is_new):
+            kind = "roads" if a.is_road and b.is_road else "spurs"
+            yield from _meeting(kind, a, str(b), b.shape, b.limits.width_m, b.points[[0, -1]])
+    for work in works:
+        if work.is_new and not work.shape.is_simple:
+            loop = shapely.polygonize([shapely.node(work.shape)])
+            point = work.points[0] if loop.is_empty else point_on(loop)
+            yield flag(f"unmerged {work.link['mode']}s", f"{work} crosses itself", point)
+
+    # Roads that are there, though the plan does not use them. Only a public one stops a skidder.
+    if (roads := forest.existing_roads) is None:
+        return
+    driven = shapely.union_all([work.shape for work in works if not work.is_new]).buffer(_AT_NODE_M)
+    for work in works:
+        if work.is_new and not work.link["must_build"]:
+            near = roads.iloc[roads.sindex.query(work.shape, "dwithin", distance=2 * widest_m)]
+            near = near if work.is_road else near[near["public"]]
+            if len(near) and not (idle := near.union_all().difference(driven)).is_empty:
+                kind = f"{work.link['mode']}s"
+                yield from _meeting(kind, work, "an existing road", idle, widest_m, work.points[[0, -1]])
+
+
+def _meeting(
+    kind: str, work: Work, name: str, other: shapely.Geometry, width_m: float, nodes: np.ndarray
+) -> Iterator[Flag]:
+    both_m, ends = work.limits.width_m + width_m, work.points[[0, -1]]
+    apart_m = abs(ends[:, None] - nodes).min(axis=1)
+    stations = work.at(np.arange(0.5, work.along_m[-1]))
+    clear = abs(stations[:, None] - ends[apart_m < 2 * _FORK * both_m]).min(axis=1, initial=math.inf)
+    stations = stations[clear > _FORK * both_m]
+    shapely.prepare(other)
+    beside = stations[shapely.dwithin(other, shapely.points(stations.real, stations.imag), _BESIDE * both_m)]
+    met = shapely.get_coordinates(work.shape.intersection(other)) @ [1, 1j]
+    met = met[abs(met[:, None] - ends[apart_m < _AT_NODE_M]).min(axis=1, initial=math.inf) > _AT_NODE_M]
+    if len(met) and len(beside) < 4 * both_m:
+        yield flag(f"unmerged {kind}", f"{work} crosses {name} with no junction", met[0])
+    elif len(beside) >= _LEAST_M:
+        text = f"{work} runs along {name} for {len(beside)} m"
+        yield flag(f"unmerged {kind}", text, beside[len(beside) // 2])
+
+
+def sharp_turns(works: list[Work], dem: SourceDem) -> Iterator[Flag]:
+    """Turns of loaded trucks, on to or off a new road, that need more room than a junction gives."""
+    leaving = defaultdict(list)
+    roads = [work for work in works if work.is_road and work.loaded]
+    for work in roads:
+        leaving[work.tail].append(work)
+    for a in roads:
+        for b in leaving[a.head]:
+            if not (a.is_new or b.is_new):
+                continue
+            limits, corner = (a if a.is_new else b).limits, b.points[0]
+            name = f"the turn from {a} to {b.head}"
+            turn = abs(np.angle((b.points[1] - corner) / (corner - a.points[-2])))
+            # A curve of the least radius, drawn inside the corner, must pass within a road's width of it.
+            if limits.min_radius_m / math.cos(turn / 2) - limits.min_radius_m > 1.01 * limits.width_m:
+                text = f"{name} is of {math.degrees(turn):.0f} degrees, too sharp for a truck"
+                yield flag("sharp turn", text, corner)
+                continue
+            for bend in switchbacks(np.append(a.points[:-1], b.points), limits.min_radius_m):
+                if corner in bend:
+                    for steep in steep_switchback(name, bend, dem, limits.max_switchback_slope_pct):
+                        yield flag("sharp turn", steep.text, corner)

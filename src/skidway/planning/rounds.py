@@ -1,0 +1,183 @@
+"""Solve, merge the plan into one network, and prove it against the candidates that merging added."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import NamedTuple
+
+import xarray as xr
+
+from skidway.config.settings import Settings
+from skidway.inputs import Forest
+from skidway.model import Array, Certificate, Network, Plan, Progress, SolveOptions, relative_gap
+from skidway.network import Candidates, price
+from skidway.network.ground import Ground
+from skidway.planning.enlarge import carried_over, enlarge
+from skidway.planning.layout import Layout
+from skidway.planning.mends import Mender
+from skidway.solve import solve
+from skidway.solve.clock import Clock
+
+INTERRUPTED = "interrupted by Ctrl-C"
+FIRST_GAP = 0.02  # The first plan only shows where to merge.
+# By round: how much of the gap a merged plan may lose to the solver's best before that is merged instead.
+PATIENCE = (0.4, 0.5, 0.6, 0.7, 0.85)
+SHARE, LAST_SHARE = 0.5, 0.2  # Each step gets the first of the time left, until the second of all is left.
+
+
+class Planned(NamedTuple):
+    """A plan with the candidates, merges included, that it uses and that its bound holds for."""
+
+    candidates: Candidates
+    network: Network
+    plan: Plan
+
+
+@dataclass(frozen=True, eq=False)
+class _Merged:
+    candidates: Candidates
+    network: Network
+    plan: Plan  # Its bound means nothing.
+    used: Array
+    tolls: Certificate | None
+
+
+def plan_forest(
+    settings: Settings,
+    forest: Forest,
+    terrain: xr.Dataset,
+    candidates: Candidates,
+    options: SolveOptions,
+    progress: Callable[[Progress], None] | None = None,
+    mip_path: Path | None = None,
+) -> Planned:
+    """All rounds together keep to the time limit, and Ctrl-C returns the best plan so far."""
+    network = price(settings, forest, candidates)
+    if not settings.merge_links or settings.grid.links == "straight":
+        return Planned(candidates, network, solve(network, options, progress, mip_path=mip_path))
+    rounds = _Rounds(settings, forest, terrain, options, progress, mip_path)
+    with rounds.clock.catching_ctrl_c():
+        return rounds.finished(rounds.run(candidates, network))
+
+
+class _Rounds:
+    def __init__(
+        self,
+        settings: Settings,
+        forest: Forest,
+        terrain: xr.Dataset,
+        options: SolveOptions,
+        progress: Callable[[Progress], None] | None,
+        mip_path: Path | None,
+    ) -> None:
+        self.settings, self.forest, self.terrain = settings, forest, terrain
+        self.options, self.mip_path = options, mip_path
+        self.clock = Clock(options.time_limit_s, progress)
+        self.hurried = False  # whether the clock has cut any step short
+
+    @cached_property
+    def ground(self) -> Ground:
+        return Ground(self.settings, self.forest, self.terrain)
+
+    def run(self, candidates: Candidates, network: Network) -> Planned:
+        found = self._solve(network, max(self.options.gap, FIRST_GAP), SHARE)
+        best, merged = Planned(candidates, network, found), None
+        for patience in PATIENCE:
+            if self.clock.interrupted:
+                break
+            fresh = self._merge(best.candidates, best.network, found)
+            if self.clock.interrupted:
+                break
+            if merged is None or _is_better(fresh.plan, merged.plan):
+                merged = fresh
+            elif relative_gap(merged.plan.total_cost, found.total_cost) < PATIENCE[-1] * self.options.gap:
+                patience = PATIENCE[-1]  # No better plan is to be had, but a better bound may be.
+                merged = replace(merged, tolls=found.certificate)
+            else:
+                break
+            last = patience == PATIENCE[-1] or self.clock.left_s < LAST_SHARE * self.clock.limit_s / SHARE
+            found = self._prove(merged, patience, 1.0 if last else SHARE)
+            proved = Planned(merged.candidates, merged.network, _against(merged.plan, found))
+            if not self.clock.interrupted or proved.plan.gap < best.plan.gap:
+                best = proved
+            if last or best.plan.gap <= self.options.gap:
+                break
+        return best
+
+    def _solve(self, network: Network, gap: float, share: float, **more: object) -> Plan:
+        def relay(state: Progress) -> None:
+            self.clock.report(state.phase.replace("done", "plans"), state.cost, state.bound)
+
+        options = replace(self.options, gap=gap, time_limit_s=max(share * self.clock.left_s, 1e-3))
+        plan = solve(network, options, relay, **more)  # type: ignore[arg-type]
+        self.clock.interrupted |= plan.stop_reason == INTERRUPTED
+        self.hurried |= plan.status == "time_limit"
+        return plan
+
+    def _prove(self, merged: _Merged, patience: float, share: float) -> Plan:
+        gap = self.options.gap * (1 - patience / 2)
+        return self._solve(merged.network, gap, share, start=merged.used, mip_path=self.mip_path)
+
+    def _merge(self, candidates: Candidates, network: Network, plan: Plan) -> _Merged:
+        self.clock.report("merging", plan.total_cost, plan.lower_bound)
+        spare_s = (1 - SHARE) * self.clock.left_s
+        layout = Layout(self.settings, self.forest, self.ground, candidates, network, plan)
+        Mender(layout).run(lambda: self.clock.left_s <= spare_s)
+        self.hurried |= self.clock.left_s <= spare_s
+        grown = enlarge(candidates, layout)
+        priced = price(self.settings, self.forest, grown.candidates)
+        # Timber that had no way out keeps none here, though the new landings may give it one.
+        nodes = priced.nodes.copy()
+        nodes.loc[nodes["node"].isin([site.node for site in plan.unreachable]), "volume_m3"] = 0.0
+        chosen = Network(nodes, priced.ways[grown.used | priced.ways["must_build"]])
+        quick = replace(self.options, formulation="strong", time_limit_s=max(SHARE * self.clock.left_s, 1e-3))
+        merged = solve(chosen, replace(quick, gap=self.options.gap / 10), start=chosen.ways["length_m"] >= 0)
+        self.clock.interrupted |= merged.stop_reason == INTERRUPTED
+        merged = replace(merged, unreachable=(*plan.unreachable, *merged.unreachable))
+        tolls = plan.certificate and carried_over(plan.certificate, network, priced, grown.source)
+        return _Merged(grown.candidates, priced, merged, grown.used, tolls)
+
+    def finished(self, best: Planned) -> Planned:
+        plan, gap = best.plan, self.options.gap
+        if plan.gap == 0:
+            plan = replace(plan, status="optimal", stop_reason="proved optimal")
+        elif plan.gap <= gap:
+            plan = replace(plan, status="gap_reached", stop_reason=f"proved within the gap of {100 * gap:g}%")
+        elif plan.status == "time_limit" or (self.hurried and not self.clock.left_s):
+            plan = replace(plan, status="time_limit")
+        elif plan.merge_cost:
+            plan = replace(
+                plan, status="gap_reached", stop_reason="reached its gap, which merging then widened"
+            )
+        if self.clock.interrupted:
+            plan = replace(plan, status="time_limit", stop_reason=INTERRUPTED)
+        elif plan.status == "time_limit":
+            plan = replace(plan, stop_reason=f"reached the time limit of {self.options.time_limit_s:g} s")
+        elif self.hurried:
+            plan = replace(plan, stop_reason=f"{plan.stop_reason}, after the clock cut an early round short")
+        self.clock.report("done", plan.total_cost, plan.lower_bound)
+        plan = replace(
+            plan, options=self.options, seconds=self.clock.seconds, history=tuple(self.clock.history)
+        )
+        return best._replace(plan=plan)
+
+
+def _is_better(plan: Plan, than: Plan) -> bool:
+    more_m3 = round(plan.delivered_m3 - than.delivered_m3, 3)
+    return more_m3 > 0 or (more_m3 == 0 and relative_gap(than.total_cost, plan.total_cost) > 1e-9)
+
+
+def _against(merged: Plan, found: Plan) -> Plan:
+    """The merged plan with the bound of a solve of the whole network, if both bring out the same timber."""
+    if {site.node for site in merged.unreachable} != {site.node for site in found.unreachable}:
+        return found
+    cost = merged.total_cost
+    return replace(
+        found,
+        costs=merged.costs,
+        flows=merged.flows,
+        skids=merged.skids,
+        lower_bound=cost if relative_gap(cost, found.lower_bound) < 1e-9 else found.lower_bound,
+        merge_cost=max(0.0, round(cost - found.total_cost, 6)),
+    )
