@@ -7,12 +7,12 @@
 from snakemake.utils import min_version
 
 from skidway.workflow.folder import RECORDS_BEGAN
-from skidway.workflow.snakefile import Jobs
+from skidway.workflow.snakefile import Jobs, results_folder
 
 min_version("9.27")
 
 
-workdir: config.get("out", "results")
+workdir: results_folder(workflow, config)
 
 
 jobs = Jobs(workflow)
@@ -41,7 +41,7 @@ if jobs.order.is_region:
 rule all:
     default_target: True
     input:
-        jobs.targets(),
+        jobs.targets,
 
 
 onstart:

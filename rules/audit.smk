@@ -1,10 +1,10 @@
 rule check:
     """Check a plan with code that shares nothing with the solver. A fault fails the run."""
     input:
-        jobs.in_scenario("solve"),
+        jobs.after("solve"),
         forest=jobs.stage("forest"),
     output:
-        jobs.in_scenario("check"),
+        jobs.outputs("check"),
     params:
         digest=jobs.digest("check"),
     log:
@@ -21,7 +21,7 @@ rule check:
 rule manifest:
     """Record what a forest's results were made from, and the hash of each."""
     input:
-        jobs.scenario_files,
+        jobs.after_scenarios,
         rules.report.output,
     output:
         manifest=jobs.order.within("manifest.json"),

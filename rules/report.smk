@@ -1,11 +1,11 @@
 rule export:
     """Write a checked plan as GIS layers, a print map and GPS tracks."""
     input:
-        jobs.in_scenario("solve", "check"),
+        jobs.after("solve", "check"),
         forest=jobs.stage("forest"),
         terrain=jobs.stage("terrain"),
     output:
-        jobs.in_scenario("export"),
+        jobs.outputs("export"),
     params:
         digest=jobs.digest("export"),
     log:
@@ -22,7 +22,7 @@ rule export:
 rule report:
     """Compare a forest's scenarios in a table, a workbook and a page."""
     input:
-        jobs.scenario_files,
+        jobs.after_scenarios,
         jobs.terrains,
     output:
         summary=jobs.order.within("summary.csv"),

@@ -6,7 +6,7 @@ rule solve:
         terrain=jobs.stage("terrain"),
         candidates=jobs.stage("candidates"),
     output:
-        jobs.in_scenario("solve"),
+        jobs.outputs("solve"),
     params:
         digest=jobs.digest("solve"),
     log:

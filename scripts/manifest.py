@@ -4,14 +4,18 @@ from pathlib import Path
 
 from skidway.audit.manifest import write_manifest
 from skidway.workflow.job import Job, run
+from skidway.workflow.layout import REPORTS, SCENARIO_FILES, scenario_files
 
 
 def main(job: Job) -> None:
     folders, cases = job.order.folders(job.wildcards), job.order.cases(job.wildcards)
-    on_terrain = [folders[name] for name, case in cases.items() if case.forest]
-    more = [folder / name for folder in on_terrain for name in ("candidates", "roads.gpx", "roads.kml")]
+    path = Path(job.output.manifest)
+    outputs = [path.with_name(name) for name in REPORTS]
+    for name, case in cases.items():
+        files = [file for rule in SCENARIO_FILES for file in scenario_files(rule, bool(case.forest))]
+        outputs += [folders[name] / Path(file).parts[0] for file in files]  # A folder with all that is in it.
     recipes = {name: case.keys for name, case in cases.items()}
-    write_manifest(Path(job.output.manifest), folders, recipes, [*map(Path, job.input), *more])
+    write_manifest(path, folders, recipes, outputs)
 
 
 run(main, globals())

@@ -112,3 +112,8 @@ def test_check_reports_every_forest(cli, tmp_path):
 def test_run_reports_a_bad_snakemake_argument(cli, tmp_path):
     status, _, fault = cli("run", table_project(tmp_path), "--", "--no-such-option")
     assert status == 2 and "--no-such-option" in fault
+
+
+def test_run_may_be_told_to_stop_short(cli, tmp_path):
+    status, said, _ = cli("run", table_project(tmp_path), "--", "--omit-from", "solve")
+    assert status == 0 and "Report" not in said

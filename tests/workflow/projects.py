@@ -76,6 +76,12 @@ def forest_project(folder: Path, **config) -> Path:
     return write_config(folder, **config)
 
 
+def block_solve(out: Path, scenario: str) -> None:
+    """Make a solve fail on sound inputs: a folder stands where it clears away a file."""
+    (out / scenario / "interrupted/plan.json").mkdir(parents=True)
+    (out / ".skidway").mkdir()
+
+
 def command(*args) -> list[str]:
     return [sys.executable, "-m", "skidway", *map(str, args)]
 

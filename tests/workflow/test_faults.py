@@ -24,7 +24,10 @@ def undisturbed(config):
 
 
 def start(*args):
-    return subprocess.Popen(command("run", *args), stderr=subprocess.PIPE, text=True, start_new_session=True)
+    def heed_ctrl_c():  # A test run in the background passes on its deafness to it.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    return subprocess.Popen(command("run", *args), stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c)
 
 
 def alive(processes):

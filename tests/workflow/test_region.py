@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from tests.workflow.projects import CHEAP, read_json, skidway, write_config, write_tables
+from tests.workflow.projects import CHEAP, block_solve, read_json, skidway, write_config, write_tables
 
 
 def test_bad_forests_are_reported_and_do_not_stop_the_others(tmp_path):
@@ -11,9 +11,7 @@ def test_bad_forests_are_reported_and_do_not_stop_the_others(tmp_path):
     forests = {name: {"inputs": {"network": name}} for name in ("negative", "blocked", "good")}
     config = write_config(tmp_path, forests=forests | {"typo": {"inptus": {}}}, matrix={"road_factor": [0.5]})
     out = tmp_path / "results"
-    # This forest's inputs are sound, but its solve will fail: a folder stands where it clears away a file.
-    (out / "forests/blocked/scenarios/road_factor-0.5/interrupted/plan.json").mkdir(parents=True)
-    (out / ".skidway").mkdir()
+    block_solve(out, "forests/blocked/scenarios/road_factor-0.5")
 
     done = skidway("run", config, "--cores", 1)
 
@@ -34,5 +32,6 @@ def test_bad_input_in_one_forest_is_exit_status_2(tmp_path):
     forests = {name: {"inputs": {"network": name}} for name in ("good", "absent")}
     done = skidway("run", write_config(tmp_path, forests=forests), "--dry-run")
     assert done.returncode == 2 and "Forest absent was not planned" in done.stderr
+    assert "Snakemake" not in done.stderr
     assert "solve good/base" in done.stdout and "absent" not in done.stdout
     assert not (tmp_path / "results").exists()

@@ -77,7 +77,11 @@ def run(main: Callable[[Job], None], script_globals: dict[str, Any]) -> None:
         os.dup2(log.fileno(), 2)
     sys.stdout = sys.stderr = os.fdopen(os.dup(1), "w", buffering=1, encoding="utf-8")
     try:
-        main(Job(snakemake, terminal))
+        job = Job(snakemake, terminal)
+        if job.wildcards.get("scenario"):  # The manifests above it are about to be untrue.
+            for folder in {job.folder.parents[1], Path()}:
+                (folder / "manifest.json").unlink(missing_ok=True)
+        main(job)
         return
     except InputError as error:
         heading, message = _BAD_INPUT, str(error)
@@ -99,14 +103,14 @@ def status(log: Path) -> str:
     return lines[-1] if lines else ""
 
 
-def failure(log: Path) -> Failure:
-    """Why the job with this log failed."""
+def failure(log: Path) -> Failure | None:
+    """Why the job with this log failed, if it lived to say."""
     text = _text(log, last_bytes=1 << 20)
     if _BAD_INPUT in text:
         return Failure(text.rpartition(_BAD_INPUT)[2].strip(), bad_input=True)
     if _FAILED in text:
         return Failure(text.rpartition(_FAILED)[2].strip(), bad_input=False)
-    return Failure("The job ended without a word: it was killed, or ran out of memory or disk space.", False)
+    return None
 
 
 def _text(log: Path, last_bytes: int) -> str:

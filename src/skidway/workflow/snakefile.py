@@ -16,23 +16,17 @@ from skidway.errors import InputError
 from skidway.workflow import HOME, events
 from skidway.workflow.digests import digest
 from skidway.workflow.folder import claimed
-from skidway.workflow.order import Order, Wildcards
+from skidway.workflow.layout import REGION_FILES, REPORTS, SCENARIO_FILES, scenario_files
+from skidway.workflow.order import STATE, Order, Wildcards
 from skidway.workflow.recipes import Recipes
 from skidway.workflow.resources import Resources
 
-# What each rule leaves in a scenario's folder, and what more it leaves if there is terrain.
-_FILES = {
-    "solve": (
-        *("plan.json", "flows.csv", "skids.csv", "certificate.npz", "solver.log", "model.mps"),
-        *("network/nodes.csv", "network/links.csv"),
-    ),
-    "check": ("checks.json", "settings.json"),
-    "export": ("plan.gpkg", "map.png", "map.pdf"),
-}
-_WITH_TERRAIN = {"solve": ("candidates/candidates.json",), "export": ("roads.gpx", "roads.kml")}
-_FOREST_FILES = ("summary.csv", "summary.xlsx", "report.html", "manifest.json")
-
 _held = ExitStack()  # the results folder, until a Snakemake that was started by hand ends
+
+
+def results_folder(workflow: Any, config: dict[str, Any]) -> str:
+    """Unless --directory gives it; a job on a cluster then starts there, without being told so."""
+    return "." if not workflow.is_main_process and STATE.is_dir() else str(config.get("out", "results"))
 
 
 class Jobs:
@@ -50,7 +44,7 @@ class Jobs:
         elif workflow.is_main_process:
             _prepare_here(workflow.config_settings)
         self.order = Order.read()
-        self._patterns = self.in_scenario(*_FILES)
+        self._on_terrain = all(c.forest for cases in self.order.forests.values() for c in cases.values())
         # Only a run on a cluster is given a number of jobs as well as cores.
         limits = workflow.resource_settings
         is_local = workflow.is_main_process and limits.nodes in (None, 1, limits.cores)
@@ -64,27 +58,32 @@ class Jobs:
         paths = dict.fromkeys(case.terrain for case in self.order.cases(wildcards).values())
         return [ancient(path) for path in paths if path]
 
-    def in_scenario(self, *rules: str) -> list[str]:
-        """Patterns of the files that `rules` write for every scenario."""
-        names = [name for rule in rules for name in _FILES[rule]]
-        if all(case.forest for cases in self.order.forests.values() for case in cases.values()):
-            names += [name for rule in rules for name in _WITH_TERRAIN.get(rule, ())]
+    def outputs(self, rule: str) -> list[str]:
+        """Patterns of the files that `rule` writes for every scenario."""
+        names = scenario_files(rule, self._on_terrain)
         return [self.order.within(f"scenarios/{{scenario}}/{name}") for name in names]
 
-    def scenario_files(self, wildcards: Wildcards) -> list[str]:
-        """Of all the scenarios of a forest."""
-        forest = wildcards.get("forest", "")
-        scenarios = self.order.forests[forest]
-        return [path.format(forest=forest, scenario=name) for name in scenarios for path in self._patterns]
+    def after(self, *rules: str) -> list[str]:
+        """Inputs for a job that follows `rules` in one scenario."""
+        return [self.outputs(rule)[0] for rule in rules]
+
+    def after_scenarios(self, wildcards: Wildcards) -> list[str]:
+        """Inputs for a job that follows all the scenarios of a forest."""
+        folders = self.order.folders(wildcards).values()
+        return [f"{folder.as_posix()}/{names[0]}" for folder in folders for names in SCENARIO_FILES.values()]
 
     def forest_files(self, *names: str) -> list[str]:
         return [self.order.within(name, forest) for forest in self.order.forests for name in names]
 
-    def targets(self) -> list[str]:
-        """Every result, so that any one that goes missing is made again."""
-        files = [file for forest in self.order.forests for file in self.scenario_files({"forest": forest})]
-        region = ["summary.csv", "index.html", "manifest.json"] if self.order.is_region else []
-        return files + self.forest_files(*_FOREST_FILES) + region
+    def targets(self, _: Wildcards) -> list[str]:
+        """The last results, and any lost one on the way to them, which Snakemake would not look for."""
+        files = self.forest_files(*REPORTS, "manifest.json")
+        for forest in self.order.forests:
+            for folder in self.order.folders({"forest": forest}).values():
+                names = [name for rule in SCENARIO_FILES for name in scenario_files(rule, self._on_terrain)]
+                if (folder / "plan.json").exists():
+                    files += [(folder / name).as_posix() for name in names if not (folder / name).exists()]
+        return files + ([*REGION_FILES, "manifest.json"] if self.order.is_region else [])
 
     def digest(self, rule: str) -> Callable[[Wildcards], str]:
         """The one param of each rule: Snakemake runs a job again when, and only when, this changes."""
