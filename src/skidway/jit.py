@@ -1,6 +1,8 @@
 """Numba kernels that compile once per install, also if it is read-only or many jobs start together."""
 
 import getpass
+import hashlib
+import inspect
 import tempfile
 import threading
 import time
@@ -31,6 +33,12 @@ def _lock(folder: str) -> BaseFileLock:
     return FileLock(Path(folder) / "compile.lock")
 
 
+@cache
+def _kernel_sources(folder: Path) -> str:
+    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(b"".join(text for text in sources if b"jit import" in text)).hexdigest()
+
+
 @contextmanager
 def _one_at_a_time(folder: str) -> Iterator[None]:
     """Jobs that wait here find the first one's machine code in the cache."""
@@ -54,6 +62,8 @@ def _cached(function: Function, **options: Any) -> Function:
         vars(numba.config)["CACHE_DIR"] = str(folder)
         dispatcher = jit(function)
     if dispatcher is not function:  # It is with NUMBA_DISABLE_JIT.
+        # Numba looks only at the kernel's own file, and would keep stale copies of helpers from others.
+        dispatcher._cache._cache_file._source_stamp = _kernel_sources(Path(inspect.getfile(function)).parent)
         load_or_compile = dispatcher.compile
 
         def in_turn(signature: Any) -> Any:
@@ -77,6 +87,12 @@ def lean_kernel(function: Function) -> Function:
 def lean_helper(function: Function) -> Function:
     """Like lean_kernel, for what only kernels call: Python's entry point costs most of the compile time."""
     return cast(Function, register_jitable(_nrt=False, no_cfunc_wrapper=True, error_model="numpy")(function))
+
+
+def lean_inline(function: Function) -> Function:
+    """A lean_helper so small that passing its tuples of arrays would cost more than its work."""
+    jit = register_jitable(_nrt=False, no_cfunc_wrapper=True, error_model="numpy", forceinline=True)
+    return cast(Function, jit(function))
 
 
 def inlined(function: Function) -> Function:

@@ -6,15 +6,15 @@ from typing import Literal
 
 import numpy as np
 
-from skidway.model import Array, Network, Plan, Progress, SolveOptions, Unreachable, relative_gap
+from skidway.model import Array, Certificate, Network, Plan, Progress, SolveOptions, Unreachable, relative_gap
 from skidway.solve.baseline import least_cost_paths
 from skidway.solve.clock import Clock
 from skidway.solve.methods import Answer, paper_method, strong_method, write_mip
 from skidway.solve.problem import LOAD, build_problem
 from skidway.solve.reach import stranded
-from skidway.solve.results import certificate, cost_breakdown, flow_table, skid_table
+from skidway.solve.results import certificate, cost_breakdown, flow_table, renumbered, skid_table
 from skidway.solve.routing import complete
-from skidway.solve.search import PROVED
+from skidway.solve.search import PROVED, Start
 
 __all__ = ["solve"]
 
@@ -26,12 +26,16 @@ def solve(
     *,
     start: Array | None = None,
     only: Array | None = None,
+    tolls: Certificate | None = None,
+    enough: Callable[[float, float], bool] | None = None,
     mip_path: Path | None = None,
 ) -> Plan:
     """Find the best plan that the options leave time for. Ctrl-C ends the search and returns it too.
 
     `start` marks the ways of a plan to begin from, and `only` the roads that may be used; with `only`,
-    the bound holds for those roads alone. The MIP is written to `mip_path` in MPS format.
+    the bound holds for those roads alone. The strong formulation can begin from the `tolls` of a like
+    network, and go on until `enough(cost, bound)` in place of the gap.
+    The MIP is written to `mip_path` in MPS format.
     """
     clock = Clock(options.time_limit_s, progress)
     with clock.catching_ctrl_c():
@@ -47,7 +51,9 @@ def solve(
         elif options.formulation == "paper":
             answer = paper_method(problem, options, clock, first)
         else:
-            answer = strong_method(problem, options, clock, first)
+            answer = strong_method(
+                options, clock, Start(first, renumbered(network, problem, tolls) if tolls else None, enough)
+            )
 
         costs = cost_breakdown(network, answer.routes, options.road_factor)
         cost = sum(costs.values())
@@ -83,7 +89,7 @@ def solve(
         repair_cost=answer.repair_cost,
         baseline_costs=cost_breakdown(network, baseline, options.road_factor),
         history=tuple(clock.history),
-        certificate=answer.tolls and certificate(network, problem, answer.tolls),
+        certificate=certificate(network, problem, answer.tolls) if answer.tolls else None,
     )
 
 
@@ -98,4 +104,6 @@ def _ending(
         return "gap_reached", "the paper's model reached its gap, which repairing the plan then widened"
     if clock.interrupted:
         return "time_limit", "interrupted by Ctrl-C"
+    if not clock.stopped():
+        return "time_limit", "stopped early on request"
     return "time_limit", f"reached the time limit of {options.time_limit_s:g} s"

@@ -13,52 +13,73 @@ from skidway.solve.problem import LOAD, ROAD, SPUR, Problem, offsets
 from skidway.solve.routes import Routes
 from skidway.solve.tree import LOADERS, MOVE, OUT, PASSERS, RANDOM, SHAPE, Roads, Tree
 
+CHOICES = 80
+SPURS_WATCHED = 6
 MOVES_PER_CALL = 2000  # between looks at the clock
 
 
 @lean_kernel
 def _list_landings(
-    spurs: Graph, search: Search, sites: Array, toll: Array, price: Array, landing: Array, skid: Array
+    ground: Graph,
+    search: Search,
+    sites: Array,
+    charges: tuple[Array, Array],
+    found: tuple[Array, Array, Array],
 ) -> None:
+    """Each site's nearest landings at `price`, their detours without it, and the last spurs on the way."""
+    (toll, price), (landing, skid, spurs), label = charges, found, search.label
     for site in range(len(sites)):
-        cheapest_path(spurs, search, sites[site], 1.0, toll, price, math.inf)
+        cheapest_path(ground, search, sites[site], 1.0, toll, price, math.inf)
         count = 0
         for index in range(search.number[1]):
-            vertex = search.settled[index]
-            if 2 * vertex + 1 >= len(spurs.onward) and count < landing.shape[1]:
-                landing[site, count], skid[site, count] = vertex, search.seen[vertex, 1]
+            vertex, current = label[search.settled[index], 0], label[search.settled[index], 1]
+            if 2 * vertex + 1 >= len(ground.onward) and count < landing.shape[1] - 1:
+                detour, position = search.seen[vertex, 1], 0
+                while current > 0:
+                    detour -= price[label[current, 2]]
+                    if position < spurs.shape[2]:
+                        spurs[site, count, position] = label[current, 2]
+                    current, position = label[current, 1], position + 1
+                landing[site, count], skid[site, count] = vertex, detour
                 count += 1
 
 
 class Annealer:
-    """Sees spurs only as a price per m3: their fixed costs and capacities must be folded into `price`."""
+    """A site has one way to each landing: the cheapest at `price` per m3 on top of each spur's cost."""
 
     def __init__(self, problem: Problem, price: Array) -> None:
-        self.problem, self.price = problem, price
-        self.graph = graph = open_graph(problem, problem.cost + price)
+        self.problem = problem
+        self.graph = graph = open_graph(problem, problem.cost)
         count, vertices = len(problem.site), problem.mill + 1
-        choices = int(np.clip(300_000 // count, 40, 120))
-        spurs = graph._replace(
+        choices = int(np.clip(300_000 // count, 40, CHOICES))
+        ground = graph._replace(
             first=np.minimum(graph.first, graph.first[problem.node_count]), most_settled=3 * choices
         )
-        self.landing, self.skid = np.full((count, choices), -1, np.int32), np.zeros((count, choices))
-        free = np.zeros(len(price))
-        _list_landings(spurs, new_search(problem), problem.site, free, free, self.landing, self.skid)
+        self.spur_cost = problem.fixed[problem.gate] * (problem.kind == SPUR)
+        depth = SPURS_WATCHED * (problem.capacitated or bool(self.spur_cost.any()))
+        # The last column is for the landing of the plan to start from, if that is not among the nearest.
+        self.landing, self.skid = np.full((count, choices + 1), -1), np.full((count, choices + 1), np.inf)
+        self.spurs = np.full((count, choices + 1, depth), -1, np.int32)
+        found = self.landing, self.skid, self.spurs
+        _list_landings(ground, new_search(problem), problem.site, (np.zeros(len(price)), price), found)
         self.landing_cost, self.volume_m3 = np.zeros(vertices), np.zeros(vertices)
         self.landing_cost[problem.head[problem.kind == LOAD]] = problem.fixed[problem.kind == LOAD]
         self.volume_m3[problem.site] = problem.volume_m3
 
-    def _roads(self, start: Routes) -> tuple[Roads, Array]:
+    def _roads(self, start: Routes, overflow_per_m3: float) -> tuple[Roads, Array]:
         """The arcs and choices, which include the landings of `start`; and each site's choice there."""
         problem, graph, vertices = self.problem, self.graph, self.problem.mill + 1
         order = np.lexsort((-start.volume_m3, start.site))
         main = order[np.unique(start.site[order], return_index=True)[1]]
         used = problem.head[start.arcs[problem.kind[start.arcs] == LOAD]][main]
-        skid = start.total((problem.cost + self.price) * (problem.kind == SPUR))[main]
-        skid = np.maximum(0.0, skid + graph.onward[used] - graph.onward[problem.site])
-        listed = (self.landing == used[:, None]).any(axis=1)
-        landing = np.column_stack([self.landing, np.where(listed, -1, used)])
-        site, place = np.nonzero(landing >= 0)
+        skidded = start.total(problem.cost * (problem.kind == SPUR))[main]
+        landing, skid = self.landing.copy(), self.skid.copy()
+        missing = ~(landing == used[:, None]).any(axis=1)
+        landing[missing, -1] = used[missing]
+        skid[missing, -1] = (skidded + graph.onward[used] - graph.onward[problem.site])[missing]
+        order = np.argsort(skid, axis=1, kind="stable")
+        site, rank = np.nonzero(np.take_along_axis(landing, order, axis=1) >= 0)
+        place = order[site, rank]
         chooser, landing = problem.site[site], landing[site, place]
         begin = np.zeros(vertices, np.int64)
         begin[problem.site] = np.flatnonzero(landing == used[site])
@@ -76,10 +97,14 @@ class Annealer:
             self.volume_m3,
             offsets(chooser, vertices),
             chooser.astype(np.int64),
-            landing.astype(np.int64),
-            np.column_stack([self.skid, skid])[site, place],
+            landing,
+            skid[site, place],
             offsets(landing, vertices),
             np.argsort(landing, kind="stable"),
+            self.spurs[site, place],
+            self.spur_cost,
+            problem.capacity_m3,
+            overflow_per_m3,
         )
         return roads, begin
 
@@ -97,13 +122,29 @@ class Annealer:
         counters[[MOVE, SHAPE, RANDOM]] = 1, 1, np.random.default_rng(seed).integers(1, 2**62)
         rows = [np.zeros(vertices, np.int64) for _ in range(3)]
         return Tree(
-            now, now.copy(), rows[0], rows[1], np.zeros((vertices, 2)), rows[2], counters, np.zeros(1)
+            now,
+            now.copy(),
+            rows[0],
+            rows[1],
+            np.zeros(len(weight)),
+            np.zeros((vertices, 2)),
+            rows[2],
+            counters,
+            np.zeros(1),
         )
 
-    def run(self, start: Routes, moves: int, heat: float, seed: int, stopped: Callable[[], bool]) -> Array:
+    def run(
+        self,
+        start: Routes,
+        moves: int,
+        heat: float,
+        overflow_per_m3: float,
+        seed: int,
+        stopped: Callable[[], bool],
+    ) -> Array:
         """The roads and landings after cooling from `heat` times the cost of a typical road."""
         problem, vertices = self.problem, self.problem.mill + 1
-        roads, begin = self._roads(start)
+        roads, begin = self._roads(start, overflow_per_m3)
         tree, size = self._tree(start, seed), len(problem.tail) + vertices
         work = Work(
             np.empty(size),
@@ -123,6 +164,7 @@ class Annealer:
             if stopped():
                 break
         built = (problem.kind == LOAD) & (tree.now[problem.head, LOADERS] > 0)
+        built |= tree.skidded_m3 > 1e-6
         in_use = (tree.now[:, PASSERS] > 0) & (tree.now[:, OUT] >= 0)
         built[self.graph.arc[tree.now[in_use, OUT].astype(int)]] = True
         return built

@@ -1,4 +1,4 @@
-"""The usual practice, for comparison: join each site beyond skidding reach to the nearest road, nearest first."""
+"""The usual practice: join each site beyond skidding reach to the nearest road, nearest first."""
 
 import math
 
@@ -11,7 +11,7 @@ from skidway.solve.routes import Routes
 from skidway.solve.routing import complete
 
 # With no skid limit the method has no reach to go by, and gets the best of these.
-REACHES_M = (250.0, 500.0, 1000.0, 2000.0)
+REACHES_M = (250.0, 500.0, 1000.0, 2000.0, 4000.0, math.inf)
 
 
 def _grow(problem: Problem, reach_m: float) -> Array:
@@ -25,8 +25,8 @@ def _grow(problem: Problem, reach_m: float) -> Array:
     roads = Distances(problem, np.where(problem.kind >= ROAD, problem.fixed, np.inf))
     skids = Distances(problem, np.where(problem.kind < ROAD, problem.length_m, np.inf))
     roads.add(problem.mill)
-    for vertex in np.flatnonzero(roads.cost == 0):
-        skids.add(int(vertex))
+    for vertex in np.flatnonzero(roads.cost == 0).tolist():
+        skids.add(vertex)
     built, waiting = np.zeros(len(problem.tail), bool), np.arange(len(target))
     while True:
         waiting = waiting[(skids.cost[problem.site[waiting]] > reach_m) & (skids.cost[target[waiting]] > 0)]

@@ -16,8 +16,9 @@ class Crew(ThreadPoolExecutor):
         super().__init__(max(1, self.size - 1))
 
     def each(self, work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:
-        """Results in the order of `tasks`. The calling thread takes the first."""
+        """Results in the order of `tasks`. The calling thread takes its share."""
         if self.size == 1:
             return [work(task) for task in tasks]
-        others = [self.submit(work, task) for task in tasks[1:]]
-        return [work(tasks[0]), *(other.result() for other in others)]
+        others = {index: self.submit(work, task) for index, task in enumerate(tasks) if index % self.size}
+        own = {index: work(task) for index, task in enumerate(tasks) if index not in others}
+        return [own[index] if index in own else others[index].result() for index in range(len(tasks))]

@@ -13,7 +13,7 @@ from skidway.solve.reduction import reduce
 from skidway.solve.relaxation import Tolls
 from skidway.solve.routes import Routes
 from skidway.solve.routing import complete, route
-from skidway.solve.search import StrongSearch
+from skidway.solve.search import Start, StrongSearch
 
 if TYPE_CHECKING:
     from skidway.solve.mip import Mip
@@ -31,9 +31,9 @@ class Answer:
     model_solved: bool = False  # the paper's model reached its gap, whatever repair then added
 
 
-def strong_method(problem: Problem, options: SolveOptions, clock: Clock, start: Routes) -> Answer:
+def strong_method(options: SolveOptions, clock: Clock, start: Start) -> Answer:
     with Crew(options.threads) as crew:
-        search = StrongSearch(problem, options, clock, crew, start)
+        search = StrongSearch(options, clock, crew, start)
         search.run()
     return Answer(search.best, search.bound, search.tolls, search.proof)
 

@@ -92,17 +92,21 @@ class Mip:
             cost = model.getSolObjVal(model.getBestSol()) if model.getNSols() else math.inf
             return cost, max(0.0, min(model.getDualbound(), cutoff))
 
-        events = pyscipopt.SCIP_EVENTTYPE
-        model.attachEventHandlerCallback(
-            lambda *_: watch(*state()), [events.BESTSOLFOUND, events.DUALBOUNDIMPROVED]
-        )
+        def look(*_: object) -> None:
+            # While it is being freed, SCIP announces its best cost as a bound.
+            if running and model.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
+                watch(*state())
+
+        events, running = pyscipopt.SCIP_EVENTTYPE, True
+        model.attachEventHandlerCallback(look, [events.BESTSOLFOUND, events.DUALBOUNDIMPROVED])
         model.optimize()
+        running = False
         status = model.getStatus()
         clock.interrupted |= status == "userinterrupt"
         cost, bound = state()
         values = None
         if model.getNSols():
-            best = model.getBestSol()
+            best: Any = model.getBestSol()
             by_name = {variable.name: best[variable] for variable in model.getVars()}
             values = self._split(np.array([by_name.get(name, 0.0) for name in self.names]))
         finished = status in ("optimal", "gaplimit", "infeasible")

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from skidway.jit import lean_helper, lean_kernel
+from skidway.jit import lean_helper, lean_inline, lean_kernel
 from skidway.model import Array
 from skidway.solve.heap import pop, push
 from skidway.solve.tree import (
@@ -20,6 +20,8 @@ from skidway.solve.tree import (
     haul,
     load,
     pick,
+    skid,
+    spur_charge,
     turn,
     unbuilt,
     undo,
@@ -41,7 +43,7 @@ class Work(NamedTuple):
     roots: Array
 
 
-@lean_helper
+@lean_inline
 def _offer(tree: Tree, work: Work, size: int, vertex: int, cost: float, via: int) -> int:
     if work.seen[vertex] == tree.counters[SEARCH] and cost >= work.cost[vertex]:
         return size
@@ -132,7 +134,9 @@ def _join_site(roads: Roads, tree: Tree, work: Work, site: int, noise: float) ->
         cost += roads.landing_cost[landing] * (tree.now[landing, LOADERS] == 0)
         road = unbuilt(roads, tree, landing, least - cost)
         if cost + road < least:
-            cost += road + volume_m3 * haul(roads, tree, landing)
+            cost += (
+                road + volume_m3 * haul(roads, tree, landing) + spur_charge(roads, tree, choice, volume_m3)
+            )
             if cost < least:
                 best, least, building = choice, cost, road > 0
     if building:
@@ -142,6 +146,7 @@ def _join_site(roads: Roads, tree: Tree, work: Work, site: int, noise: float) ->
             landing = roads.landing[choice]
             cost = volume_m3 * roads.skid[choice] + roads.landing_cost[landing]
             if cost < least and tree.now[landing, PASSERS] == 0:
+                cost += spur_charge(roads, tree, choice, volume_m3)
                 size = _offer(tree, work, size, landing, cost, -1 - choice)
         last = _survey(roads, tree, work, size, volume_m3, least, noise)
         if last >= 0:
@@ -160,9 +165,14 @@ def _attract(roads: Roads, tree: Tree, vertex: int) -> None:
     for slot in range(roads.first_chosen[vertex], roads.first_chosen[vertex + 1]):
         choice = roads.chosen[slot]
         site = roads.chooser[choice]
-        taken = int(now[site, OUT])
+        taken, volume_m3 = int(now[site, OUT]), roads.volume_m3[site]
         saving = roads.skid[taken] + haul(roads, tree, roads.landing[taken]) - roads.skid[choice] - onward
-        if saving * roads.volume_m3[site] > 1e-9 + roads.landing_cost[vertex] * (now[vertex, LOADERS] == 0):
+        saving = saving * volume_m3 - roads.landing_cost[vertex] * (now[vertex, LOADERS] == 0)
+        if roads.spurs.shape[1]:
+            skid(roads, tree, taken, -volume_m3)
+            saving += spur_charge(roads, tree, taken, volume_m3) - spur_charge(roads, tree, choice, volume_m3)
+            skid(roads, tree, taken, volume_m3)
+        if saving > 1e-9:
             choose(roads, tree, site, choice)
     for slot in range(roads.first_in[vertex], roads.first_in[vertex + 1]):
         arc = roads.arcs_in[slot]
@@ -178,7 +188,7 @@ def _attract(roads: Roads, tree: Tree, vertex: int) -> None:
                     turn(roads, tree, branch, arc)
 
 
-@lean_helper
+@lean_inline
 def _neighbour(roads: Roads, tree: Tree, vertex: int) -> int:
     head = roads.head[pick(tree, roads.first[vertex], roads.first[vertex + 1])]
     return vertex if head == len(tree.now) - 1 else head
@@ -286,5 +296,5 @@ def anneal(roads: Roads, tree: Tree, work: Work, start: Array, moves: int, tempe
         if not _move(roads, tree, work, mean_m3) or tree.cost[0] > cost - temperature * math.log(
             uniform(tree)
         ):
-            undo(tree)
+            undo(roads, tree)
             tree.cost[0] = cost

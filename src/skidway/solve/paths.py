@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skidway.jit import lean_helper, lean_kernel
+from skidway.jit import lean_helper, lean_inline, lean_kernel
 from skidway.model import Array
 from skidway.solve.heap import pop, push
 from skidway.solve.problem import Problem, offsets
@@ -23,6 +23,7 @@ class Graph(NamedTuple):
     gate: Array
     detour: Array  # per m3
     length_m: Array  # zero without a skid limit
+    own_only: Array  # only for timber that starts at the arc's tail
     onward: Array  # by vertex: the least cost per m3 to the mill, free of tolls and limits
     max_skid_m: float
     most_settled: int  # a search gives up after this many vertices
@@ -37,7 +38,7 @@ class Search(NamedTuple):
     skidded_m: Array  # by label
     seen: Array  # by vertex: search number, least key, that label's skid, shortest settled skid
     number: Array  # of this search; of the vertices that it has settled
-    settled: Array
+    settled: Array  # the first label of each
     path: Array  # the answer, from the mill backwards
 
 
@@ -98,7 +99,7 @@ def to_mill(problem: Problem, weight: Array) -> tuple[Array, Array]:
     return distances.cost, distances.via
 
 
-def open_graph(problem: Problem, cost: Array) -> Graph:
+def open_graph(problem: Problem, cost: Array, own_only: Array | None = None) -> Graph:
     """The graph of arcs with a finite `cost` per m3 that lead on to the mill."""
     onward, _ = to_mill(problem, cost)
     arcs = np.flatnonzero(np.isfinite(cost + onward[problem.head]))
@@ -112,6 +113,7 @@ def open_graph(problem: Problem, cost: Array) -> Graph:
         problem.gate[arcs],
         detour[order],
         problem.length_m[arcs] * math.isfinite(problem.max_skid_m),
+        np.zeros(len(arcs), bool) if own_only is None else own_only[arcs],
         onward,
         problem.max_skid_m,
         problem.mill + 1,
@@ -130,7 +132,7 @@ def _begin(search: Search, site: int) -> int:
     return 1
 
 
-@lean_helper
+@lean_inline
 def _beaten(seen: Array, number: float, vertex: int, key: float, skidded_m: float) -> bool:
     """Whether a label at `vertex` is both no dearer and no longer than this one; if none is, note it."""
     if seen[vertex, 0] != number:
@@ -167,7 +169,7 @@ def cheapest_path(
         if skidded_m >= seen[vertex, 3]:
             continue
         if seen[vertex, 3] == math.inf:
-            search.settled[search.number[1]] = vertex
+            search.settled[search.number[1]] = current
             search.number[1] += 1
         seen[vertex, 3] = skidded_m
         room = len(keys) - labels - graph.first[vertex + 1] + graph.first[vertex]
@@ -178,13 +180,11 @@ def cheapest_path(
             if total >= ceiling:
                 break
             total += toll[graph.gate[slot]] + volume_m3 * price[graph.arc[slot]]
-            head = graph.head[slot]
-            so_far_m = skidded_m + graph.length_m[slot] if 2 * head < mill else 0.0
-            if (
-                total >= ceiling
-                or so_far_m > graph.max_skid_m
-                or _beaten(seen, number, head, total, so_far_m)
-            ):
+            head, so_far_m = graph.head[slot], skidded_m + graph.length_m[slot]
+            if total >= ceiling or so_far_m > graph.max_skid_m or (graph.own_only[slot] and current > 0):
+                continue
+            so_far_m *= 2 * head < mill  # Forgotten once the timber is on a truck.
+            if _beaten(seen, number, head, total, so_far_m):
                 continue
             label[labels, 0], label[labels, 1], label[labels, 2] = head, current, graph.arc[slot]
             search.skidded_m[labels] = so_far_m

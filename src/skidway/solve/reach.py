@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from skidway.solve.capacity import Allocation
+from skidway.model import Array
+from skidway.solve.capacity import share_out
 from skidway.solve.paths import to_mill
 from skidway.solve.problem import Problem
 
@@ -30,21 +31,22 @@ def stranded(problem: Problem) -> dict[int, str]:
     return dict(sorted(reasons.items()))
 
 
-def _needs_spur(problem: Problem) -> np.ndarray:
+def _needs_spur(problem: Problem) -> Array:
     spurs = (problem.head < problem.node_count).astype(float)
     return to_mill(problem, spurs)[0][problem.site] > 0
 
 
-def _overflowing(problem: Problem) -> list[int]:
+def _overflowing(problem: Problem) -> Array:
     """Whole sites to leave out so that the rest fit, such that none of them could be put back."""
-    flows = Allocation(problem, np.zeros(len(problem.cost)))
-    short = np.flatnonzero(flows.solve())
-    for site in short:
-        flows.ship(site, False)
-    left_out = []
-    for site in short[np.argsort(-problem.volume_m3[short], kind="stable")]:
-        flows.ship(site, True)
-        if flows.solve().any():
-            flows.ship(site, False)
-            left_out.append(int(site))
-    return left_out
+
+    def short(sites: Array) -> Array:
+        return share_out(problem.with_sites(sites), problem.length_m)[1]
+
+    fits = np.ones(len(problem.site), bool)
+    while fits.any() and (left := short(fits)).any():  # Without the skid limit first, then with it.
+        fits[np.flatnonzero(fits)[left]] = False
+    doubtful = np.flatnonzero(~fits)
+    for site in doubtful[np.argsort(-problem.volume_m3[doubtful], kind="stable")]:
+        fits[site] = True
+        fits[site] = not short(fits).any()
+    return np.flatnonzero(~fits)

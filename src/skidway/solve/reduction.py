@@ -122,8 +122,15 @@ def reduce(problem: Problem, tolls: Tolls, slack: float, most: int, *, whole: bo
     length = np.floor(problem.length_m * MICROMETRES) * math.isfinite(problem.max_skid_m)
     layout = _Layout(problem.leaving, problem.head, length, problem.max_skid_m * MICROMETRES)
     size = most + 2
-    numbers = [np.empty(rows, np.int32) for rows in (size, size, vertices, size)]
-    states = _States(numbers[0], np.empty(size), np.empty(size), *numbers[1:3], np.empty(size), numbers[3])
+    states = _States(
+        vertex=np.empty(size, np.int32),
+        skidded=np.empty(size),
+        cost=np.empty(size),
+        sibling=np.empty(size, np.int32),
+        latest=np.empty(vertices, np.int32),
+        keys=np.empty(size),
+        items=np.empty(size, np.int32),
+    )
     heap = np.empty(len(length) + 1), np.empty(len(length) + 1, np.int32)
     via, buffer = np.empty(vertices, np.int32), np.empty((most, 3), np.int32)
     per_m3 = problem.cost + tolls.price

@@ -9,12 +9,21 @@ from dataclasses import dataclass
 import numpy as np
 
 from skidway.model import Array
+from skidway.solve import tolls as kernels
+from skidway.solve.congestion import Congestion
 from skidway.solve.crew import Crew
 from skidway.solve.paths import new_search, open_graph
-from skidway.solve.problem import SPUR, Problem
-from skidway.solve.tolls import Arcs, Scratch, Sites, add_flows, choose_paths, price_sites, settle_tolls
+from skidway.solve.problem import LEAVE, Problem
+from skidway.solve.tolls import COLLECTED, PAYERS_M3, USERS, Arcs, Scratch, Sites
 
-P = dict(paths=8, tau=0.007, growth=0.12, inner=3, rho=0.02, c=10)
+PATHS = 16  # that a site remembers
+TURNS = 3  # of paths and tolls for each search, which costs more
+STIFFNESS = 0.007  # of a gate's tolls together, as a part of its fixed cost
+GROWTH = 0.12  # of a toll's stiffness with the toll
+PRICE_STIFFNESS = 0.05  # as a part of a typical cost per m3
+NEWCOMERS = 5  # sites for which a part of each gate's uncovered cost is kept back
+RECENCY = 10  # the mean of tolls rests mostly on the last 1 / RECENCY of the steps
+WARM_STEPS = 100  # what tolls taken over count for in the mean
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,29 +34,30 @@ class Tolls:
     first: Array
     gate: Array
     toll: Array
-    price: Array
-    paid: Array
-    uncovered: Array  # by gate: the fixed cost that tolls leave unpaid
+    price: Array  # by arc, per m3
+    landing_price: Array  # by arc, per m3 that is loaded at its end
+    paid: Array  # by site, on its cheapest path
+    uncovered: Array  # by gate: the fixed cost left unpaid
 
 
 class Relaxation:
     def __init__(self, problem: Problem, crew: Crew) -> None:
-        self.problem, self.crew = problem, crew
-        self.graph = open_graph(problem, problem.cost)
-        m, k, paths = len(problem.tail), len(problem.site), int(P["paths"])
-        self.limited = np.flatnonzero((problem.kind == SPUR) & problem.capacitated)
-        per_m3 = (problem.cost + problem.fixed / problem.volume_m3.sum())[problem.kind <= 2].mean()
+        self.problem, self.crew, self.congestion = problem, crew, Congestion(problem)
+        extended = self.congestion.extended
+        self.graph = open_graph(extended, extended.cost, self.congestion.own_only)
+        m, k = len(extended.tail), len(problem.site)
+        per_m3 = (problem.cost + problem.fixed / problem.volume_m3.sum())[problem.kind != LEAVE].mean()
         self.arcs = Arcs(
-            gate=problem.gate,
-            cost=problem.cost,
-            fixed=problem.fixed.copy(),
+            gate=extended.gate,
+            cost=extended.cost,
+            fixed=extended.fixed.copy(),
             built=np.zeros(m),
             stiffness=np.zeros(m),
             price=np.zeros(m),
             pressure=np.full(m, -np.inf),
             allowance=np.zeros(m),
-            price_stiffness=P["rho"] * float(per_m3),
-            growth=float(P["growth"]),
+            price_stiffness=PRICE_STIFFNESS * float(per_m3),
+            growth=GROWTH,
         )
         self.sites = Sites(
             node=problem.site,
@@ -55,97 +65,141 @@ class Relaxation:
             weight=0.1 + problem.volume_m3 / problem.volume_m3.mean(),
             paid=np.zeros(k),
             first=np.zeros(k + 1, np.int64),
-            count=np.zeros(k, np.int64),
+            filled=np.zeros(k, np.int64),
             gate=np.zeros(0, np.int32),
             toll=np.zeros(0),
+            mean=np.zeros(0),
             use=np.zeros(0),
-            paths=np.zeros((k, paths, 0), np.int32),
-            path_size=np.zeros((k, paths), np.int32),
-            share=np.zeros((k, paths)),
+            paths=np.zeros((k, PATHS, 0), np.int32),
+            path_size=np.zeros((k, PATHS), np.int32),
+            share=np.zeros((k, PATHS)),
+            idle=np.zeros((k, PATHS), np.int32),
             longest=np.zeros(k, np.int64),
             refused=np.zeros(k, np.int64),
         )
         self.workers = [
             (
-                new_search(problem),
+                new_search(extended),
                 Scratch(np.zeros(m), np.zeros(m), np.zeros(m), np.zeros(m, np.int8)),
                 chosen,
             )
             for chosen in np.array_split(np.argsort(np.arange(k) // 16 % crew.size, kind="stable"), crew.size)
         ]
-        # By gate: its tolls, how they answer the fraction built, the weight of its users, the m3 of its payers.
-        self.collected, self.slope, self.users, self.holders = (np.zeros(m) for _ in range(4))
-        self.crowd = np.ones(m)
-        self.live = np.zeros((0, 2), np.int32)
-        self.estimate = -np.inf
-        self.scale = 1.0
+        # Sums are taken in blocks that do not depend on the threads, so that rounding does not either.
+        self.blocks = np.linspace(0, k, (2 if k < 1000 else 4) + 1).astype(int)
+        self.totals = np.zeros((len(self.blocks) - 1 + problem.capacitated, m, 4))
+        self.crowd, self.prices, self.mean_prices = np.ones(m), np.zeros(m), np.zeros(m)
+        self.steps = 0
         self._choose(explore=True)  # Learns how long paths are.
         self._make_room()
 
     def _choose(self, explore: bool) -> None:
         self.crew.each(
-            lambda own: choose_paths(self.graph, self.arcs, self.sites, *own, explore), self.workers
+            lambda own: kernels.choose_paths(self.graph, self.arcs, self.sites, *own, explore), self.workers
         )
+        if self.problem.capacitated:
+            self.congestion.flow_m3 = self._extended_flow_m3()
+
+    def _tally(self, commit: bool) -> None:
+        def add_up(block: int) -> None:
+            start, stop = self.blocks[block : block + 2]
+            kernels.tally_tolls(self.arcs, self.sites, start, stop, self.totals[block], commit)
+
+        self.crew.each(add_up, range(len(self.blocks) - 1))
+        if self.problem.capacitated:
+            self.congestion.settle(self.arcs, self.prices, self.totals[-1], commit)
 
     def _make_room(self) -> None:
         sites = self.sites
         if (missing := sites.longest.max() - sites.paths.shape[2]) > 0:
             sites = sites._replace(paths=np.pad(sites.paths, ((0, 0), (0, 0), (0, missing + 8))))
-        if (sites.count * 9 // 8 + sites.refused + sites.longest > np.diff(sites.first)).any():
-            room = (sites.count + sites.refused) * 3 // 2 + 2 * sites.longest + 64
+        if (sites.filled * 9 // 8 + sites.refused + sites.longest > np.diff(sites.first)).any():
+            room = (sites.filled + sites.refused) * 3 // 2 + 2 * sites.longest + 64
             first = np.concatenate([[0], np.cumsum(room)])
-            old, new = _entries(sites.first, sites.count), _entries(first, sites.count)
-            columns = {
-                name: np.zeros(first[-1], getattr(sites, name).dtype) for name in ("gate", "toll", "use")
-            }
+            old, new = _entries(sites.first, sites.filled), _entries(first, sites.filled)
+            names = ("gate", "toll", "mean", "use")
+            columns = {name: np.zeros(first[-1], getattr(sites, name).dtype) for name in names}
             for name, column in columns.items():
                 column[new] = getattr(sites, name)[old]
             sites = sites._replace(first=first, **columns)
-            self.live = np.empty((first[-1], 2), np.int32)
         sites.refused[:] = 0
         self.sites = sites
 
-    def flow_m3(self) -> Array:
-        flow = np.zeros(len(self.problem.tail))
-        add_flows(self.sites, flow)
-        return flow
+    def start_from(self, site: Array, gate: Array, toll: Array, price: Array, landing_price: Array) -> None:
+        """Take over tolls, given in order of site, and prices by arc."""
+        count = np.bincount(site, minlength=len(self.problem.site))
+        self.sites.filled[:], self.sites.refused[:] = 0, count
+        self._make_room()
+        entries = _entries(self.sites.first, count)
+        self.sites.filled[:], self.sites.gate[entries] = count, gate
+        self.sites.toll[entries] = self.sites.mean[entries] = toll
+        self.sites.use[entries] = 0.0
+        self._tally(commit=True)
+        if self.problem.capacitated:
+            self.prices[:] = self.mean_prices[:] = np.concatenate(
+                [price, landing_price[self.congestion.last]]
+            )
+            self.arcs.price[:] = self.congestion.arc_prices(self.prices)
+        self.steps = WARM_STEPS
 
-    def _price_capacity(self) -> None:
-        arcs, spurs, capacity_m3 = self.arcs, self.limited, self.problem.capacity_m3
-        flow = self.flow_m3()[spurs]
-        rise = arcs.price_stiffness * (flow - capacity_m3) / np.maximum(flow, capacity_m3)
-        arcs.price[spurs] = np.maximum(0, arcs.price[spurs] + rise)
-        arcs.pressure[spurs] = arcs.price[spurs] + rise
+    def _extended_flow_m3(self) -> Array:
+        flow_m3 = np.zeros(len(self.arcs.gate))
+        kernels.add_flows(self.sites, flow_m3)
+        return flow_m3
+
+    def flow_m3(self) -> Array:
+        """By arc; loading arcs are left out under a spur capacity."""
+        return self.congestion.merged(self._extended_flow_m3())
+
+    def built(self) -> Array:
+        """By arc, the fraction built."""
+        return np.clip(self.arcs.built[self.problem.gate], 0, 1)
 
     def step(self) -> None:
         """Search once for better paths, then let paths and tolls answer each other a few times."""
-        problem, arcs = self.problem, self.arcs
-        spare = np.maximum(0, arcs.fixed - self.collected) / (
-            self.holders + P["c"] * problem.volume_m3.mean()
+        arcs, totals = self.arcs, self.totals.sum(axis=0)
+        payers_m3 = totals[:, PAYERS_M3] + NEWCOMERS * self.problem.volume_m3.mean()
+        arcs.allowance[:] = (
+            arcs.price + (np.maximum(0, arcs.fixed - totals[:, COLLECTED]) / payers_m3)[arcs.gate]
         )
-        arcs.allowance[:] = arcs.price + spare[problem.gate]
-        self.crowd += 0.3 * (np.maximum(1, self.users) - self.crowd)
-        arcs.stiffness[:] = self.scale * P["tau"] * arcs.fixed / self.crowd
-        for turn in range(int(P["inner"])):
+        self.crowd += 0.3 * (np.maximum(1, totals[:, USERS]) - self.crowd)
+        arcs.stiffness[:] = STIFFNESS * arcs.fixed / self.crowd
+        for turn in range(TURNS):
             self._choose(explore=turn == 0)
-            settle_tolls(arcs, self.sites, self.collected, self.slope, self.users, self.holders, self.live)
-            if problem.capacitated:
-                self._price_capacity()
+            self._tally(commit=False)
+            kernels.settle_gates(arcs, self.totals)
+            self._tally(commit=True)
+        self.steps += 1
+        recent = RECENCY / (self.steps + RECENCY - 1)
+        self.mean_prices += recent * (self.prices - self.mean_prices)
+        self.crew.each(lambda own: kernels.average_tolls(self.sites, own[-1], recent), self.workers)
         self._make_room()
 
-    def tolls(self) -> Tolls:
-        """The present tolls and their bound, worked out afresh."""
-        problem, sites, price = self.problem, self.sites, self.arcs.price
-        self.crew.each(lambda own: price_sites(self.graph, self.arcs, sites, *own), self.workers)
-        entries = _entries(sites.first, sites.count)
+    def tolls(self, averaged: bool = False) -> Tolls:
+        """The present tolls, or their recent mean, and their bound worked out afresh."""
+        problem, congestion, count = self.problem, self.congestion, len(self.problem.tail)
+        sites = self.sites._replace(toll=self.sites.mean) if averaged else self.sites
+        prices = self.mean_prices if averaged else self.prices
+        arcs = self.arcs._replace(price=congestion.arc_prices(prices))
+        self.crew.each(lambda own: kernels.price_sites(self.graph, arcs, sites, *own), self.workers)
+        entries = _entries(sites.first, sites.filled)
         gate, toll = sites.gate[entries], sites.toll[entries]
-        uncovered = problem.fixed - np.bincount(gate, toll, len(price))
-        bound = problem.sunk_cost + sites.paid.sum() + np.minimum(0, uncovered).sum()
+        uncovered, bound = (
+            problem.fixed - np.bincount(gate, toll, count),
+            problem.sunk_cost + sites.paid.sum(),
+        )
         if problem.capacitated:
-            bound -= problem.capacity_m3 * price.sum()
-        first = np.concatenate([[0], np.cumsum(sites.count)])
+            uncovered -= congestion.credit(prices[count:])[:count]
+            bound -= problem.capacity_m3 * prices[:count].sum()
         return Tolls(
-            float(bound), first, gate, toll, price.copy(), sites.paid.copy(), np.maximum(0, uncovered)
+            bound=float(bound + np.minimum(0, uncovered).sum()),
+            first=np.concatenate([[0], np.cumsum(sites.filled)]),
+            gate=gate,
+            toll=toll,
+            price=prices[:count].copy(),
+            landing_price=np.bincount(congestion.last, prices[count:], count).astype(float),
+            paid=sites.paid.copy(),
+            uncovered=np.maximum(0, uncovered),
         )
 
 

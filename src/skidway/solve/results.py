@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from skidway.model import EXTRA_FIXED_COSTS, Certificate, Network
+from skidway.model import EXTRA_FIXED_COSTS, Array, Certificate, Network
 from skidway.solve.problem import LEAVE, LOAD, ROAD, SPUR, Problem
 from skidway.solve.relaxation import Tolls
 from skidway.solve.routes import Routes
@@ -77,8 +77,24 @@ def certificate(network: Network, problem: Problem, tolls: Tolls) -> Certificate
     name = problem.origin + directions * (problem.kind == LOAD)
     site = np.repeat(problem.site, np.diff(tolls.first))
     paid = tolls.toll > 0
-    price = np.zeros(directions)
-    price[problem.origin[problem.kind == SPUR]] = tolls.price[problem.kind == SPUR]
+    prices, spurs = np.zeros((2, directions)), problem.kind == SPUR
+    prices[:, problem.origin[spurs]] = tolls.price[spurs], tolls.landing_price[spurs]
     return Certificate(
-        tolls.bound, site[paid], name[tolls.gate[paid]].astype(np.int32), tolls.toll[paid], price
+        tolls.bound, site[paid], name[tolls.gate[paid]].astype(np.int32), tolls.toll[paid], *prices
     )
+
+
+def renumbered(network: Network, problem: Problem, given: Certificate) -> tuple[Array, ...]:
+    """The arguments of Relaxation.start_from: what is left of a certificate in this problem."""
+    directions = 2 * len(network.ways)
+    gate_of, site_of = np.full(directions + problem.node_count, -1), np.full(problem.node_count, -1)
+    tolled = problem.fixed[problem.gate] > 0
+    gate_of[(problem.origin + directions * (problem.kind == LOAD))[tolled]] = problem.gate[tolled]
+    site_of[problem.site] = np.arange(len(problem.site))
+    site, gate = site_of[given.site], gate_of[given.gate]
+    known = np.flatnonzero((site >= 0) & (gate >= 0) & (given.toll > 0))
+    known = known[np.unique(site[known] * len(problem.gate) + gate[known], return_index=True)[1]]
+    prices = np.zeros((2, len(problem.gate)))
+    spurs = np.flatnonzero((problem.kind == SPUR) & (problem.origin < len(given.capacity_price)))
+    prices[:, spurs] = given.capacity_price[problem.origin[spurs]], given.landing_price[problem.origin[spurs]]
+    return site[known], gate[known], given.toll[known], *np.maximum(0.0, prices)

@@ -3,14 +3,10 @@
 import numpy as np
 
 from skidway.model import Array
-from skidway.solve.capacity import Allocation
+from skidway.solve.capacity import share_out
 from skidway.solve.paths import open_graph, to_mill
 from skidway.solve.problem import LOAD, ROAD, SPUR, Problem
 from skidway.solve.routes import Routes, trace
-
-
-def cheaper(first: Routes | None, second: Routes | None) -> Routes | None:
-    return first if second is None or (first is not None and first.cost <= second.cost) else second
 
 
 def _clashes(routes: Routes) -> Array:
@@ -22,23 +18,29 @@ def _clashes(routes: Routes) -> Array:
     )
 
 
-def route(problem: Problem, allowed: Array) -> Routes | None:
-    """Move all timber at least cost over the allowed arcs; None if they do not suffice."""
+def _attempt(problem: Problem, allowed: Array) -> tuple[Routes | None, Array]:
+    """The routes; or None, and the sites left with timber."""
     cost = np.where(allowed | ((problem.kind == LOAD) & (problem.fixed == 0)), problem.cost, np.inf)
     # One road out of each node: were ties broken per site, a link could be paid for twice.
     _, via = to_mill(problem, cost)
     cost[(problem.kind >= ROAD) & (via[problem.tail] != np.arange(len(cost)))] = np.inf
     while True:
         if problem.capacitated:
-            routes = Allocation(problem, cost).routes()
+            routes, short = share_out(problem, cost)
         else:
             routes = trace(problem, open_graph(problem, cost))
-        if routes is None or np.isinf(routes.cost):
-            return None
+            short = np.diff(routes.first) == 0
+        if routes is None or short.any():
+            return None, short
         clashes = _clashes(routes)
         if not clashes.any():
-            return routes
+            return routes, short
         cost[clashes] = np.inf  # Their timber can be loaded where the road begins.
+
+
+def route(problem: Problem, allowed: Array) -> Routes | None:
+    """Move all timber at least cost over the allowed arcs; None if they do not suffice."""
+    return _attempt(problem, allowed)[0]
 
 
 def with_free(problem: Problem, built: Array) -> Array:
@@ -51,14 +53,18 @@ def with_free(problem: Problem, built: Array) -> Array:
 def complete(problem: Problem, built: Array) -> Routes:
     """A plan on the `built` arcs, with whatever more is needed to reach every site."""
     allowed = with_free(problem, built)
-    routes = route(problem, allowed)
-    if routes is None:
+    routes, short = _attempt(problem, allowed)
+    # If timber is still left once every site has a path, spurs overflow: make skidding ever dearer.
+    for penalty in (0, 3, 10, 30, 100, 1e3, 1e4, 1e6):
+        if routes is not None:
+            return routes
+        per_m3 = problem.cost + penalty * (problem.kind == SPUR) * (problem.cost + problem.cost.mean())
         charge = np.where(allowed, 0.0, problem.fixed)
-        allowed |= trace(problem, open_graph(problem, problem.cost), charge=charge, shared=True).used
-        routes = route(problem, with_free(problem, allowed))
-    if routes is None:  # Spurs overflow. The programme pays only a share of each new road, so ask for more.
-        spilled = Allocation(problem, problem.cost, np.where(allowed, 0.0, 5 * problem.fixed)).routes()
-        routes = route(problem, with_free(problem, allowed | spilled.used) if spilled else allowed | True)
+        added = trace(problem.with_sites(short), open_graph(problem, per_m3), charge=charge, shared=True).used
+        if (added & ~allowed).any():
+            allowed = with_free(problem, allowed | added)
+            routes, short = _attempt(problem, allowed)
+    routes = routes or route(problem, np.ones(len(allowed), bool))
     assert routes is not None, "every site of a problem can be reached"
     return routes
 

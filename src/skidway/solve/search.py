@@ -5,6 +5,8 @@ a run that reaches its gap gives the same plan on any machine and number of thre
 """
 
 import math
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -14,7 +16,7 @@ from skidway.solve.annealing import Annealer
 from skidway.solve.clock import Clock
 from skidway.solve.crew import Crew
 from skidway.solve.paths import to_mill
-from skidway.solve.problem import LOAD, ROAD, SPUR, Problem
+from skidway.solve.problem import LOAD, ROAD, SPUR
 from skidway.solve.reduction import Steps, reduce
 from skidway.solve.relaxation import Relaxation, Tolls
 from skidway.solve.routes import Routes
@@ -29,13 +31,20 @@ FIRST_MIP_STEPS = 12_000
 MOST_MIP_STEPS = 1_500_000
 
 
+@dataclass(frozen=True, eq=False)
+class Start:
+    routes: Routes
+    tolls: tuple[Array, ...] | None = None  # the arguments of Relaxation.start_from
+    enough: Callable[[float, float], bool] | None = None  # of cost and bound, in place of the gap
+
+
 class StrongSearch:
-    def __init__(
-        self, problem: Problem, options: SolveOptions, clock: Clock, crew: Crew, start: Routes
-    ) -> None:
-        self.problem, self.options, self.clock, self.crew = problem, options, clock, crew
-        self.best = start
-        self.relaxation = Relaxation(problem, crew)
+    def __init__(self, options: SolveOptions, clock: Clock, crew: Crew, start: Start) -> None:
+        self.problem, self.options, self.clock, self.crew = start.routes.problem, options, clock, crew
+        self.best, self.enough = start.routes, start.enough
+        self.relaxation = Relaxation(self.problem, crew)
+        if start.tolls is not None:
+            self.relaxation.start_from(*start.tolls)
         self.tolls: Tolls = self.relaxation.tolls()
         self.mip_bound = 0.0
         self.proof: Mip | None = None  # the model that mip_bound rests on
@@ -51,8 +60,14 @@ class StrongSearch:
     def gap(self) -> float:
         return relative_gap(self.best.cost, self.bound)
 
+    @property
+    def aim(self) -> float:
+        """The gap to close to: the one asked for, unless that is reached and still not `enough`."""
+        return self.options.gap if self.gap > self.options.gap else self.gap / 2
+
     def over(self) -> bool:
-        return self.gap <= max(self.options.gap, PROVED) or self.clock.stopped()
+        enough = self.enough(self.best.cost, self.bound) if self.enough else self.gap <= self.options.gap
+        return enough or self.gap <= PROVED or self.clock.stopped()
 
     def offer(self, phase: str, routes: Routes | None) -> None:
         if routes is not None and routes.cost < self.best.cost * (1 - 1e-12):
@@ -68,32 +83,32 @@ class StrongSearch:
             if not self.over():
                 self.improve_plan(effort)
             # Once the bound creeps, only branching will close the gap.
-            creeping = self.tolls.bound - before < 0.1 * (
-                self.best.cost * (1 - self.options.gap) - self.bound
-            )
+            creeping = self.tolls.bound - before < 0.1 * (self.best.cost * (1 - self.aim) - self.bound)
             if not self.over() and (creeping or effort % 8 == 7):
                 self.branch()
             effort += 1
 
     def raise_bound(self, steps: int) -> None:
-        for step in range(steps):
+        for step in range(1, steps + 1):
             self.relaxation.step()
-            if step % 5 == 4 or self.clock.stopped():
-                if (tolls := self.relaxation.tolls()).bound > self.tolls.bound:
+            last = step == steps or self.clock.stopped()
+            # The mean leads while tolls still swing, and lags once they have settled.
+            for averaged in (False, True) if last else (step % 10 == 0,) if step % 5 == 0 else ():
+                if (tolls := self.relaxation.tolls(averaged)).bound > self.tolls.bound:
                     self.tolls = tolls
                 self.offer("bound", None)
-                if self.over():
-                    return
+            if self.over():
+                return
 
     def rounded(self, threshold: float) -> Routes:
         """Build what the relaxation mostly uses, and join it up along the roads that it favours."""
         problem = self.problem
-        share = np.clip(self.relaxation.arcs.built[problem.gate], 0, 1)
+        share = self.relaxation.built()
         flow_m3 = self.relaxation.flow_m3()
         weight = (problem.fixed + problem.volume_m3.mean() * problem.cost) * np.where(
             flow_m3 > 0, 1.01 - share, 1.01
         )
-        weight = weight / (0.01 + share) + 0.0
+        weight = weight / (0.01 + share)
         _, via = to_mill(problem, np.where(problem.kind >= ROAD, weight, np.inf))
         wanted = np.bincount(problem.tail, share, problem.mill + 1) >= threshold
         built = (problem.kind == SPUR) & (flow_m3 > 0) | (problem.kind == LOAD) & (share >= threshold)
@@ -108,7 +123,11 @@ class StrongSearch:
         """Spurs' capacities and fixed costs as a price per m3, at the relaxation's flows."""
         problem = self.problem
         flow_m3 = np.maximum(self.relaxation.flow_m3(), problem.volume_m3.mean())
-        return self.relaxation.arcs.price + (problem.kind == SPUR) * problem.fixed[problem.gate] / flow_m3
+        return (
+            self.tolls.price
+            + self.tolls.landing_price
+            + (problem.kind == SPUR) * problem.fixed[problem.gate] / flow_m3
+        )
 
     def improve_plan(self, effort: int) -> None:
         problem = self.problem
@@ -119,15 +138,22 @@ class StrongSearch:
         price = self.spur_prices()
         if self.annealer is None or price.any():
             self.annealer = Annealer(problem, price)
-        annealer, moves = self.annealer, len(problem.site) * min(4 * 2**effort, 20 + 20 * effort, 300)
+        annealer, moves = self.annealer, len(problem.site) * min(8 * 2**effort, 20 + 10 * effort, 200)
 
-        def chain(task: tuple[Routes, float, int]) -> Routes:
-            built = annealer.run(task[0], moves, task[1], task[2], self.clock.stopped)
-            routes = complete(problem, built | (problem.kind == SPUR) & task[0].used)
+        spur_costs = problem.cost[problem.kind == SPUR]
+        overflows = self.seeds.uniform(0.6, 2.5, CHAINS) * (spur_costs.mean() if problem.capacitated else 0.0)
+        seeds = self.seeds.integers(2**62, size=CHAINS)
+        heats = self.seeds.uniform(0.03, 0.15, CHAINS)
+        starts = start, self.best
+
+        def chain(index: int) -> Routes:
+            built = annealer.run(
+                starts[index], moves, heats[index], overflows[index], seeds[index], self.clock.stopped
+            )
+            routes = complete(problem, built)
             return reroute(routes) if problem.fixed[problem.kind == SPUR].any() else routes
 
-        seeds = self.seeds.integers(2**62, size=CHAINS)
-        for routes in self.crew.each(chain, [(start, 0.05, seeds[0]), (self.best, 0.12, seeds[1])]):
+        for routes in self.crew.each(chain, range(CHAINS)):
             self.offer("plans", routes)
 
     def branch(self) -> None:
@@ -135,7 +161,7 @@ class StrongSearch:
         problem, tolls = self.problem, self.tolls
         most, self.mip_steps = self.mip_steps, min(MOST_MIP_STEPS, self.mip_steps * 3 // 2)
         # Plans dearer than this need not be told apart: the gap allows for them.
-        target = self.best.cost * (1 - 0.99 * self.options.gap)
+        target = self.best.cost * (1 - 0.99 * self.aim)
         for ceiling in dict.fromkeys((self.best.cost, target)):
             steps = reduce(problem, tolls, ceiling - tolls.bound, most, whole=not problem.capacitated)
             if steps is not None:
@@ -156,7 +182,7 @@ class StrongSearch:
 
         outcome = model.mip.scip(
             self.clock,
-            0.99 * self.options.gap,
+            0.99 * self.aim,
             watch,
             cutoff=cost * (1 + 1e-7),
             limits_nodes=self.mip_steps // 50,

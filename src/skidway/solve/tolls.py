@@ -3,12 +3,12 @@
 import math
 from typing import NamedTuple
 
-from skidway.jit import lean_helper, lean_kernel
+from skidway.jit import lean_helper, lean_inline, lean_kernel
 from skidway.model import Array
 from skidway.solve.paths import Graph, Search, cheapest_path
 
 TRIM = 0.6  # of a toll that a site no longer needs, the part given back at each step
-NEWTON_STEPS = 3
+COLLECTED, SLOPE, USERS, PAYERS_M3 = range(4)  # columns of a tally
 
 
 class Arcs(NamedTuple):
@@ -32,13 +32,15 @@ class Sites(NamedTuple):
     weight: Array  # its part in the stiffness of its tolls
     paid: Array  # the cost of its cheapest path, tolls included
     first: Array
-    count: Array
+    filled: Array
     gate: Array
     toll: Array
+    mean: Array  # of recent tolls: steadier, and so mostly worth a higher bound
     use: Array  # the share of its timber that passes the gate
     paths: Array  # site, path, position
     path_size: Array  # 0 for a free place
     share: Array  # site, path
+    idle: Array  # steps since the path last carried timber
     longest: Array  # the most arcs in any path that it has found
     refused: Array  # tolls that found no room in its row
 
@@ -52,7 +54,7 @@ class Scratch(NamedTuple):
     mark: Array
 
 
-@lean_helper
+@lean_inline
 def _marginal(arcs: Arcs, scratch: Scratch, arc: int, volume_m3: float, weight: float) -> tuple[float, float]:
     """What a site pays for one more share of its timber on an arc, and how fast that rises."""
     gate = arcs.gate[arc]
@@ -68,7 +70,7 @@ def _marginal(arcs: Arcs, scratch: Scratch, arc: int, volume_m3: float, weight: 
     return cost, slope
 
 
-@lean_helper
+@lean_inline
 def _shift(arcs: Arcs, sites: Sites, scratch: Scratch, site: int, path: int, share: float) -> None:
     sites.share[site, path] += share
     for position in range(sites.path_size[site, path]):
@@ -120,7 +122,7 @@ def _adopt(arcs: Arcs, sites: Sites, scratch: Scratch, site: int, found: Array, 
     """Add a path to the site's, in place of its least used."""
     place, least, total = 0, math.inf, 0.0
     for path in range(sites.share.shape[1]):
-        share = sites.share[site, path] if sites.path_size[site, path] else -1.0
+        share = sites.share[site, path] - sites.idle[site, path] if sites.path_size[site, path] else -1e18
         total += sites.share[site, path]
         same = sites.path_size[site, path] == size
         for position in range(size):
@@ -133,7 +135,7 @@ def _adopt(arcs: Arcs, sites: Sites, scratch: Scratch, site: int, found: Array, 
     _shift(arcs, sites, scratch, site, place, -share)
     for position in range(sites.path_size[site, place]):
         scratch.moved[sites.paths[site, place, position]] = 0.0
-    sites.path_size[site, place] = size
+    sites.path_size[site, place], sites.idle[site, place] = size, 0
     for position in range(size):
         sites.paths[site, place, position] = found[position]
     _shift(arcs, sites, scratch, site, place, share if total > 0 else 1.0)
@@ -146,7 +148,7 @@ def _fence(
     """Take as much of the allowance in tolls as keeps every path of the last search at `level` or above."""
     volume_m3, seen = sites.volume_m3[site], search.seen
     for index in range(search.number[1]):
-        vertex = search.settled[index]
+        vertex = search.label[search.settled[index], 0]
         for slot in range(graph.first[vertex], graph.first[vertex + 1]):
             key = seen[vertex, 1] + volume_m3 * graph.detour[slot]
             if key >= level:
@@ -156,12 +158,12 @@ def _fence(
             toll = target - key - volume_m3 * arcs.price[arc]
             if toll > scratch.toll[gate] + 1e-12 * level and arcs.allowance[arc] > arcs.price[arc]:
                 if scratch.toll[gate] == 0:
-                    entry = sites.first[site] + sites.count[site]
+                    entry = sites.first[site] + sites.filled[site]
                     if entry == sites.first[site + 1]:
                         sites.refused[site] += 1
                         continue
-                    sites.gate[entry] = gate
-                    sites.count[site] += 1
+                    sites.gate[entry], sites.mean[entry] = gate, 0.0
+                    sites.filled[site] += 1
                 scratch.toll[gate] = toll
             elif scratch.toll[gate] > toll and arcs.built[gate] > 0 and scratch.use[gate] == 0:
                 scratch.toll[gate] += TRIM * (max(0.0, toll) - scratch.toll[gate])
@@ -171,9 +173,10 @@ def _fence(
 def _gather(arcs: Arcs, sites: Sites, scratch: Scratch, site: int) -> None:
     """Write the scratch arrays back into the site's row, and clear them."""
     end = sites.first[site]
-    for entry in range(end, end + sites.count[site]):
+    for entry in range(end, end + sites.filled[site]):
         gate = sites.gate[entry]
-        if scratch.toll[gate] > 0 or scratch.use[gate] > 1e-9:
+        if scratch.toll[gate] > 0 or scratch.use[gate] > 1e-9 or sites.mean[entry] > 1e-4 * arcs.fixed[gate]:
+            sites.mean[end] = sites.mean[entry]
             sites.gate[end], sites.toll[end], sites.use[end] = gate, scratch.toll[gate], scratch.use[gate]
             end += 1
         scratch.toll[gate] = scratch.use[gate] = 0.0
@@ -183,9 +186,10 @@ def _gather(arcs: Arcs, sites: Sites, scratch: Scratch, site: int) -> None:
             gate = arcs.gate[arc]
             if scratch.use[gate] > 1e-9 and arcs.fixed[gate] > 0 and end < sites.first[site + 1]:
                 sites.gate[end], sites.toll[end], sites.use[end] = gate, 0.0, scratch.use[gate]
+                sites.mean[end] = 0.0
                 end += 1
             scratch.use[gate] = scratch.moved[arc] = 0.0
-    sites.count[site] = end - sites.first[site]
+    sites.filled[site] = end - sites.first[site]
 
 
 @lean_kernel
@@ -195,7 +199,7 @@ def choose_paths(
     """Let the chosen sites answer the tolls; to `explore` is to look for a new path and set `paid`."""
     for site in chosen:
         volume_m3 = sites.volume_m3[site]
-        for entry in range(sites.first[site], sites.first[site] + sites.count[site]):
+        for entry in range(sites.first[site], sites.first[site] + sites.filled[site]):
             scratch.toll[sites.gate[entry]] = sites.toll[entry]
         known, mean = -1.0, 0.0
         for path in range(sites.share.shape[1]):
@@ -204,6 +208,7 @@ def choose_paths(
                 arc = sites.paths[site, path, position]
                 scratch.use[arcs.gate[arc]] += sites.share[site, path]
                 total += volume_m3 * (arcs.cost[arc] + arcs.price[arc]) + scratch.toll[arcs.gate[arc]]
+            sites.idle[site, path] = 0 if sites.share[site, path] > 0 else sites.idle[site, path] + explore
             if sites.share[site, path] > 0:
                 known = max(known, total)
                 mean += sites.share[site, path] * total
@@ -230,52 +235,42 @@ def choose_paths(
 
 
 @lean_kernel
-def settle_tolls(
-    arcs: Arcs, sites: Sites, collected: Array, slope: Array, payers: Array, holders: Array, live: Array
-) -> float:
-    """Find the fraction built at which each gate's tolls just pay for it, and move the tolls there."""
-    for gate in range(len(collected)):
-        collected[gate] = slope[gate] = payers[gate] = holders[gate] = 0.0
-    for site in range(len(sites.node)):
-        for entry in range(sites.first[site], sites.first[site] + sites.count[site]):
-            gate = sites.gate[entry]
-            collected[gate] += sites.toll[entry]
-            holders[gate] += sites.volume_m3[site]
-            if sites.use[entry] > 0:
-                payers[gate] += sites.weight[site]
-    count = 0  # Most tolls are on gates that nobody uses, and stay as they are.
-    for site in range(len(sites.node)):
-        for entry in range(sites.first[site], sites.first[site] + sites.count[site]):
-            gate = sites.gate[entry]
-            if payers[gate] > 0 or collected[gate] > arcs.fixed[gate]:
-                live[count, 0], live[count, 1] = entry, site
-                count += 1
-    excess = 0.0
-    for gate in range(len(collected)):
-        excess += max(0.0, collected[gate] - arcs.fixed[gate])
-        if payers[gate] == 0:
-            arcs.built[gate] = 0.0
-    for step in range(NEWTON_STEPS + 1):
-        for row in range(count):
-            gate = sites.gate[live[row, 0]]
-            collected[gate] = slope[gate] = 0.0
-        for row in range(count):
-            entry = live[row, 0]
-            gate = sites.gate[entry]
-            rate = sites.weight[live[row, 1]] * arcs.stiffness[gate] + arcs.growth * sites.toll[entry]
-            toll = max(0.0, sites.toll[entry] + rate * (sites.use[entry] - arcs.built[gate]))
-            collected[gate] += toll
-            slope[gate] += rate * (toll > 0)
-            if step == NEWTON_STEPS:
+def tally_tolls(arcs: Arcs, sites: Sites, start: int, stop: int, totals: Array, commit: bool) -> None:
+    """Add up, by gate, the tolls that a block of sites would move to at the present fractions built."""
+    for gate in range(len(totals)):
+        totals[gate, COLLECTED] = totals[gate, SLOPE] = totals[gate, USERS] = totals[gate, PAYERS_M3] = 0.0
+    for site in range(start, stop):
+        weight, volume_m3 = sites.weight[site], sites.volume_m3[site]
+        for entry in range(sites.first[site], sites.first[site] + sites.filled[site]):
+            gate, toll, use = sites.gate[entry], sites.toll[entry], sites.use[entry]
+            rate = weight * arcs.stiffness[gate] + arcs.growth * toll
+            toll = max(0.0, toll + rate * (use - arcs.built[gate]))
+            totals[gate, COLLECTED] += toll
+            totals[gate, SLOPE] += rate * (toll > 0)
+            if commit:
                 sites.toll[entry] = toll
-        if step < NEWTON_STEPS:
-            for gate in range(len(collected)):
-                if slope[gate] > 0:
-                    rise = (collected[gate] - arcs.fixed[gate]) / slope[gate]
-                    arcs.built[gate] = max(0.0, arcs.built[gate] + rise)
-                else:
-                    arcs.built[gate] = 0.0
-    return excess
+                totals[gate, USERS] += weight * (use > 0)
+                totals[gate, PAYERS_M3] += volume_m3 * (toll > 0)
+
+
+@lean_kernel
+def settle_gates(arcs: Arcs, totals: Array) -> None:
+    """A Newton step towards the fraction built at which each gate's tolls just pay for it."""
+    for gate in range(totals.shape[1]):
+        collected, slope = 0.0, 0.0
+        for block in range(len(totals)):
+            collected, slope = collected + totals[block, gate, COLLECTED], slope + totals[block, gate, SLOPE]
+        if slope > 0:
+            arcs.built[gate] = max(0.0, arcs.built[gate] + (collected - arcs.fixed[gate]) / slope)
+        else:
+            arcs.built[gate] *= 0.5
+
+
+@lean_kernel
+def average_tolls(sites: Sites, chosen: Array, recent: float) -> None:
+    for site in chosen:
+        for entry in range(sites.first[site], sites.first[site] + sites.filled[site]):
+            sites.mean[entry] += recent * (sites.toll[entry] - sites.mean[entry])
 
 
 @lean_kernel
@@ -284,7 +279,7 @@ def price_sites(
 ) -> None:
     """Set `paid` by a plain search at the present tolls, as an auditor would."""
     for site in chosen:
-        row = range(sites.first[site], sites.first[site] + sites.count[site])
+        row = range(sites.first[site], sites.first[site] + sites.filled[site])
         for entry in row:
             scratch.toll[sites.gate[entry]] = sites.toll[entry]
         node, volume_m3 = sites.node[site], sites.volume_m3[site]

@@ -7,7 +7,7 @@ are detours (see paths.Graph), so none is negative.
 import math
 from typing import NamedTuple
 
-from skidway.jit import lean_helper
+from skidway.jit import lean_helper, lean_inline
 from skidway.model import Array
 
 # Columns of Tree.now. A site's row is its spur vertex, and its OUT is its choice of landing.
@@ -35,6 +35,10 @@ class Roads(NamedTuple):
     skid: Array  # per m3
     first_chosen: Array  # the choices again, by landing
     chosen: Array
+    spurs: Array  # by choice: the last few spurs on its way, then -1
+    spur_cost: Array  # by spur
+    capacity_m3: float
+    overflow_per_m3: float  # stands in for the detour of timber that a full spur turns away
 
 
 class Tree(NamedTuple):
@@ -42,13 +46,14 @@ class Tree(NamedTuple):
     before: Array  # rows as they were when the move began
     changed_in: Array  # the move in which each row was last saved
     changed: Array
+    skidded_m3: Array  # by spur
     haul: Array  # by vertex: detour to the mill; the SHAPE for which that holds
     stack: Array
     counters: Array
     cost: Array
 
 
-@lean_helper
+@lean_inline
 def uniform(tree: Tree) -> float:
     """A random number in (0, 1), by xorshift."""
     state = tree.counters[RANDOM]
@@ -59,12 +64,12 @@ def uniform(tree: Tree) -> float:
     return (((state >> 11) & 0xFFFFFFFF) + 0.5) / 2.0**32
 
 
-@lean_helper
+@lean_inline
 def pick(tree: Tree, start: int, stop: int) -> int:
     return start + int(uniform(tree) * (stop - start))
 
 
-@lean_helper
+@lean_inline
 def save(tree: Tree, row: int) -> None:
     if tree.changed_in[row] != tree.counters[MOVE]:
         tree.changed_in[row] = tree.counters[MOVE]
@@ -74,11 +79,37 @@ def save(tree: Tree, row: int) -> None:
             tree.before[row, column] = tree.now[row, column]
 
 
+@lean_inline
+def spur_charge(roads: Roads, tree: Tree, choice: int, volume_m3: float) -> float:
+    """What more timber on a choice's spurs adds for building them and for overflow."""
+    total = 0.0
+    for position in range(roads.spurs.shape[1]):
+        spur = roads.spurs[choice, position]
+        if spur < 0:
+            break
+        total += roads.spur_cost[spur] * (tree.skidded_m3[spur] < 1e-6)
+        excess_m3 = tree.skidded_m3[spur] + volume_m3 - roads.capacity_m3
+        total += roads.overflow_per_m3 * min(volume_m3, max(0.0, excess_m3))
+    return total
+
+
+@lean_inline
+def skid(roads: Roads, tree: Tree, choice: int, volume_m3: float) -> None:
+    for position in range(roads.spurs.shape[1]):
+        if choice < 0 or roads.spurs[choice, position] < 0:
+            break
+        tree.skidded_m3[roads.spurs[choice, position]] += volume_m3
+
+
 @lean_helper
-def undo(tree: Tree) -> None:
+def undo(roads: Roads, tree: Tree) -> None:
     for index in range(tree.counters[CHANGED]):
+        row = tree.changed[index]
+        if roads.volume_m3[row] > 0:
+            skid(roads, tree, int(tree.now[row, OUT]), -roads.volume_m3[row])
+            skid(roads, tree, int(tree.before[row, OUT]), roads.volume_m3[row])
         for column in range(4):
-            tree.now[tree.changed[index], column] = tree.before[tree.changed[index], column]
+            tree.now[row, column] = tree.before[row, column]
     tree.counters[SHAPE] += 1
 
 
@@ -127,14 +158,19 @@ def load(roads: Roads, tree: Tree, vertex: int, flow_m3: float, loaders: float) 
 def choose(roads: Roads, tree: Tree, site: int, choice: int) -> None:
     """Skid a site to another landing; -1 leaves it with none."""
     save(tree, site)
-    for sign, taken in ((-1.0, int(tree.now[site, OUT])), (1.0, int(choice))):
+    volume_m3, left = roads.volume_m3[site], int(tree.now[site, OUT])
+    skid(roads, tree, left, -volume_m3)
+    for sign, taken in ((-1.0, left), (1.0, int(choice))):
         if taken >= 0:
-            tree.cost[0] += sign * roads.volume_m3[site] * roads.skid[taken]
-            load(roads, tree, roads.landing[taken], sign * roads.volume_m3[site], sign)
+            tree.cost[0] += sign * (
+                volume_m3 * roads.skid[taken] + spur_charge(roads, tree, taken, volume_m3)
+            )
+            load(roads, tree, roads.landing[taken], sign * volume_m3, sign)
+    skid(roads, tree, choice, volume_m3)
     tree.now[site, OUT] = choice
 
 
-@lean_helper
+@lean_inline
 def haul(roads: Roads, tree: Tree, vertex: int) -> float:
     """The detour per m3 from a vertex to the mill; infinite on a branch that is cut off."""
     shape, depth = tree.counters[SHAPE], 0
@@ -154,7 +190,7 @@ def haul(roads: Roads, tree: Tree, vertex: int) -> float:
     return total
 
 
-@lean_helper
+@lean_inline
 def unbuilt(roads: Roads, tree: Tree, vertex: int, ceiling: float) -> float:
     """What must be built before timber can leave a vertex, counted up to `ceiling`."""
     total = 0.0
