@@ -1,5 +1,6 @@
 """A checked plan -> GIS layers, a print map and GPS tracks."""
 
+import json
 from pathlib import Path
 
 from skidway.inputs import load_forest, read_network, scale_volumes
@@ -17,7 +18,8 @@ def main(job: Job) -> None:
         forest = scale_volumes(load_forest(Path(job.input.forest)), job.settings.stands)
         candidates, terrain = load_candidates(job.folder / "candidates"), Path(job.input.terrain)
     network, plan = read_network(job.folder / "network"), read_plan(job.folder)
-    write_layers(job.settings, forest, candidates, network, plan, job.folder / "plan.gpkg")
+    flags = json.loads((job.folder / "checks.json").read_text(encoding="utf-8"))["flags"]
+    write_layers(job.settings, forest, candidates, network, plan, job.folder / "plan.gpkg", flags)
     write_print_map(job.folder, terrain)
     if forest:
         write_gps(job.folder)

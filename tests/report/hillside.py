@@ -201,8 +201,10 @@ def write_scenario(folder, plan, network, on_terrain=True, stands=None, **given)
     settings = Settings.model_validate({"inputs": inputs, "spur": {"warn_skid_m": 500}} | given)
     write_plan(plan, folder)
     write_settings(folder, settings, settings.inputs.model_dump(mode="json"), {"data/dem.tif": "ab" * 32})
+    x, y = (ORIGIN + np.array([-200, 400])).tolist()
+    flags = [{"kind": "sharp turn", "text": "A turn is too sharp", "x": x, "y": y}] if on_terrain else []
     warnings = [*plan_warnings(plan, settings.spur.warn_skid_m), "The turn at A is too sharp."]
-    write_checks(folder, warnings, [f"Stand {SCRIPT} was repaired."])
+    write_checks(folder, warnings, [f"Stand {SCRIPT} was repaired."], flags)
     ground = (forest(stands), candidates()) if on_terrain else (None, None)
-    write_layers(settings, *ground, network, plan, folder / "plan.gpkg")
+    write_layers(settings, *ground, network, plan, folder / "plan.gpkg", flags)
     return folder

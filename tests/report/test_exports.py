@@ -21,7 +21,7 @@ def test_gps_files_hold_the_new_roads_where_they_are(folders, file, layer):
     expected = np.array([hillside.at(node) for node in "ABD"])
     assert np.abs(shapely.get_coordinates(roads.geometry[0]) - expected).max() < 0.05
     names = {name.text for name in ElementTree.parse(folders["cheap"] / file).iterfind(".//{*}name")}
-    assert {f"Exit {hillside.EXIT_NAME}", "Culvert R2", "Landing D"} < names
+    assert {f"Exit {hillside.EXIT_NAME}", "Culvert R2", "Landing D", "Check: sharp turn"} < names
 
 
 def test_print_map_is_drawn_as_png_and_pdf(folders, terrain):

@@ -60,7 +60,7 @@ def test_every_layer_has_a_default_style(folders):
     styles = pyogrio.read_dataframe(folders["base"] / "plan.gpkg", layer="layer_styles")
     layers = set(pyogrio.list_layers(folders["base"] / "plan.gpkg")[:, 0]) - {"layer_styles"}
     assert set(styles.loc[styles["useAsDefault"], "f_table_name"]) == layers
-    assert {"roads", "spurs", "landings", "sites", "streams", "no_go", "existing_roads"} < layers
+    assert {"roads", "spurs", "landings", "sites", "streams", "no_go", "existing_roads", "flags"} < layers
     roads = ElementTree.fromstring(styles.set_index("f_table_name").loc["roads", "styleQML"])
     labels = {rule.get("label") for rule in roads.iter("rule")}
     assert labels == {"New road", "Road to upgrade", "Existing road, used"}

@@ -68,6 +68,7 @@ def test_clicking_tells_of_roads_sites_and_stands(visit, report):
     assert "Skid distance 700 m Skidded to B Trucked 800 m By roads R1, U1, E1" in click(page, -300, 1200)
     assert page.evaluate("highlight.getLayers().length") == 2 + 3 + 1  # spurs, roads and a ring
     assert "Unreachable: inside a no-go area" in click(page, 600, 1200)
+    assert "A turn is too sharp" in click(page, -200, 400)
     assert "Catchment 30 ha" in click(page, 150, 400)
     assert "=1+1 Stand Area 88.0 ha" in click(page, 500, 700)
 

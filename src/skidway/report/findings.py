@@ -1,5 +1,6 @@
 """What a plan comes to, and what a reader should know about it, in plain words."""
 
+from dataclasses import replace
 from typing import Any
 
 from skidway.audit.checks import plan_warnings
@@ -25,7 +26,7 @@ def headline(row: dict[str, Any]) -> str:
 
 
 def proof(row: dict[str, Any]) -> str:
-    if row["status"] == "optimal":
+    if row["status"] == "optimal" and row["gap"] < 1e-6:  # Merging links may have added to its cost.
         return "No plan on this candidate network can be cheaper: this one is proved optimal."
     return f"No plan on this candidate network can be more than {gap_pct(row['gap'])}% cheaper."
 
@@ -67,5 +68,5 @@ def warnings(scenario: Scenario) -> list[str]:
             "The skid limit was kept by repairing the plan after the solve, which added "
             f"{money(plan.repair_cost, scenario.currency)}."
         )
-    reworded = plan_warnings(plan, warn_skid_m)
+    reworded = plan_warnings(replace(plan, merge_cost=None), warn_skid_m)
     return found + [warning for warning in scenario.checks["warnings"] if warning not in reworded]

@@ -55,10 +55,12 @@ def _places(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
     marks, roads = scenario.marks(), scenario.layer("roads").query("status == 'new'")
     nodes, links = {*roads["from"], *roads["to"]}, set(roads["link"])
     found = []
-    for kind in ("exit", "landing", "culvert", "bridge"):
+    for kind in ("exit", "landing", "culvert", "bridge", "flag"):
         for row in marks[kind].to_dict("records") if kind in marks else []:
             if kind == "exit":
                 name, note = f"Exit {row['name']}", volume(row["volume_m3"])
+            elif kind == "flag":
+                name, note = f"Check: {row['kind']}", row["text"]
             elif kind == "landing" and row["node"] in nodes:
                 name, note = f"Landing {row['node']}", volume(row["volume_m3"])
             elif kind != "landing" and row["link"] in links:
@@ -93,7 +95,7 @@ def _gpx(title: str, roads: list[_Feature], places: list[_Feature]) -> Element:
 def _kml(title: str, roads: list[_Feature], places: list[_Feature]) -> Element:
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _children(SubElement(root, "Document"), name=title)
-    for heading, features in (("New roads", roads), ("Exits, landings and crossings", places)):
+    for heading, features in (("New roads", roads), ("Places", places)):
         folder = _children(SubElement(document, "Folder"), name=heading)
         for feature in features:
             # Viewers read a description as HTML, so it is escaped twice.

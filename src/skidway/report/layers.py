@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import warnings
+from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import geopandas as gpd
 import numpy as np
@@ -31,6 +32,7 @@ _GEOMETRY_TYPES = {
     "sites": "Point",
     "exits": "Point",
     "crossings": "Point",
+    "flags": "Point",
     "streams": "MultiLineString",
     "existing_roads": "MultiLineString",
     "no_go": "MultiPolygon",
@@ -47,11 +49,18 @@ def write_layers(
     network: Network,
     plan: Plan,
     path: Path,
+    flags: Sequence[Mapping[str, Any]] = (),
 ) -> None:
-    """Write plan.gpkg. Without a forest, links are straight lines between the nodes' x and y, if any."""
+    """Write plan.gpkg. Without a forest, links are straight lines between the nodes' x and y, if any.
+
+    `flags` are the places that the checks found, as in checks.json.
+    """
     layers = _plan_layers(settings, forest, candidates, network, plan)
     if forest is not None and candidates is not None:
         layers |= _surroundings(forest, candidates)
+    if flags:
+        found = pd.DataFrame(flags)
+        layers["flags"] = found[["kind", "text"]].assign(geometry=shapely.points(found[["x", "y"]]))
     # A fixed date, so that the same plan gives the same bytes.
     pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
     try:

@@ -27,6 +27,7 @@ _FACTS = {
     "site": ["node", "stand", "volume_m3", "reason", "total_cost"],
     "landing": ["node", "volume_m3", "cost"],
     "exit": ["name", "public_road", "volume_m3"],
+    "flag": ["text"],
     "crossing": ["road", "catchment_ha"],
 }
 

@@ -42,6 +42,7 @@ MARKS = {
     "culvert": Mark("Culvert", "diamond", "#0072b2", 9),
     "bridge": Mark("Bridge", "square", "#0072b2", 10),
     "unreachable": Mark("Unreachable site", "cross", "#a1005b", 9),
+    "flag": Mark("Flagged by the checks", "triangle", "#f0a500", 11),
     "public_exit": Mark("Exit to a public road", "triangle", INK, 9),
     "exit": Mark("Exit", "triangle", INK, 15),
 }

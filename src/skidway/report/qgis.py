@@ -85,7 +85,7 @@ def _rules(name: str, layer: pd.DataFrame) -> list[Rule]:
         case "exits":
             return [_mark("exit", 'NOT "public_road"'), _mark("public_exit", '"public_road"')]
         case _:
-            return [_mark("landing")]
+            return [_mark(name.removesuffix("s"))]
 
 
 def _road_rules(roads: pd.DataFrame, standards: list[str]) -> list[Rule]:

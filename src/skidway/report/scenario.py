@@ -108,6 +108,7 @@ class Scenario:
             "landing": landings[busy],
             **{kind: crossings[crossings["structure"] == kind] for kind in _STRUCTURES if len(crossings)},
             "unreachable": sites[~sites["reachable"]],
+            "flag": self.layer("flags"),
             "exit": exits,
         }
         return {kind: points for kind, points in marks.items() if len(points)}

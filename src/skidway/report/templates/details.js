@@ -111,7 +111,7 @@ function describeSite(plan, site, routes) {
 function describePoint(plan, point) {
   const { label } = index.marks[point.kind];
   return [
-    ...heading(label, point.name ?? point.node ?? (point.road ? `On road ${point.road}` : "On a spur")),
+    ...heading(label, point.text ?? point.name ?? point.node ?? (point.road ? `On road ${point.road}` : "On a spur")),
     facts({
       "Timber": volume(point.volume_m3 ?? null),
       "Cost": point.cost && money(plan, point.cost),

@@ -1,0 +1,18 @@
+from dataclasses import replace
+
+from skidway.report import findings
+from skidway.report.scenario import Scenario
+from skidway.report.summary import summarise
+from tests.report import hillside
+
+
+def test_what_merging_adds_to_the_gap_is_told(tmp_path):
+    plan = replace(hillside.plan("base"), status="optimal", lower_bound=21_000.0, merge_cost=825.0)
+    scenario = Scenario("base", hillside.write_scenario(tmp_path, plan, hillside.network()))
+    assert findings.proof(summarise(scenario)).endswith("more than 3.79% cheaper.")
+    assert sum("merging" in warning for warning in findings.warnings(scenario)) == 1
+
+
+def test_a_plan_dearer_than_the_usual_method_claims_no_saving():
+    row = {"baseline_cost": 1000.0, "total_cost": 1100.0, "saving_pct": -10.0, "currency": "CHF"}
+    assert findings.saving(row).startswith("It costs CHF\N{NO-BREAK SPACE}100 (10.0%) more than")
