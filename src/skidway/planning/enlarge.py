@@ -173,4 +173,5 @@ def carried_over(tolls: Certificate, old: Network, new: Network, source: Array) 
         table["gate"].to_numpy(np.int32),
         (table["toll"] * table["share"]).to_numpy(),
         tolls.capacity_price[was],
+        tolls.landing_price[was],
     )

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import xarray as xr
 
@@ -18,6 +18,7 @@ from skidway.planning.layout import Layout
 from skidway.planning.mends import Mender
 from skidway.solve import solve
 from skidway.solve.clock import Clock
+from skidway.solve.search import PROVED
 
 INTERRUPTED = "interrupted by Ctrl-C"
 FIRST_GAP = 0.02  # The first plan only shows where to merge.
@@ -105,19 +106,26 @@ class _Rounds:
                 break
         return best
 
-    def _solve(self, network: Network, gap: float, share: float, **more: object) -> Plan:
+    def _solve(self, network: Network, gap: float, share: float, **more: Any) -> Plan:
         def relay(state: Progress) -> None:
             self.clock.report(state.phase.replace("done", "plans"), state.cost, state.bound)
 
         options = replace(self.options, gap=gap, time_limit_s=max(share * self.clock.left_s, 1e-3))
-        plan = solve(network, options, relay, **more)  # type: ignore[arg-type]
+        plan = solve(network, options, relay, **more)
         self.clock.interrupted |= plan.stop_reason == INTERRUPTED
         self.hurried |= plan.status == "time_limit"
         return plan
 
     def _prove(self, merged: _Merged, patience: float, share: float) -> Plan:
-        gap = self.options.gap * (1 - patience / 2)
-        return self._solve(merged.network, gap, share, start=merged.used, mip_path=self.mip_path)
+        """Raise the bound until the merged plan is within the gap, or a much cheaper one is."""
+        gap, merged_cost = self.options.gap, merged.plan.total_cost
+
+        def enough(cost: float, bound: float) -> bool:
+            outdone = relative_gap(merged_cost, cost) >= patience * gap
+            return relative_gap(cost if outdone else merged_cost, bound) <= max(gap, PROVED)
+
+        more = {"start": merged.used, "tolls": merged.tolls, "enough": enough, "mip_path": self.mip_path}
+        return self._solve(merged.network, gap, share, **more)
 
     def _merge(self, candidates: Candidates, network: Network, plan: Plan) -> _Merged:
         self.clock.report("merging", plan.total_cost, plan.lower_bound)
@@ -165,7 +173,7 @@ class _Rounds:
 
 def _is_better(plan: Plan, than: Plan) -> bool:
     more_m3 = round(plan.delivered_m3 - than.delivered_m3, 3)
-    return more_m3 > 0 or (more_m3 == 0 and relative_gap(than.total_cost, plan.total_cost) > 1e-9)
+    return more_m3 > 0 or (more_m3 == 0 and relative_gap(than.total_cost, plan.total_cost) > PROVED)
 
 
 def _against(merged: Plan, found: Plan) -> Plan:
@@ -178,6 +186,6 @@ def _against(merged: Plan, found: Plan) -> Plan:
         costs=merged.costs,
         flows=merged.flows,
         skids=merged.skids,
-        lower_bound=cost if relative_gap(cost, found.lower_bound) < 1e-9 else found.lower_bound,
+        lower_bound=cost if relative_gap(cost, found.lower_bound) <= PROVED else found.lower_bound,
         merge_cost=max(0.0, round(cost - found.total_cost, 6)),
     )
