@@ -188,8 +188,9 @@ def _names(axes: Axes, scenario: Scenario, scale: float) -> None:
     """Name the longer roads to be built, and the stands that have room."""
     m_per_mm = scale / 1000
     stands, roads = scenario.layer("stands"), scenario.layer("roads")
+    verges = roads.simplify(m_per_mm / 4).buffer(m_per_mm / 2, 2).union_all()
     for stand in stands.loc[stands.area.nlargest(_MOST_LABELS).index].itertuples():
-        x, y, room_m = label_point(stand.geometry)
+        x, y, room_m = label_point(stand.geometry.difference(verges) or stand.geometry)
         if room_m / m_per_mm > 1 + 0.4 * len(stand.stand):
             _label(axes, x, y, stand.stand, size=5.5, style="italic", color=palette.STAND, zorder=2)
     built = roads[roads["status"] != "existing"]
