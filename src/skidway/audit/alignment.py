@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
@@ -43,7 +44,11 @@ class Alignment:
             climb_pct, most = abs(grade_pct) if work.loaded_back else grade_pct, limits.max_adverse_grade_pct
             yield from self._over("climb with the load", climb_pct, middles, most, _GRADE_PCT, "%")
         height_m = abs(self.above_m[:, 2])
-        yield from self._over("cut or fill", height_m, self.points, limits.max_cut_fill_m, _HEIGHT_M, " m")
+        for deep in self._over("cut or fill", height_m, self.points, limits.max_cut_fill_m, _HEIGHT_M, " m"):
+            ground_m = work.z_m[[0, -1]] - self.above_m[[0, -1], 2]
+            if (ground_pct := 100 * np.ptp(ground_m) / work.along_m[-1]) > limits.max_grade_pct:
+                deep = replace(deep, text=f"{deep.text}, and the ground's own grade is {ground_pct:.1f}%")
+            yield deep
         if math.isfinite(limits.max_side_slope_pct):
             slope_pct = self.dem.slope_pct(points := self.points[::3])
             yield from self._over("side slope", slope_pct, points, limits.max_side_slope_pct, _SLOPE_PCT, "%")

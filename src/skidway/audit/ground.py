@@ -13,7 +13,7 @@ from skidway.audit.alignment import Alignment
 from skidway.audit.bill import mispriced, present_values
 from skidway.audit.junctions import sharp_turns, unmerged
 from skidway.audit.source_dem import SourceDem
-from skidway.audit.works import Flag, Work, flag, point_on, works_of
+from skidway.audit.works import Flag, Work, flag, near, point_on, works_of
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
 from skidway.model import Network, Plan
@@ -61,7 +61,7 @@ def survey(
             alignment = Alignment(work, dem)
             breaches = [*alignment.breaches(), *land.trespasses(work), *land.long_stays(work)]
             (flags if work.link["must_build"] else faults).extend(breaches)
-            faults += [*alignment.misstatements(), *land.uncounted_crossings(work), *land.deep_fords(work)]
+            faults += [*alignment.misstatements(), *land.wrong_crossings(work)]
         else:
             faults += land.not_there(work)
     faults += mispriced(settings, forest, network, works)
@@ -81,7 +81,13 @@ class _Land:
         nodes = candidates.nodes
         self.points = dict(zip(nodes["node"], nodes.geometry.x + 1j * nodes.geometry.y, strict=True))
         self.z_m = dict(zip(nodes["node"], nodes["z_m"], strict=True))
-        self.crossings, self.nodes = candidates.crossings, nodes.set_index("node")
+        self.nodes = nodes.set_index("node")
+        self.crossings: dict[int, list[tuple[shapely.Point, float]]] = defaultdict(list)
+        for row, point, catchment_ha in candidates.crossings[["link", "geometry", "catchment_ha"]].to_numpy():
+            self.crossings[row].append((point, catchment_ha))
+        roads = forest.existing_roads
+        self.sound_roads = None if roads is None else roads[~roads["needs_upgrade"]]
+        self.snap_m = 1.01 * settings.existing_roads.snap_m + _TOUCH_M  # Gaps and overshoots are mended.
         self.barred: dict[str, list[tuple[str, gpd.GeoDataFrame]]] = {"road": [], "spur": []}
         for mode, barriers in self.barred.items():
             if forest.no_go is not None:
@@ -102,13 +108,13 @@ class _Land:
 
     def trespasses(self, work: Work) -> Iterator[Flag]:
         for name, layer in self.barred[work.link["mode"]]:
-            inside = work.shape.intersection(_near(layer, work.shape, 0))
+            inside = work.shape.intersection(near(layer, work.shape, 0))
             if inside.length > _TOUCH_M:
                 yield flag("barred ground", f"{work} runs {inside.length:.0f} m in {name}", point_on(inside))
 
     def long_stays(self, work: Work) -> Iterator[Flag]:
         water = self.settings.water
-        streams = _near(self.streams, work.shape, water.buffer_m)
+        streams = near(self.streams, work.shape, water.buffer_m)
         if streams.is_empty:
             return
         stays = shapely.get_parts(work.shape.intersection(streams.buffer(water.buffer_m - _BANK_M)))
@@ -118,38 +124,30 @@ class _Land:
             text += f"; the limit is {water.longest_stay_m:g} m"
             yield flag("stream buffer", text, point_on(stay))
 
-    def uncounted_crossings(self, work: Work) -> Iterator[Flag]:
-        listed = self.crossings[self.crossings["link"].to_numpy() == work.row]
-        met = shapely.get_parts(work.shape.intersection(_near(self.streams, work.shape, 0)))
+    def wrong_crossings(self, work: Work) -> Iterator[Flag]:
+        water, listed = self.settings.water, self.crossings[work.row]
+        met = shapely.get_parts(work.shape.intersection(near(self.streams, work.shape, 0)))
         for part in met[~shapely.is_empty(met)]:
             # One that falls on a node may be listed under the link that ends there.
             at_node = abs(work.points[[0, -1]] - point_on(part)).min() < _TOUCH_M
-            if not at_node and not (listed.distance(part) < _TOUCH_M).any():
+            if not at_node and not any(point.distance(part) < _TOUCH_M for point, _ in listed):
                 yield flag("crossing", f"{work} crosses a stream where no crossing is listed", point_on(part))
-        is_large = listed["catchment_ha"].to_numpy() >= self.settings.water.bridge_catchment_ha
-        needed = Counter(
-            ("bridges" if large else "culverts") if work.is_road else "fords" for large in is_large
-        )
+        needed: Counter[str] = Counter()
+        most_ha = None if work.is_road else water.max_ford_catchment_ha
+        for point, catchment_ha in listed:
+            for_trucks = "bridges" if catchment_ha >= water.bridge_catchment_ha else "culverts"
+            needed[for_trucks if work.is_road else "fords"] += 1
+            if most_ha is not None and (catchment_ha > most_ha or most_ha == 0):
+                yield flag("crossing", f"{work} fords a stream that is too large", point_on(point))
         for structures in ("culverts", "bridges", "fords"):
             if (paid := work.link[structures]) != needed[structures]:
                 text = f"{work} needs {needed[structures]} {structures}, but pays for {paid}"
                 yield flag("crossing", text, work.points[0])
 
-    def deep_fords(self, work: Work) -> Iterator[Flag]:
-        most_ha = self.settings.water.max_ford_catchment_ha
-        if most_ha is not None and not work.is_road:
-            listed = self.crossings[self.crossings["link"].to_numpy() == work.row]
-            for point in listed.geometry[listed["catchment_ha"].clip(lower=1e-6) > most_ha]:
-                yield flag("crossing", f"{work} fords a stream that is too large", point_on(point))
-
     def not_there(self, work: Work) -> Iterator[Flag]:
         """A road that is taken to exist must be in the layer, and be upgraded if its class needs that."""
-        roads, reach_m = self.forest.existing_roads, self.settings.existing_roads.snap_m + _TOUCH_M
-        off = work.shape
-        if roads is not None:
-            near = roads.iloc[roads.sindex.query(work.shape, "dwithin", distance=reach_m)]
-            fit = near[~near["needs_upgrade"]] if work.link["status"] == "existing" else near
-            off = off.difference(fit.union_all().buffer(1.01 * reach_m))
+        roads = self.sound_roads if work.link["status"] == "existing" else self.forest.existing_roads
+        off = _beyond(work.shape, roads, self.snap_m)
         if off.length > _TOUCH_M:
             text = f"{work} is {work.link['status']}, but no such road lies under {off.length:.0f} m of it"
             yield flag("existing road", text, point_on(off))
@@ -157,12 +155,9 @@ class _Land:
     def unbuilt(self, works: list[Work]) -> Iterator[Flag]:
         if self.forest.must_build is None:
             return
-        reach_m = 1.01 * self.settings.existing_roads.snap_m + _TOUCH_M  # Overshoots are trimmed.
         built = gpd.GeoDataFrame(geometry=[work.shape for work in works if work.is_road])
         for line in self.forest.must_build.geometry:
-            for layer in (built, self.forest.existing_roads):
-                if layer is not None:
-                    line = line.difference(_near(layer, line, reach_m).buffer(reach_m))
+            line = _beyond(_beyond(line, built, self.snap_m), self.forest.existing_roads, self.snap_m)
             if line.length > _TOUCH_M:
                 text = f"{line.length:.0f} m of a line that must be built is not in the plan"
                 yield flag("must build", text, point_on(line))
@@ -189,7 +184,7 @@ class _Land:
         for name, stated in zip(used["node"], used["exit_cost_per_m3"], strict=True):
             node = self.nodes.loc[name]
             if (price := prices.get(node["exit_name"])) is None:
-                if roads is None or not roads[roads["public"]].dwithin(node.geometry, self._snap_m).any():
+                if roads is None or not roads[roads["public"]].dwithin(node.geometry, self.snap_m).any():
                     yield flag("exit", f"exit {name} is not named, nor on a public road", self.points[name])
                     continue
                 by_class = self.settings.existing_roads.exit_cost_per_m3
@@ -198,12 +193,6 @@ class _Land:
                 text = f"the onward cost from exit {name} is {due:.3f}, stated as {stated:.3f}"
                 yield flag("price", text, self.points[name])
 
-    @property
-    def _snap_m(self) -> float:
-        return self.settings.existing_roads.snap_m + _TOUCH_M
 
-
-def _near(layer: gpd.GeoDataFrame, shape: shapely.Geometry, reach_m: float) -> shapely.Geometry:
-    """The layer's features within reach of a shape, as one."""
-    found = layer.sindex.query(shape, "dwithin", distance=reach_m + _TOUCH_M)
-    return shapely.union_all(layer.sindex.geometries[found])
+def _beyond(line: shapely.Geometry, layer: gpd.GeoDataFrame | None, reach_m: float) -> shapely.Geometry:
+    return line if layer is None else line.difference(near(layer, line, reach_m).buffer(reach_m))

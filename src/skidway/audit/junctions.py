@@ -4,15 +4,16 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 
+import geopandas as gpd
 import numpy as np
 import shapely
 
 from skidway.audit.alignment import steep_switchback, switchbacks
 from skidway.audit.source_dem import SourceDem
-from skidway.audit.works import Flag, Work, flag, point_on
+from skidway.audit.works import Flag, Work, flag, near, point_on
 from skidway.inputs import Forest
 
-_AT_NODE_M = 0.5
+_AT_NODE_M, _STEP_M = 0.5, 3.0
 _BESIDE, _FORK = 0.75, 3.25  # of two lines' widths added up: how near is side by side, and where forks end
 _LEAST_M = 5.0  # of running side by side that is worth a word
 
@@ -35,12 +36,13 @@ def unmerged(works: list[Work], forest: Forest) -> Iterator[Flag]:
     # Roads that are there, though the plan does not use them. Only a public one stops a skidder.
     if (roads := forest.existing_roads) is None:
         return
-    driven = shapely.union_all([work.shape for work in works if not work.is_new]).buffer(_AT_NODE_M)
+    public = roads[roads["public"]]
+    driven = gpd.GeoDataFrame(geometry=[work.shape for work in works if not work.is_new])
     for work in works:
         if work.is_new and not work.link["must_build"]:
-            near = roads.iloc[roads.sindex.query(work.shape, "dwithin", distance=2 * widest_m)]
-            near = near if work.is_road else near[near["public"]]
-            if len(near) and not (idle := near.union_all().difference(driven)).is_empty:
+            idle = near(roads if work.is_road else public, work.shape, 2 * widest_m)
+            if idle.dwithin(work.shape, 2 * widest_m):
+                idle = idle.difference(near(driven, work.shape, 3 * widest_m).buffer(_AT_NODE_M))
                 kind = f"{work.link['mode']}s"
                 yield from _meeting(kind, work, "an existing road", idle, widest_m, work.points[[0, -1]])
 
@@ -50,17 +52,18 @@ def _meeting(
 ) -> Iterator[Flag]:
     both_m, ends = work.limits.width_m + width_m, work.points[[0, -1]]
     apart_m = abs(ends[:, None] - nodes).min(axis=1)
-    stations = work.at(np.arange(0.5, work.along_m[-1]))
+    stations = work.at(np.arange(_STEP_M / 2, work.along_m[-1], _STEP_M))
     clear = abs(stations[:, None] - ends[apart_m < 2 * _FORK * both_m]).min(axis=1, initial=math.inf)
     stations = stations[clear > _FORK * both_m]
     shapely.prepare(other)
     beside = stations[shapely.dwithin(other, shapely.points(stations.real, stations.imag), _BESIDE * both_m)]
     met = shapely.get_coordinates(work.shape.intersection(other)) @ [1, 1j]
     met = met[abs(met[:, None] - ends[apart_m < _AT_NODE_M]).min(axis=1, initial=math.inf) > _AT_NODE_M]
-    if len(met) and len(beside) < 4 * both_m:
+    beside_m = _STEP_M * len(beside)
+    if len(met) and beside_m < 4 * both_m:
         yield flag(f"unmerged {kind}", f"{work} crosses {name} with no junction", met[0])
-    elif len(beside) >= _LEAST_M:
-        text = f"{work} runs along {name} for {len(beside)} m"
+    elif beside_m >= _LEAST_M:
+        text = f"{work} runs along {name} for {beside_m:.0f} m"
         yield flag(f"unmerged {kind}", text, beside[len(beside) // 2])
 
 

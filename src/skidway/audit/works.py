@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import geopandas as gpd
 import numpy as np
 import shapely
 
@@ -84,6 +85,20 @@ def works_of(settings: Settings, candidates: Candidates, network: Network, plan:
             Work(row, link, tail, head, x + 1j * y, z, limits, bool(tails[row]), len(tails[row]) > 1)
         )
     return works
+
+
+def idle_roads(works: list[Work]) -> list[Flag]:
+    """Each run of road that must be built, and paid for, though no timber uses it."""
+    idle = shapely.line_merge(shapely.MultiLineString([work.shape for work in works if not work.loaded]))
+    text = "{:,.0f} m of road carry no timber: check that they lead to an exit"
+    return [flag("idle road", text.format(run.length), point_on(run)) for run in shapely.get_parts(idle)]
+
+
+def near(layer: gpd.GeoDataFrame, shape: shapely.Geometry, reach_m: float) -> shapely.Geometry:
+    """As one geometry, the layer's features around a shape: all within reach of it, and not much more."""
+    around = shapely.buffer(shape.envelope, reach_m + 1, join_style="mitre")
+    found = layer.sindex.geometries[layer.sindex.query(around)]
+    return shapely.union_all(shapely.intersection(found, around))
 
 
 def point_on(shape: shapely.Geometry) -> complex:

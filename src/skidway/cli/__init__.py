@@ -120,6 +120,26 @@ def solve(network: Path, out: Path, **options: Any) -> None:
 
 
 @app.command()
+@click.argument("config", type=_PATH)
+@click.argument("proposal", type=_PATH)
+@click.option(
+    "--out", type=_PATH, metavar="DIR", help="Where to write.  [default: evaluation, beside CONFIG]"
+)
+@click.option("--scenario", metavar="NAME", help="Whose prices and limits to use.  [default: the first]")
+@click.option("--forest", "forest_name", metavar="NAME", help="Which forest, if CONFIG plans several.")
+@click.option("--layer", metavar="NAME", help="The layer of PROPOSAL, if it has several.")
+@_cores
+def evaluate(**options: Any) -> None:
+    """Price a drawn road network, and compare it with the bound.
+
+    PROPOSAL is a file of lines: the new roads. Every place where they break a limit is listed.
+    """
+    from skidway.cli.evaluation import evaluate_proposal
+
+    evaluate_proposal(**options)
+
+
+@app.command()
 @click.argument("folder", metavar="DIR", type=_PATH)
 def verify(folder: Path) -> None:
     """Re-check results without solving: hashes, feasibility, costs and bound.

@@ -110,7 +110,7 @@ def show_plan(plan: Plan, folder: Path) -> None:
     costs = [(name.replace("_", " "), f"{cost:,.2f}") for name, cost in plan.costs.items()]
     totals = [("total cost", f"{plan.total_cost:,.2f}"), ("lower bound", f"{plan.lower_bound:,.2f}")]
     repair = [("of which skid limit repair", f"{plan.repair_cost:,.2f}")] if plan.repair_cost else []
-    _table([*costs, totals[0], *repair, totals[1], ("gap", f"{plan.gap:.3%}")])
+    show_table([*costs, totals[0], *repair, totals[1], ("gap", f"{plan.gap:.3%}")])
     delivered = f"{plan.delivered_m3:,.0f} of {plan.total_m3:,.0f} m3 delivered"
     print(f"{plan.status} in {plan.seconds:.1f} s: {delivered}.")
     for warning in plan_warnings(plan, _WARN_SKID_M):
@@ -139,7 +139,7 @@ def show_results(outcome: Outcome) -> None:
             rows.append((name, *figures, f"{plan['longest_skid_m']:,.0f} m", plan["status"]))
             for warning in _read(folder / "checks.json")["warnings"]:
                 warned.setdefault(warning, []).append(name)
-    _table(rows[: _MOST_ROWS + 1])
+    show_table(rows[: _MOST_ROWS + 1])
     if len(rows) > _MOST_ROWS + 1:
         print(f"and {len(rows) - _MOST_ROWS - 1:,} more in summary.csv")
     for warning, names in list(warned.items())[:_MOST_ROWS]:
@@ -154,7 +154,7 @@ def _read(path: Path) -> Any:
     return json.loads(path.read_text(encoding="utf-8"))
 
 
-def _table(rows: Iterable[tuple[str, ...]]) -> None:
+def show_table(rows: Iterable[tuple[str, ...]]) -> None:
     listed = list(rows)
     widths = [max(map(len, column)) for column in zip(*listed, strict=True)]
     for name, *cells in listed:

@@ -18,6 +18,9 @@ from skidway.planning.layout import Layout
 from skidway.planning.lines import Line, Place, Span
 
 PREFIX = "M"  # of the nodes made where lines meet
+_WITHDRAWN = (
+    "Roads with too tight a turn at one end were rerouted, and the bound leaves out their old lines: "
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +74,28 @@ def enlarge(candidates: Candidates, layout: Layout) -> Enlarged:
     parts = [_measured(candidates, layout, alike, *kind) for kind, alike in kinds.items()]
     links, crossings = stack([(links[kept], crossings), *parts])
     source = [2 * piece.line.row if piece.line.row >= 0 else piece.line.like for piece in pieces]
+    outdone = [
+        (line.place(0), line.place(line.last)) for line in layout.lines if line.outdone and line.row >= 0
+    ]
     return Enlarged(
-        replace(candidates, nodes=namer.nodes(), links=links, crossings=crossings),
+        replace(
+            candidates,
+            nodes=namer.nodes(),
+            links=links,
+            crossings=crossings,
+            notes=_noted(candidates, outdone),
+        ),
         np.append(used[kept], [piece.used for piece in pieces]).astype(bool),
         np.append(2 * np.flatnonzero(kept), source).astype(int),
     )
+
+
+def _noted(candidates: Candidates, outdone: list[tuple[Place, Place]]) -> tuple[str, ...]:
+    """One note that names the links taken away, in all rounds so far."""
+    others = tuple(note for note in candidates.notes if not note.startswith(_WITHDRAWN))
+    pairs = [note.removeprefix(_WITHDRAWN)[:-1] for note in candidates.notes if note not in others]
+    pairs += [f"{a}-{b}" for a, b in outdone]
+    return (*others, f"{_WITHDRAWN}{', '.join(pairs)}.") if pairs else others
 
 
 class _Namer:

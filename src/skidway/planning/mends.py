@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Iterator
 from functools import cache
 from itertools import islice, product
+from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -21,18 +22,23 @@ Change = dict[int, Route]  # new routes, by load
 PASSES = 12
 # A mend may cost as much as building and using this much more of the line that it moves.
 DETOUR_M = {"road": 150.0, "spur": 30.0}
-SMOOTHING_M = 15.0  # the same, for a turn that is only awkward
+SMOOTHING_M = 15.0  # the same, for a turn that is only awkward; a sharp one may cost twice a merge
 COMPARED = {"road": 12, "spur": 2}  # possible mends, of which the cheapest is made
 # How far before a meeting a connector leaves its line, and how far beyond it it reaches the other.
 REACHES_M = {
-    "road": list(product((15, 30, 60, 120), (0, 15, -15, 30, 60, 120))),
+    "road": list(product((15, 30, 60, 120), (0, 6, 15, -15, 30, 60, 120))),
     "spur": [
         *((12, 12), (18, 0), (30, 24), (6, 0), (40, 6), (24, -12), (70, 18), (30, 50)),
         *((50, -36), (120, 0), (70, 80), (100, -70)),
     ],
 }
 SNAP_M = 7.0  # a connector that would end this near a junction ends at it
-EASINGS_M = (30, 50, 80, 120, 180)  # how far either side of a sharp turn the road is routed afresh
+EASINGS_M = (30, 50, 80, 120, 180, 260)  # how far either side of a sharp turn the road is routed afresh
+
+
+class Offer(NamedTuple):
+    cost: float
+    change: Change
 
 
 class Mender:
@@ -61,17 +67,16 @@ class Mender:
         gone = not line.passes[first] or (host.status == "new" and not host.passes[host_first])
         if gone or not self._first_try((stretch, beside)) or line.volume_m3[:, first].min() > 1e-6:
             return False
-        # A merge is best. Failing that, the line may cross the other at a junction, or share it for a way.
-        if self._make_best(stretch, self._joins(stretch, first, beside, host_first)) is not None:
-            return True
-        if (
-            host.status == "public"
-            or host is line
-            or (line.mode != host.mode and not host.passes[host_first])
-        ):
-            return False
-        crossings = self._crossings(stretch, first, last, host, host_first, host_last)
-        return self._make_best(stretch, crossings) is not None
+        offers = [self._best(stretch, self._joins(stretch, first, beside, host_first))]
+        if line.mode == "road" and host.status == "new" and host is not line:
+            offers.append(self._best(beside, self._joins(beside, host_first, stretch, first)))
+        # Failing a merge, the line may cross the other at a junction, or share it for a way.
+        in_the_way = host.status != "public" and (line.mode == host.mode or host.passes[host_first])
+        if not any(offers) and in_the_way and host is not line:
+            offers = [self._best(stretch, self._crossings(stretch, first, last, host, host_first, host_last))]
+        if best := min(filter(None, offers), key=lambda offer: offer.cost, default=None):
+            self.layout.send(best.change)
+        return best is not None
 
     def _ease(self, inward: Span, outward: Span) -> bool:
         a = inward.line.stretch(inward.end - (inward.sense > 0))
@@ -79,25 +84,26 @@ class Mender:
         if min(a.volume_m3, b.volume_m3) < 1e-6 or a.head != b.tail or not self._first_try((a, b, "turn")):
             return False
         like = a if a.line.status == "new" else b
-        cost = self._make_best(like, self._easings(a, b), self.turns.badness(inward, outward))
-        for stretch in (a, b) if cost is not None and cost > 0 else ():
-            stretch.line.outdone |= not stretch.line.passes[stretch.chords.start]
-        return cost is not None
+        if best := self._best(like, self._easings(a, b), self.turns.badness(inward, outward)):
+            self.layout.send(best.change)
+            for stretch in (a, b) if best.cost > 0 else ():
+                stretch.line.outdone |= not stretch.line.passes[stretch.chords.start]
+        return best is not None
 
     def _first_try(self, key: object) -> bool:
         fresh = key not in self._tried
         self._tried.add(key)
         return fresh
 
-    def _make_best(self, stretch: Span, changes: Iterator[Change], eases: int = 0) -> float | None:
-        """Make the cheapest change that leaves the turns no worse, and return its cost; None if all are dear.
+    def _best(self, stretch: Span, changes: Iterator[Change], eases: int = 0) -> Offer | None:
+        """The cheapest change that leaves the turns no worse; None if all are too dear.
 
         `eases` is the badness of the turn that it is for: then the turns must end up better.
         """
         layout, line = self.layout, stretch.line
         per_m = line.fixed.sum() / line.along_m[-1] + line.rates.carry_per_m3_m * stretch.volume_m3
         allowed = DETOUR_M[line.mode] * per_m + line.rates.per_switchback + 1e-6
-        allowed = SMOOTHING_M * per_m if eases == AWKWARD else allowed
+        allowed = {AWKWARD: SMOOTHING_M * per_m, SHARP: 2 * allowed}.get(eases, allowed)
         best, sound = None, 0
         for change in islice(changes, 3 * COMPARED[line.mode]):
             if line.mode == "road":
@@ -106,14 +112,11 @@ class Mender:
                 if self.turns.total(change.values()) - old >= (-(eases // 2) if eases else SHARP // 2):
                     continue
             if (cost := layout.cost_of(change)) < allowed:
-                allowed, best = cost, change
+                allowed, best = cost, Offer(cost, change)
             sound += math.isfinite(cost)
             if sound >= COMPARED[line.mode]:
                 break
-        if best is None:
-            return None
-        layout.send(best)
-        return allowed
+        return best
 
     def _joins(self, stretch: Span, chord: int, beside: Span, host_chord: int) -> Iterator[Change]:
         """Leave the stretch, and follow the traffic of the line beside it."""
@@ -235,7 +238,7 @@ class Mender:
         wet = self.ground.bilinear(ends[:, :2], STREAM_DISTANCE) < 1.08 * self.ground.design.water.buffer_m
         made = [line.status == "new" and not isinstance(line.place(k), str) for line, k in (start, end)]
         apart_m = math.dist(ends[0, :2], ends[1, :2])
-        if (wet & made).any() or not apart_m > 1 or np.isnan(ends).any():
+        if (wet & made).any() or not apart_m > 0.1 or np.isnan(ends).any():
             return None
         router = self._router(like.mode, like.standard)
         turning_m = router.limits.min_radius_m * (1 if math.isnan(arrive) else 8)
@@ -249,7 +252,8 @@ class Mender:
         line = stretch.line
         limits = self._router(line.mode, line.standard).limits
         grade_pct = 100 * np.diff(xyz[:, 2]) / np.hypot(*np.diff(xyz[:, :2], axis=0).T)
-        if ends[0] == ends[1] or grade_pct.max() > limits.max_adverse_grade_pct:
+        unchanged = np.array_equal(xyz, stretch.xyz)
+        if unchanged or ends[0] == ends[1] or grade_pct.max() > limits.max_adverse_grade_pct:
             return None
         whole = np.vstack([*(s.xyz[:-1] for s in before), xyz, *(s.xyz[1:] for s in after)])[:, :2]
         if line.mode == "road" and self._steep_switchbacks(xyz[:, :2], line):
@@ -271,6 +275,8 @@ class Mender:
 
     def _hugs(self, link: Span, host: Line) -> bool:
         """Whether a connector crosses the line on which it ends, or comes in too nearly beside it."""
+        if link.line.mode != host.mode and link.length_m <= JUNCTION_M:
+            return False  # A site at the roadside has no room to come in at an angle.
         width_m = sum(self.layout.settings.limits(k.mode, k.standard).width_m for k in (link.line, host))
         back = shapely.linestrings(link.xyz[::-1, :2])
         left_m = np.arange(1.0, min(link.length_m, FORK * width_m), 1.5)

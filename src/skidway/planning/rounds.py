@@ -24,7 +24,7 @@ INTERRUPTED = "interrupted by Ctrl-C"
 FIRST_GAP = 0.02  # The first plan only shows where to merge.
 # By round: how much of the gap a merged plan may lose to the solver's best before that is merged instead.
 PATIENCE = (0.4, 0.5, 0.6, 0.7, 0.85)
-SHARE, LAST_SHARE = 0.5, 0.2  # Each step gets the first of the time left, until the second of all is left.
+SHARE = 0.5  # of the time left, for each step but the last
 
 
 class Planned(NamedTuple):
@@ -83,7 +83,7 @@ class _Rounds:
 
     def run(self, candidates: Candidates, network: Network) -> Planned:
         found = self._solve(network, max(self.options.gap, FIRST_GAP), SHARE)
-        best, merged = Planned(candidates, network, found), None
+        best, merged, first_s = Planned(candidates, network, found), None, found.seconds
         for patience in PATIENCE:
             if self.clock.interrupted:
                 break
@@ -97,7 +97,8 @@ class _Rounds:
                 merged = replace(merged, tolls=found.certificate)
             else:
                 break
-            last = patience == PATIENCE[-1] or self.clock.left_s < LAST_SHARE * self.clock.limit_s / SHARE
+            # Each proof must first regain the bound, which can take about as long as the first solve did.
+            last = patience == PATIENCE[-1] or SHARE * self.clock.left_s < 1.5 * first_s
             found = self._prove(merged, patience, 1.0 if last else SHARE)
             proved = Planned(merged.candidates, merged.network, _against(merged.plan, found))
             if not self.clock.interrupted or proved.plan.gap < best.plan.gap:

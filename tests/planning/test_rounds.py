@@ -1,0 +1,95 @@
+import os
+import signal
+
+import pytest
+import shapely
+
+from tests.network.land import hills, layer, line, make_land
+from tests.planning.drawn import Result, draw, existing
+from tests.planning.test_merging import CROSSING, HAIRPIN
+from tests.solve.brute_force import optimum
+
+
+@pytest.fixture(scope="module")
+def land(tmp_path_factory):
+    """Hills with some of everything that a config can ask for."""
+    config = {
+        "grid": {"spacing_m": 150, "neighbours": 12},
+        "road": {"max_adverse_grade_pct": 8, "upkeep_cost_per_km_year": 50, "max_side_slope_pct": 45},
+        "standards": {
+            "main": {"max_grade_pct": 9},
+            "light": {"cost_per_km": 9000, "haul_cost_per_m3_km": 1.5},
+        },
+        "spur": {"max_skid_m": 350, "cost_per_km": 300},
+        "landing": {"cost": 200},
+        "water": {"ford_cost": 100},
+        "zones": {"rock": {"road_cost_factor": 2, "spur_cost_factor": 1.2}},
+        "economics": {"entries": 3},
+    }
+    return make_land(
+        tmp_path_factory.mktemp("hills"),
+        hills,
+        config,
+        existing_roads=existing(line((600, 150), (850, 200), (1000, 420))),
+        streams=layer([line((200, 1100), (450, 600), (380, 60))]),
+        no_go=layer([shapely.box(640, 640, 760, 700)]),
+        soils=layer([shapely.box(500, 350, 800, 520)], zone=["rock"]),
+    )
+
+
+@pytest.fixture(scope="module")
+def result(land):
+    return Result(land, land.candidates)
+
+
+def test_every_option_together_passes_the_checks_within_the_gap(result):
+    assert not result.flags() & {"unmerged roads"}
+    assert result.plan.gap <= 0.01 and result.plan.options.gap == 0.01
+    assert {"landings", "spur_construction", "upkeep"} <= set(result.plan.costs)
+    assert result.used["from"].str.startswith("M").any()
+    assert not result.network.ways.duplicated(["from", "to", "mode", "standard"]).any()
+
+
+def test_the_plan_does_not_depend_on_the_threads(land, result):
+    again = Result(land, land.candidates, threads=2)
+    assert again.plan.flows.equals(result.plan.flows) and again.plan.costs == result.plan.costs
+
+
+def test_with_no_time_there_is_still_a_sound_plan(land):
+    hurried = Result(land, land.candidates, time_limit_s=1e-3, gap=0.0)
+    hurried.flags()
+    assert hurried.plan.status == "time_limit" and "0.001 s" in hurried.plan.stop_reason
+
+
+@pytest.mark.parametrize("after_merges", [False, True])
+def test_ctrl_c_leaves_a_sound_plan(land, after_merges):
+    phases = []
+
+    def press(state):
+        phases.append(state.phase)
+        if "merging" in phases and (state.phase != "merging") == after_merges and "pressed" not in phases:
+            phases.append("pressed")
+            os.kill(os.getpid(), signal.SIGINT)
+
+    stopped = Result(land, land.candidates, press, gap=0.0)
+    stopped.flags()
+    assert stopped.plan.stop_reason == "interrupted by Ctrl-C" and stopped.plan.delivered_m3 > 0
+
+
+@pytest.mark.parametrize(
+    "drawing", [(CROSSING, [("road", "A", "E1"), ("road", "B", "E2")], {"A": 500.0, "B": 500.0}), HAIRPIN]
+)
+def test_the_bound_is_the_optimum_of_the_whole_final_network(tmp_path, drawing):
+    land = make_land(tmp_path)
+    result = Result(land, draw(land, *drawing), gap=0.0)
+    assert len(result.network.ways) > 2
+    assert result.plan.lower_bound == pytest.approx(optimum(result.network, result.plan.options))
+    assert result.plan.total_cost - result.plan.merge_cost == pytest.approx(result.plan.lower_bound)
+
+
+def test_a_road_replaced_by_a_dearer_one_is_named(tmp_path):
+    land = make_land(tmp_path)
+    result = Result(land, draw(land, *HAIRPIN))
+    (note,) = result.candidates.notes
+    gone = {"A-V", "V-E"} - set(result.network.ways["from"] + "-" + result.network.ways["to"])
+    assert gone and all(pair in note for pair in gone)
