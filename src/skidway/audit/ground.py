@@ -195,4 +195,6 @@ class _Land:
 
 
 def _beyond(line: shapely.Geometry, layer: gpd.GeoDataFrame | None, reach_m: float) -> shapely.Geometry:
-    return line if layer is None else line.difference(near(layer, line, reach_m).buffer(reach_m))
+    if layer is None or line.is_empty:
+        return line
+    return line.difference(near(layer, line, reach_m).buffer(reach_m))

@@ -96,7 +96,7 @@ def idle_roads(works: list[Work]) -> list[Flag]:
 
 def near(layer: gpd.GeoDataFrame, shape: shapely.Geometry, reach_m: float) -> shapely.Geometry:
     """As one geometry, the layer's features around a shape: all within reach of it, and not much more."""
-    around = shapely.buffer(shape.envelope, reach_m + 1, join_style="mitre")
+    around = shapely.box(*(shape.bounds + (reach_m + 1) * np.array([-1, -1, 1, 1])))
     found = layer.sindex.geometries[layer.sindex.query(around)]
     return shapely.union_all(shapely.intersection(found, around))
 

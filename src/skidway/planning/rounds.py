@@ -1,5 +1,6 @@
 """Solve, merge the plan into one network, and prove it against the candidates that merging added."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -92,18 +93,20 @@ class _Rounds:
                 break
             if merged is None or _is_better(fresh.plan, merged.plan):
                 merged = fresh
-            elif relative_gap(merged.plan.total_cost, found.total_cost) < PATIENCE[-1] * self.options.gap:
+            elif found.status == "time_limit" or _loss(merged.plan, found) < PATIENCE[-1] * self.options.gap:
                 patience = PATIENCE[-1]  # No better plan is to be had, but a better bound may be.
                 merged = replace(merged, tolls=found.certificate)
             else:
                 break
             # Each proof must first regain the bound, which can take about as long as the first solve did.
-            last = patience == PATIENCE[-1] or SHARE * self.clock.left_s < 1.5 * first_s
+            if patience < PATIENCE[-1] and SHARE * self.clock.left_s < 1.5 * first_s:
+                patience, self.hurried = PATIENCE[-1], True
+            last = patience == PATIENCE[-1]
             found = self._prove(merged, patience, 1.0 if last else SHARE)
             proved = Planned(merged.candidates, merged.network, _against(merged.plan, found))
             if not self.clock.interrupted or proved.plan.gap < best.plan.gap:
                 best = proved
-            if last or best.plan.gap <= self.options.gap:
+            if last or (best.plan is not found and best.plan.gap <= self.options.gap):
                 break
         return best
 
@@ -153,9 +156,7 @@ class _Rounds:
             plan = replace(plan, status="optimal", stop_reason="proved optimal")
         elif plan.gap <= gap:
             plan = replace(plan, status="gap_reached", stop_reason=f"proved within the gap of {100 * gap:g}%")
-        elif plan.status == "time_limit" or (self.hurried and not self.clock.left_s):
-            plan = replace(plan, status="time_limit")
-        elif plan.merge_cost:
+        elif plan.merge_cost and plan.status != "time_limit":
             plan = replace(
                 plan, status="gap_reached", stop_reason="reached its gap, which merging then widened"
             )
@@ -164,12 +165,16 @@ class _Rounds:
         elif plan.status == "time_limit":
             plan = replace(plan, stop_reason=f"reached the time limit of {self.options.time_limit_s:g} s")
         elif self.hurried:
-            plan = replace(plan, stop_reason=f"{plan.stop_reason}, after the clock cut an early round short")
+            plan = replace(plan, stop_reason=f"{plan.stop_reason}, though the clock cut the rounds short")
         self.clock.report("done", plan.total_cost, plan.lower_bound)
         plan = replace(
             plan, options=self.options, seconds=self.clock.seconds, history=tuple(self.clock.history)
         )
         return best._replace(plan=plan)
+
+
+def _loss(merged: Plan, found: Plan) -> float:
+    return relative_gap(merged.total_cost, found.total_cost)
 
 
 def _is_better(plan: Plan, than: Plan) -> bool:
@@ -187,6 +192,6 @@ def _against(merged: Plan, found: Plan) -> Plan:
         costs=merged.costs,
         flows=merged.flows,
         skids=merged.skids,
-        lower_bound=cost if relative_gap(cost, found.lower_bound) <= PROVED else found.lower_bound,
+        lower_bound=cost if math.isclose(cost, found.lower_bound, rel_tol=PROVED) else found.lower_bound,
         merge_cost=max(0.0, round(cost - found.total_cost, 6)),
     )
