@@ -31,6 +31,7 @@ include: "rules/network.smk"
 include: "rules/solve.smk"
 include: "rules/report.smk"
 include: "rules/audit.smk"
+include: "rules/paper.smk"
 
 
 if jobs.order.is_region:
