@@ -20,7 +20,8 @@ def write_manifest(
     path: Path, scenarios: dict[str, Path], recipes: dict[str, dict[str, str]], outputs: Iterable[Path]
 ) -> None:
     """Describe one forest's results, given each scenario's folder and the digests of its stages."""
-    entries, inputs = {}, {}
+    entries = {}
+    inputs: dict[str, str] = {}
     for name, folder in scenarios.items():
         record = json.loads((folder / "settings.json").read_text(encoding="utf-8"))
         plan = json.loads((folder / "plan.json").read_text(encoding="utf-8"))

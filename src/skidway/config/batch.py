@@ -120,7 +120,7 @@ def load_batch(path: Path, overrides: Mapping[str, Any] | None = None) -> Batch:
 
 def dotted(mapping: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
     """{"road": {"width_m": 5}} as {"road.width_m": 5}."""
-    flat = {}
+    flat: dict[str, Any] = {}
     for key, value in mapping.items():
         flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
     return flat
@@ -186,7 +186,7 @@ Axis = list[tuple[str, dict[str, Any]]]  # each step's label, and its values by 
 
 
 def _matrix(matrix: Any, path: Path) -> list[Axis]:
-    lists = dotted(matrix) if isinstance(matrix, dict) else {} if matrix is None else {"": None}
+    lists: dict[str, Any] = dotted(matrix or {}) if isinstance(matrix, dict | None) else {"": None}
     example = "Give each setting a list of values, such as `road_factor: [0.4, 1]`."
     if wrong := [key for key, values in lists.items() if not isinstance(values, list) or not values]:
         raise InputError(
