@@ -14,7 +14,7 @@ from tests.solve.brute_force import optimum
 def land(tmp_path_factory):
     """Hills with some of everything that a config can ask for."""
     config = {
-        "grid": {"spacing_m": 150, "neighbours": 12},
+        "grid": {"spacing_m": 150, "neighbours": 8},
         "road": {"max_adverse_grade_pct": 8, "upkeep_cost_per_km_year": 50, "max_side_slope_pct": 45},
         "standards": {
             "main": {"max_grade_pct": 9},

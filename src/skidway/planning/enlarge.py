@@ -27,6 +27,7 @@ _WITHDRAWN = (
 class Enlarged:
     candidates: Candidates
     used: Array  # which links the layout's loads take
+    is_mend: Array
     source: Array  # of each link, the old one that it is, was cut from or stands in for: 2 * row + reversed
 
 
@@ -74,9 +75,7 @@ def enlarge(candidates: Candidates, layout: Layout) -> Enlarged:
     parts = [_measured(candidates, layout, alike, *kind) for kind, alike in kinds.items()]
     links, crossings = stack([(links[kept], crossings), *parts])
     source = [2 * piece.line.row if piece.line.row >= 0 else piece.line.like for piece in pieces]
-    outdone = [
-        (line.place(0), line.place(line.last)) for line in layout.lines if line.outdone and line.row >= 0
-    ]
+    outdone = [(line.place(0), line.place(line.last)) for line in layout.lines if line.outdone]
     return Enlarged(
         replace(
             candidates,
@@ -86,6 +85,7 @@ def enlarge(candidates: Candidates, layout: Layout) -> Enlarged:
             notes=_noted(candidates, outdone),
         ),
         np.append(used[kept], [piece.used for piece in pieces]).astype(bool),
+        np.append(np.zeros(kept.sum()), [piece.line.row < 0 for piece in pieces]).astype(bool),
         np.append(2 * np.flatnonzero(kept), source).astype(int),
     )
 

@@ -7,6 +7,7 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 import xarray as xr
 
 from skidway.config.settings import Settings
@@ -23,8 +24,9 @@ from skidway.solve.search import PROVED
 
 INTERRUPTED = "interrupted by Ctrl-C"
 FIRST_GAP = 0.02  # The first plan only shows where to merge.
+PRICING_GAP = 5e-4
 # By round: how much of the gap a merged plan may lose to the solver's best before that is merged instead.
-PATIENCE = (0.4, 0.5, 0.6, 0.7, 0.85)
+PATIENCE = (0.4, 0.5, 0.6, 0.6, 0.7, 0.7, 0.7, 0.85)
 SHARE = 0.5  # of the time left, for each step but the last
 
 
@@ -88,16 +90,16 @@ class _Rounds:
         for patience in PATIENCE:
             if self.clock.interrupted:
                 break
-            fresh = self._merge(best.candidates, best.network, found)
+            fresh = self._merge(best, found, merged)
             if self.clock.interrupted:
                 break
-            if merged is None or _is_better(fresh.plan, merged.plan):
-                merged = fresh
-            elif found.status == "time_limit" or _loss(merged.plan, found) < PATIENCE[-1] * self.options.gap:
-                patience = PATIENCE[-1]  # No better plan is to be had, but a better bound may be.
-                merged = replace(merged, tolls=found.certificate)
-            else:
-                break
+            merged = fresh or merged
+            assert merged
+            if not fresh:  # No better plan is to be had, but a better bound may be.
+                loss = relative_gap(merged.plan.total_cost, found.total_cost)
+                if found.status != "time_limit" and loss >= PATIENCE[-1] * self.options.gap:
+                    break
+                merged, patience = replace(merged, tolls=found.certificate), PATIENCE[-1]
             # Each proof must first regain the bound, which can take about as long as the first solve did.
             if patience < PATIENCE[-1] and SHARE * self.clock.left_s < 1.5 * first_s:
                 patience, self.hurried = PATIENCE[-1], True
@@ -131,24 +133,39 @@ class _Rounds:
         more = {"start": merged.used, "tolls": merged.tolls, "enough": enough, "mip_path": self.mip_path}
         return self._solve(merged.network, gap, share, **more)
 
-    def _merge(self, candidates: Candidates, network: Network, plan: Plan) -> _Merged:
+    def _merge(self, on: Planned, plan: Plan, earlier: _Merged | None) -> _Merged | None:
+        """The better of `plan`, merged, and the earlier merged plan; None if nothing would be gained."""
         self.clock.report("merging", plan.total_cost, plan.lower_bound)
         spare_s = (1 - SHARE) * self.clock.left_s
-        layout = Layout(self.settings, self.forest, self.ground, candidates, network, plan)
+        layout = Layout(self.settings, self.forest, self.ground, on.candidates, on.network, plan)
         Mender(layout).run(lambda: self.clock.left_s <= spare_s)
         self.hurried |= self.clock.left_s <= spare_s
-        grown = enlarge(candidates, layout)
-        priced = price(self.settings, self.forest, grown.candidates)
-        # Timber that had no way out keeps none here, though the new landings may give it one.
-        nodes = priced.nodes.copy()
-        nodes.loc[nodes["node"].isin([site.node for site in plan.unreachable]), "volume_m3"] = 0.0
-        chosen = Network(nodes, priced.ways[grown.used | priced.ways["must_build"]])
-        quick = replace(self.options, formulation="strong", time_limit_s=max(SHARE * self.clock.left_s, 1e-3))
-        merged = solve(chosen, replace(quick, gap=self.options.gap / 10), start=chosen.ways["length_m"] >= 0)
-        self.clock.interrupted |= merged.stop_reason == INTERRUPTED
-        merged = replace(merged, unreachable=(*plan.unreachable, *merged.unreachable))
-        tolls = plan.certificate and carried_over(plan.certificate, network, priced, grown.source)
-        return _Merged(grown.candidates, priced, merged, grown.used, tolls)
+        for line in layout.lines:
+            line.outdone &= line.row >= 0 and not (earlier and earlier.used[line.row])
+
+        grown = enlarge(on.candidates, layout)
+        network, used = price(self.settings, self.forest, grown.candidates), grown.used
+        merged = self._priced(network, used, plan)
+        if earlier and not _is_better(merged, earlier.plan):
+            if not any(line.outdone for line in layout.lines):
+                return None
+            used = earlier.used[grown.source // 2] & ~grown.is_mend
+            merged = self._priced(network, used, earlier.plan)
+        tolls = plan.certificate and carried_over(plan.certificate, on.network, network, grown.source)
+        return _Merged(grown.candidates, network, merged, used, tolls)
+
+    def _priced(self, network: Network, used: Array, like: Plan) -> Plan:
+        """The best use of these ways alone, for the timber that `like` brings out."""
+        nodes = network.nodes.copy()
+        nodes.loc[nodes["node"].isin([site.node for site in like.unreachable]), "volume_m3"] = 0.0
+        chosen = Network(nodes, network.ways[used | network.ways["must_build"]])
+        # Under a spur capacity the start is as good as these ways allow, and proving that is slow.
+        gap = FIRST_GAP if math.isfinite(self.options.spur_capacity_m3) else PRICING_GAP
+        limit_s = max(SHARE * self.clock.left_s, 1e-3)
+        options = replace(self.options, formulation="strong", gap=gap, time_limit_s=limit_s)
+        plan = solve(chosen, options, start=np.ones(len(chosen.ways), bool))
+        self.clock.interrupted |= plan.stop_reason == INTERRUPTED
+        return replace(plan, unreachable=(*like.unreachable, *plan.unreachable))
 
     def finished(self, best: Planned) -> Planned:
         plan, gap = best.plan, self.options.gap
@@ -171,10 +188,6 @@ class _Rounds:
             plan, options=self.options, seconds=self.clock.seconds, history=tuple(self.clock.history)
         )
         return best._replace(plan=plan)
-
-
-def _loss(merged: Plan, found: Plan) -> float:
-    return relative_gap(merged.total_cost, found.total_cost)
 
 
 def _is_better(plan: Plan, than: Plan) -> bool:
