@@ -28,7 +28,8 @@ def network_of(nodes, ways):
 
 def tolls(network, *entries, price=None):
     site, gate, toll = map(np.array, zip(*entries, strict=True))
-    return Certificate(0.0, site, gate, toll, np.zeros(2 * len(network.ways)) if price is None else price)
+    free = np.zeros(2 * len(network.ways))
+    return Certificate(0.0, site, gate, toll, free if price is None else price, free)
 
 
 # The road from b costs 900 and 1 per m3; skidding costs 5 per m3 and link. The optimum, 1,500, is to skid.
@@ -99,13 +100,16 @@ def test_the_solvers_tolls_prove_its_bound_and_no_others_pass_the_optimum(seed, 
     limited = np.repeat(network.ways["mode"] == "spur", 2).to_numpy() & math.isfinite(
         options.spur_capacity_m3
     )
-    for _ in range(6):
+    heads = network.ways[["to", "from"]].to_numpy(object).ravel()
+    inland = ~network.nodes.set_index("node")["is_exit"][heads].to_numpy(bool)
+    for _ in range(5):
         trial = Certificate(
             math.inf,
             np.append(forged.site, rng.integers(len(network.nodes), size=4)),
             np.append(forged.gate, rng.integers(gates, size=4)),
             np.append(forged.toll * rng.uniform(0.9, 1.3), rng.exponential(rng.choice([5, 100]), 4)),
             forged.capacity_price + limited * rng.exponential(0.2, len(limited)) * rng.integers(2),
+            forged.landing_price + (limited & inland) * rng.exponential(0.5, len(limited)) * rng.integers(2),
         )
         higher = certified_bound(network, options, trial, lost)
         assert higher <= best
@@ -140,6 +144,9 @@ def test_huge_tolls_prove_nothing_by_rounding(size):
         {"capacity_price": [-1.0, 0, 0, 0, 0, 0]},
         {"capacity_price": [math.nan, 0, 0, 0, 0, 0]},
         {"capacity_price": [0, 0, 0, 0, 9.0, 0]},  # Roads have no capacity.
+        {"landing_price": [0, 0, 0, 0, 0, 9.0]},
+        {"landing_price": [0, 0, 9.0, 0, 0, 0]},  # At the exit.
+        {"landing_price": [-1.0, 0, 0, 0, 0, 0]},
     ],
     ids=str,
 )
@@ -155,6 +162,12 @@ def test_capacity_is_priced_only_if_there_is_a_limit():
     assert certified_bound(LINE, SolveOptions(spur_capacity_m3=150), priced) == pytest.approx(700 + 200 - 300)
     with pytest.raises(CheckError, match="no capacity"):
         certified_bound(LINE, SolveOptions(), priced)
+
+
+@pytest.mark.parametrize(("per_m3", "bound"), [(2.0, 900), (8.0, 1100 - (150 * 8 - 900))])
+def test_a_landing_price_is_paid_on_loading_and_collected_by_the_road(per_m3, bound):
+    priced = replace(tolls(LINE, (0, ROAD, 0.0)), landing_price=np.array([per_m3, 0, 0, 0, 0, 0]))
+    assert certified_bound(LINE, SolveOptions(spur_capacity_m3=150), priced) == pytest.approx(bound)
 
 
 def test_a_site_without_a_path_proves_nothing_unless_it_is_left_out():

@@ -18,6 +18,8 @@ from skidway.model import FIXED_COSTS, Array, Certificate, Network, SolveOptions
 
 _SLACK_M = 1e-6  # by which a skid may pass the limit, for the rounding of summed lengths
 _SITES_PER_TASK = 64
+# Each node has a vertex for its timber at the stump, under a skidder, set down for loading, and on a truck.
+_STUMP, _SKIDDER, _LANDING, _TRUCK, _BEYOND_EXITS = range(5)
 
 
 def certified_bound(
@@ -30,92 +32,119 @@ def certified_bound(
     nodes, ways = network.nodes, network.ways
     if not (0 <= options.road_factor < math.inf and options.max_skid_m >= 0 and options.spur_capacity_m3 > 0):
         raise CheckError("the road factor, skid limit or spur capacity is out of range")
-    if certificate is None:
-        nobody = np.zeros(0, int)
-        certificate = Certificate(0.0, nobody, nobody, np.zeros(0), np.zeros(2 * len(ways)))
-    _refuse_malformed(network, options, certificate)
-    toll, price = certificate.toll.astype(float), certificate.capacity_price.astype(float)
+    steps = _steps(network, options)
+    site, gate, toll, price, landing_price = _multipliers(network, options, steps, certificate)
 
     is_road = (ways["mode"] == "road").to_numpy(bool)
-    factor = np.where(is_road, options.road_factor, 1.0)
-    way_cost = factor * ways[list(FIXED_COSTS)].to_numpy(float).sum(axis=1)
+    way_cost = np.where(is_road, options.road_factor, 1.0) * ways[list(FIXED_COSTS)].to_numpy(float).sum(
+        axis=1
+    )
     must_build = ways["must_build"].to_numpy(bool)
     landing_cost = nodes["landing_cost"].to_numpy(float) * ~nodes["is_exit"].to_numpy(bool)
-    # Gates: two for each way, one for each node's landing, and a last, free one for leaving the forest.
+    # Gates: two for each way, one for each node's landing, and a last, free one for all other arcs.
     fixed = np.concatenate([np.repeat(way_cost * ~must_build, 2), landing_cost, [0.0]])
     same_as = np.arange(len(fixed))
     if math.isfinite(min(options.max_skid_m, options.spur_capacity_m3)):
         # Under either limit the best plan may use a spur both ways, and would pay for it only once.
         same_as[2 * np.flatnonzero(~is_road) + 1] -= 1
-    gate = same_as[certificate.gate]
+    gate, capacity_m3 = same_as[gate], np.nan_to_num(options.spur_capacity_m3, posinf=0.0)
 
     with np.errstate(over="ignore", invalid="ignore"):
-        arcs = _arcs(network, options, factor, price)
+        arcs = _arcs(network, steps.assign(per_m3=steps["per_m3"] + price, landing_price=landing_price))
         arcs["gate"] = same_as[arcs["gate"]]
-        payers = _payers(nodes, left_out, certificate.site, gate, toll)
-        paid = _paid(arcs, 2 * len(nodes) + 1, payers, len(fixed), options.max_skid_m + _SLACK_M)
-        collected = np.bincount(gate, toll, len(fixed))
-        credits = [way_cost[must_build].sum(), paid.sum()]
-        debits = [
-            np.maximum(0.0, collected - fixed).sum(),
-            options.spur_capacity_m3 * price.sum() if price.any() else 0.0,
-        ]
+        payers, vertices = _payers(nodes, left_out, site, gate, toll), _BEYOND_EXITS * len(nodes) + 1
+        paid = _paid(arcs, vertices, payers, len(fixed), options.max_skid_m + _SLACK_M)
+        collected = np.bincount(gate, toll, len(fixed)).astype(float)
+        # A spur brings a landing no more than its capacity, and nothing unless a road leads on from there.
+        landed = capacity_m3 * np.bincount(steps["head"], landing_price, len(nodes))
+        roads = steps[steps["is_road"] & steps["per_m3"].notna()]
+        collected[roads.index] += landed[roads["tail"]]
+        gains = way_cost[must_build].sum() + paid.sum()
+        losses = np.maximum(0.0, collected - fixed).sum() + capacity_m3 * price.sum()
         # Huge tolls cancel out, and must not leave their rounding error behind as proof.
-        longest_sum = 2 * len(nodes) + np.bincount(gate, minlength=1).max() + 64
-        rounding = 4 * sys.float_info.epsilon * longest_sum * (sum(credits) + sum(debits) + collected.sum())
-        bound = float(sum(credits) - sum(debits) - rounding)
+        longest_sum = vertices + np.bincount(gate, minlength=1).max() + 64
+        rounding = 4 * sys.float_info.epsilon * longest_sum * (gains + losses + collected.sum())
+        bound = float(gains - losses - rounding)
     if not math.isfinite(bound):
         raise CheckError("a delivered site has no path to an exit, or the certificate's figures overflow")
     return max(0.0, bound)
 
 
-def _refuse_malformed(network: Network, options: SolveOptions, certificate: Certificate) -> None:
-    site, gate, toll, price = certificate.site, certificate.gate, certificate.toll, certificate.capacity_price
-    nodes, directions = len(network.nodes), 2 * len(network.ways)
-    if not (site.shape == gate.shape == toll.shape == (site.size,) and price.shape == (directions,)):
-        raise CheckError("the certificate's arrays do not fit each other or the network")
-    for name, values, kinds, above in (
-        ("site", site, "iu", nodes),
-        ("gate", gate, "iu", directions + nodes),
-        ("toll", toll, "iuf", math.inf),
-        ("capacity price", price, "iuf", math.inf),
-    ):
-        if values.dtype.kind not in kinds or not ((values >= 0) & (values < above)).all():
-            raise CheckError(f"the certificate has a {name} that is negative, out of range or not a number")
-    limited = np.repeat((network.ways["mode"] == "spur").to_numpy(bool), 2)
-    if price[~(limited & math.isfinite(options.spur_capacity_m3))].any():
-        raise CheckError("the certificate prices the capacity of a way that has no capacity")
-
-
-def _arcs(network: Network, options: SolveOptions, factor: Array, price: Array) -> pd.DataFrame:
-    """Vertex i is node i under a skidder, n + i is that node under a truck, and 2n lies beyond the exits."""
-    nodes, ways, n = network.nodes, network.ways, len(network.nodes)
-    is_road = (ways["mode"] == "road").to_numpy(bool)
-    start, end = (pd.Index(nodes["node"]).get_indexer(ways[side]) + n * is_road for side in ("from", "to"))
-    # Without a limit all skids count as equally long, so that the search keeps one path to each vertex.
-    skid_m = np.where(is_road, np.nan, ways["length_m"].to_numpy(float) * math.isfinite(options.max_skid_m))
-    parts = []
-    for back, (tail, head, carry) in enumerate(
-        [(start, end, "carry_per_m3"), (end, start, "carry_back_per_m3")]
-    ):
-        per_m3 = factor * (ways[carry] + ways["maintenance_per_m3"]).to_numpy(float) + price[back::2]
-        parts.append((tail, head, per_m3, 2 * np.arange(len(ways)) + back, skid_m))
-    is_exit = nodes["is_exit"].to_numpy(bool)
-    landings, exits = np.flatnonzero(is_exit | nodes["can_land"].to_numpy(bool)), np.flatnonzero(is_exit)
-    onward = nodes["exit_cost_per_m3"].to_numpy(float)[exits]
-    columns = ("tail", "head", "per_m3", "gate", "skid_m")
-    loading = (landings, landings + n, 0.0, 2 * len(ways) + landings, np.nan)
-    leaving = (exits + n, 2 * n, onward, 2 * len(ways) + n, np.nan)
-    arcs = pd.concat(
-        pd.DataFrame(dict(zip(columns, part, strict=True))) for part in (*parts, loading, leaving)
+def _steps(network: Network, options: SolveOptions) -> pd.DataFrame:
+    """Row 2w is way w from > to, and row 2w + 1 its way back. `per_m3` is NaN where the tables bar that."""
+    ways, names = network.ways, pd.Index(network.nodes["node"])
+    ends = np.column_stack([names.get_indexer(ways["from"]), names.get_indexer(ways["to"])])
+    is_road = np.repeat((ways["mode"] == "road").to_numpy(bool), 2)
+    per_m3 = ways[["carry_per_m3", "carry_back_per_m3"]].add(ways["maintenance_per_m3"], axis=0)
+    return pd.DataFrame(
+        {
+            "tail": ends.ravel(),
+            "head": ends[:, ::-1].ravel(),
+            "is_road": is_road,
+            "per_m3": np.where(is_road, options.road_factor, 1.0) * per_m3.to_numpy(float).ravel(),
+            # Without a limit all skids count as equally long, so the search keeps one path to each vertex.
+            "skid_m": np.repeat(ways["length_m"].to_numpy(float), 2) * math.isfinite(options.max_skid_m),
+        }
     )
-    return arcs.dropna(subset="per_m3")  # Those that the tables bar.
+
+
+def _multipliers(
+    network: Network, options: SolveOptions, steps: pd.DataFrame, certificate: Certificate | None
+) -> tuple[Array, ...]:
+    """Site, gate, toll, capacity price and landing price, refused unless any such figures prove a bound."""
+    if certificate is None:
+        return np.zeros(0, int), np.zeros(0, int), np.zeros(0), np.zeros(len(steps)), np.zeros(len(steps))
+    nodes, entries = len(network.nodes), certificate.site.size
+    arrays = []
+    for name, kind, size, above in (
+        ("site", np.int64, entries, nodes),
+        ("gate", np.int64, entries, len(steps) + nodes),
+        ("toll", np.float64, entries, math.inf),
+        ("capacity_price", np.float64, len(steps), math.inf),
+        ("landing_price", np.float64, len(steps), math.inf),
+    ):
+        values = getattr(certificate, name)
+        if values.shape != (size,) or not np.can_cast(values.dtype, kind):
+            raise CheckError(f"the certificate's {name} is not a list of {size:,} numbers of the right kind")
+        if not ((values >= 0) & (values < above)).all():
+            raise CheckError(f"the certificate has a {name} that is negative, out of range or not a number")
+        arrays.append(values.astype(kind, copy=False))
+    price, landing_price = arrays[3:]
+    unlimited = steps["is_road"].to_numpy() | math.isinf(options.spur_capacity_m3)
+    if price[unlimited].any() or landing_price[unlimited].any():
+        raise CheckError("the certificate prices the capacity of a way that has no capacity")
+    if landing_price[network.nodes["is_exit"].to_numpy(bool)[steps["head"]]].any():
+        raise CheckError("the certificate has a landing_price at an exit, where no road is needed")
+    return tuple(arrays)
+
+
+def _arcs(network: Network, steps: pd.DataFrame) -> pd.DataFrame:
+    """Vertex `layer * n + i` is node i in that layer. No arc leads back to an earlier layer."""
+    nodes, n = network.nodes, len(network.nodes)
+    steps = steps.dropna(subset="per_m3").rename_axis("gate").reset_index()
+    roads, spurs, free = steps[steps["is_road"]], steps[~steps["is_road"]], 2 * len(network.ways) + n
+    every = pd.DataFrame({"tail": range(n), "head": range(n), "per_m3": 0.0, "gate": free})
+    is_exit = nodes["is_exit"].to_numpy(bool)
+    loading = every.assign(gate=free - n + every.index)[is_exit | nodes["can_land"].to_numpy(bool)]
+    leaving = every.assign(head=0, per_m3=nodes["exit_cost_per_m3"].astype(float))[is_exit]
+    layers = [
+        (_STUMP, _SKIDDER, every),
+        (_STUMP, _LANDING, every),
+        (_SKIDDER, _SKIDDER, spurs),
+        (_SKIDDER, _LANDING, spurs.assign(per_m3=spurs["per_m3"] + spurs["landing_price"])),
+        (_LANDING, _TRUCK, loading),
+        (_TRUCK, _TRUCK, roads.drop(columns="skid_m")),
+        (_TRUCK, _BEYOND_EXITS, leaving),
+    ]
+    return pd.concat(
+        part.assign(tail=part["tail"] + n * start, head=part["head"] + n * end) for start, end, part in layers
+    )
 
 
 def _payers(nodes: pd.DataFrame, left_out: Collection[str], site: Array, gate: Array, toll: Array) -> Payers:
     """Every node is listed, by its row; those that ship nothing have no volume."""
     volume_m3 = nodes["volume_m3"].to_numpy(float) * ~nodes["node"].isin(left_out).to_numpy(bool)
-    order, first = _grouped(site.astype(np.int64), len(nodes))
+    order, first = _grouped(site, len(nodes))
     return Payers(volume_m3, first, gate[order], toll[order])
 
 

@@ -59,12 +59,12 @@ def _totals(record: dict[str, Any], plan: Plan) -> Iterator[str]:
 
 
 def _status(plan: Plan) -> Iterator[str]:
-    """checks.plan_faults refuses `gap_reached` where the gap was not, after allowing for a repair."""
+    """checks.plan_faults refuses `gap_reached` if the gap was not, allowing for repair and merging."""
     options = plan.options
     fits = {
         "optimal": plan.gap <= _ROUNDING,
         "gap_reached": plan.gap > 0,
-        "time_limit": plan.gap > options.gap,
+        "time_limit": plan.gap > options.gap or "interrupted" in plan.stop_reason,
     }
     if not fits.get(plan.status):
         yield f"the status {plan.status} does not fit a gap of {plan.gap:.4%}"

@@ -16,7 +16,7 @@ class Graph(NamedTuple):
     head: Array
     per_m3: Array
     gate: Array
-    skid_m: Array  # NaN on arcs that end the skid or follow it
+    skid_m: Array  # NaN on arcs that are not spurs, after which the skid counts from 0
 
 
 class Payers(NamedTuple):

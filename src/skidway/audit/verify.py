@@ -145,7 +145,8 @@ class _Audit:
             if any((folder / file).exists() for file in _OF_A_RUN):
                 self.scenario(folder, proofs)
             else:
-                self.solution(folder, proofs)
+                if (solution := self.solution(folder, proofs)) and (folder / MANIFEST).is_file():
+                    self.add(folder / "plan.json", _merge_faults(solution[1], merges=False))
 
     def solution(self, folder: Path, proofs: list[Proof]) -> tuple[Network, Plan] | None:
         """Check feasibility, costs and the bound. Returns nothing if the plan is too broken to go on with."""
@@ -183,6 +184,8 @@ class _Audit:
         # A cluster job may have had less time than the config gives.
         asked["time_limit_s"] = min(asked["time_limit_s"], plan.options.time_limit_s)
         self.add(folder / "plan.json", _option_faults(vars(plan.options), asked, "settings.json"))
+        merges = settings.merge_links and not settings.inputs.network
+        self.add(folder / "plan.json", _merge_faults(plan, merges))
         self.add(folder / "checks.json", read_record(folder / "checks.json")["faults"])
         with reading(folder / "candidates"):
             candidates = None if settings.inputs.network else load_candidates(folder / "candidates")
@@ -204,6 +207,11 @@ def _listed_above(folder: Path) -> tuple[Path, str] | None:
         return None
     names = {place: name for name, place in members(forest, manifest).items()}
     return (forest, names[folder.resolve()]) if folder.resolve() in names else None
+
+
+def _merge_faults(plan: Plan, merges: bool) -> Iterator[str]:
+    if plan.merge_cost and not merges:  # It would excuse a gap wider than was asked for.
+        yield "a merge cost is stated, but this plan's links were not merged"
 
 
 def _option_faults(stated: dict[str, Any], asked: dict[str, Any], source: str) -> Iterator[str]:
