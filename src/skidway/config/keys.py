@@ -121,6 +121,10 @@ def _plain(item: Mapping[str, Any], key: Trail) -> str:
         return "is empty. Give a value, or leave the key out"
     if kind in ("model_type", "dict_type"):
         return f"is {value!r}, but should hold `key: value` settings, indented beneath it"
+    if kind in ("float_parsing", "int_parsing") and str(value).lower() in ("none", "no", "off", "unlimited"):
+        return f"is {value!r}, but should be a number. To leave it unset, write null or leave the key out"
+    if kind == "string_type" and isinstance(value, int | float):
+        return f'is {value}, but should be text. Put it in quotes: "{value}"'
     if kind in ("float_parsing", "int_parsing"):
         return f"is {value!r}, but should be a plain number: no unit or thousands mark, and a decimal point"
     if kind == "literal_error":

@@ -102,6 +102,8 @@ def _scenarios(given: Any, faults: list[Fault]) -> dict[str, Mapping[str, Any]]:
                 )
             if overrides is None or isinstance(overrides, Mapping):
                 usable[name] = overrides or {}
+            elif name in Settings.model_fields:
+                faults.append((("scenarios", name), "is a setting. Indent it beneath a scenario's name"))
             else:
                 faults.append(
                     (("scenarios", name), "should hold settings, such as `road_factor: 0.5`, or `{}`")
