@@ -53,15 +53,22 @@ class Alignment:
             slope_pct = self.dem.slope_pct(points := self.points[::3])
             yield from self._over("side slope", slope_pct, points, limits.max_side_slope_pct, _SLOPE_PCT, "%")
 
-        moves = np.diff(work.points)
-        radius_m = abs(moves[1:] + moves[:-1]) / (2 * abs(np.sin(_turns(moves).clip(-1.57, 1.57)))).clip(1e-9)
-        if radius_m.min(initial=math.inf) < limits.min_radius_m - _RADIUS_M:
-            text = (
-                f"{work} has a curve of radius {radius_m.min():.1f} m; the limit is {limits.min_radius_m:g} m"
-            )
-            yield flag("curve", text, work.points[1 + radius_m.argmin()])
+        yield from self._tight_curve()
         for turn in self.switchbacks:
             yield from steep_switchback(str(work), turn, self.dem, limits.max_switchback_slope_pct)
+
+    def _tight_curve(self) -> Iterator[Flag]:
+        """By the circle through each vertex and its neighbours."""
+        work, least_m = self.work, self.work.limits.min_radius_m
+        before, corner, after, slack_m = work.points[:-2], work.points[1:-1], work.points[2:], _RADIUS_M
+        if work.link["must_build"]:  # A drawn line's vertices are anywhere, so look a radius to either side.
+            before, after = (work.at(work.along_m[1:-1] + side * least_m) for side in (-1, 1))
+            slack_m = least_m / 20
+        turn = abs(np.angle((after - corner) * (corner - before).conj()))
+        radius_m = abs(after - before) / (2 * np.sin(turn.clip(1e-9, math.pi / 2)))
+        if radius_m.min(initial=math.inf) < least_m - slack_m:
+            text = f"{work} has a curve of radius {radius_m.min():.1f} m; the limit is {least_m:g} m"
+            yield flag("curve", text, corner[radius_m.argmin()])
 
     def misstatements(self) -> Iterator[Flag]:
         """Quantities that the link was priced on, but that its line and the ground do not bear out."""
