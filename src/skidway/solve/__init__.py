@@ -42,7 +42,7 @@ def solve(
         whole = build_problem(network, options, only)
         reasons = stranded(whole)
         problem = whole.with_sites(np.setdiff1d(np.arange(len(whole.site)), list(reasons)))
-        first = baseline = least_cost_paths(problem)
+        first = baseline = least_cost_paths(problem, clock.stopped)
         if start is not None:
             given = complete(problem, problem.arcs_of(start) | (problem.kind == LOAD))
             first = min(given, baseline, key=lambda routes: routes.cost)

@@ -47,9 +47,9 @@ def _list_landings(
 class Annealer:
     """A site has one way to each landing: the cheapest at `price` per m3 on top of each spur's cost."""
 
-    def __init__(self, problem: Problem, price: Array) -> None:
-        self.problem = problem
-        self.graph = graph = open_graph(problem, problem.cost)
+    def __init__(self, problem: Problem, price: Array, closed: Array) -> None:
+        self.problem, self.closed = problem, closed
+        self.graph = graph = open_graph(problem, np.where(closed, np.inf, problem.cost))
         count, vertices = len(problem.site), problem.mill + 1
         choices = int(np.clip(300_000 // count, 40, CHOICES))
         ground = graph._replace(
@@ -114,7 +114,7 @@ class Annealer:
         weight = problem.fixed + problem.volume_m3.mean() * problem.cost
         leaves_plan = np.isin(problem.tail, problem.tail[start.used]) & ~start.used
         weight[start.used] -= problem.fixed[start.used]
-        _, via = to_mill(problem, np.where((problem.kind < ROAD) | leaves_plan, np.inf, weight))
+        _, via = to_mill(problem, np.where((problem.kind < ROAD) | leaves_plan | self.closed, np.inf, weight))
         slot = np.full(len(weight) + 1, -1)
         slot[self.graph.arc] = np.arange(len(self.graph.arc))
         now, counters = np.zeros((vertices, 4)), np.zeros(5, np.int64)

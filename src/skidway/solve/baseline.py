@@ -1,6 +1,7 @@
 """The usual practice: join each site beyond skidding reach to the nearest road, nearest first."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from skidway.solve.routes import Routes
 from skidway.solve.routing import complete
 
 # With no skid limit the method has no reach to go by, and gets the best of these.
-REACHES_M = (250.0, 500.0, 1000.0, 2000.0, 4000.0, math.inf)
+REACHES_M = (1000.0, 500.0, 2000.0, 250.0, 4000.0, math.inf)
 
 
 def _grow(problem: Problem, reach_m: float) -> Array:
@@ -42,8 +43,10 @@ def _grow(problem: Problem, reach_m: float) -> Array:
     return built | (problem.kind < ROAD)
 
 
-def least_cost_paths(problem: Problem) -> Routes:
-    reaches_m = (problem.max_skid_m,) if math.isfinite(problem.max_skid_m) else REACHES_M
-    return min(
-        (complete(problem, _grow(problem, reach_m)) for reach_m in reaches_m), key=lambda plan: plan.cost
-    )
+def least_cost_paths(problem: Problem, stopped: Callable[[], bool]) -> Routes:
+    plans = []
+    for reach_m in (problem.max_skid_m,) if math.isfinite(problem.max_skid_m) else REACHES_M:
+        plans.append(complete(problem, _grow(problem, reach_m)))
+        if stopped():
+            break
+    return min(plans, key=lambda plan: plan.cost)

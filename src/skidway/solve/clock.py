@@ -16,6 +16,7 @@ class Clock:
         self.limit_s, self.listener = limit_s, listener
         self.began = time.monotonic() - compiling_seconds()
         self.interrupted = False
+        self.reserve_s = 0.0  # for work that cannot be cut short once begun
         self.history: list[Progress] = []
 
     @property
@@ -25,7 +26,7 @@ class Clock:
 
     @property
     def left_s(self) -> float:
-        return 0.0 if self.interrupted else max(0.0, self.limit_s - self.seconds)
+        return 0.0 if self.interrupted else max(0.0, self.limit_s - self.reserve_s - self.seconds)
 
     def stopped(self) -> bool:
         return self.left_s == 0

@@ -22,6 +22,7 @@ STIFFNESS = 0.007  # of a gate's tolls together, as a part of its fixed cost
 GROWTH = 0.12  # of a toll's stiffness with the toll
 PRICE_STIFFNESS = 0.05  # as a part of a typical cost per m3
 NEWCOMERS = 5  # sites for which a part of each gate's uncovered cost is kept back
+AMBITION = 0.1  # of the first step, as a part of a typical fixed cost; unbounded, it would search everywhere
 RECENCY = 10  # the mean of tolls rests mostly on the last 1 / RECENCY of the steps
 WARM_STEPS = 100  # what tolls taken over count for in the mean
 
@@ -57,6 +58,7 @@ class Relaxation:
             pressure=np.full(m, -np.inf),
             allowance=np.zeros(m),
             price_stiffness=PRICE_STIFFNESS * float(per_m3),
+            ambition=0.0,
             growth=GROWTH,
         )
         self.sites = Sites(
@@ -90,8 +92,11 @@ class Relaxation:
         self.totals = np.zeros((len(self.blocks) - 1 + problem.capacitated, m, 4))
         self.crowd, self.prices, self.mean_prices = np.ones(m), np.zeros(m), np.zeros(m)
         self.steps = 0
-        self._choose(explore=True)  # Learns how long paths are.
-        self._make_room()
+        gates = problem.fixed[problem.fixed > 0]
+        self.typical_gate = float(np.median(gates)) if len(gates) else 0.0
+        for _ in range(2):  # First to learn how long paths are, then to keep them.
+            self._choose(explore=True)
+            self._make_room()
 
     def _choose(self, explore: bool) -> None:
         self.crew.each(
@@ -157,7 +162,8 @@ class Relaxation:
 
     def step(self) -> None:
         """Search once for better paths, then let paths and tolls answer each other a few times."""
-        arcs, totals = self.arcs, self.totals.sum(axis=0)
+        arcs = self.arcs = self.arcs._replace(ambition=AMBITION * self.typical_gate * (self.steps == 0))
+        totals = self.totals.sum(axis=0)
         payers_m3 = totals[:, PAYERS_M3] + NEWCOMERS * self.problem.volume_m3.mean()
         arcs.allowance[:] = (
             arcs.price + (np.maximum(0, arcs.fixed - totals[:, COLLECTED]) / payers_m3)[arcs.gate]

@@ -1,7 +1,8 @@
 """The strong method: raise the bound, improve the plan, and give SCIP whatever lies between them.
 
-Effort is counted in steps, moves and nodes, never in seconds. The clock only ever ends the search, so
-a run that reaches its gap gives the same plan on any machine and number of threads.
+Effort is counted in steps, moves and nodes, never in seconds. The clock only ends the search, or passes
+up a MIP that could not even be built in time, so a run that reaches its gap gives the same plan
+whatever the number of threads.
 """
 
 import math
@@ -28,7 +29,8 @@ if TYPE_CHECKING:
 PROVED = 1e-9  # a gap this small is rounding
 CHAINS = 2
 FIRST_MIP_STEPS = 12_000
-MOST_MIP_STEPS = 1_500_000
+MOST_MIP_STEPS = 600_000
+STEPS_BUILT_PER_S = 20_000  # on a slow machine
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +50,6 @@ class StrongSearch:
         self.tolls: Tolls = self.relaxation.tolls()
         self.mip_bound = 0.0
         self.proof: Mip | None = None  # the model that mip_bound rests on
-        self.annealer: Annealer | None = None
         self.seeds = np.random.default_rng(options.seed)
         self.mip_steps = FIRST_MIP_STEPS
 
@@ -79,7 +80,7 @@ class StrongSearch:
         effort = 0
         while not self.over():
             before = self.tolls.bound
-            self.raise_bound(min(15 + 5 * effort, 100))
+            self.raise_bound(min(10 + 10 * effort, 100))
             if not self.over():
                 self.improve_plan(effort)
             # Once the bound creeps, only branching will close the gap.
@@ -90,10 +91,12 @@ class StrongSearch:
 
     def raise_bound(self, steps: int) -> None:
         for step in range(1, steps + 1):
+            began = self.clock.seconds
             self.relaxation.step()
-            last = step == steps or self.clock.stopped()
+            self.clock.reserve_s = 1.5 * (self.clock.seconds - began)
             # The mean leads while tolls still swing, and lags once they have settled.
-            for averaged in (False, True) if last else (step % 10 == 0,) if step % 5 == 0 else ():
+            checks = [False, True] if step == steps else [step % 10 == 0] * (step % 5 == 0)
+            for averaged in [self.relaxation.steps > 50] if self.clock.stopped() else checks:
                 if (tolls := self.relaxation.tolls(averaged)).bound > self.tolls.bound:
                     self.tolls = tolls
                 self.offer("bound", None)
@@ -105,10 +108,7 @@ class StrongSearch:
         problem = self.problem
         share = self.relaxation.built()
         flow_m3 = self.relaxation.flow_m3()
-        weight = (problem.fixed + problem.volume_m3.mean() * problem.cost) * np.where(
-            flow_m3 > 0, 1.01 - share, 1.01
-        )
-        weight = weight / (0.01 + share)
+        weight = (problem.fixed + problem.volume_m3.mean() * problem.cost) * (1.01 - share) / (0.01 + share)
         _, via = to_mill(problem, np.where(problem.kind >= ROAD, weight, np.inf))
         wanted = np.bincount(problem.tail, share, problem.mill + 1) >= threshold
         built = (problem.kind == SPUR) & (flow_m3 > 0) | (problem.kind == LOAD) & (share >= threshold)
@@ -136,10 +136,12 @@ class StrongSearch:
         if self.over():
             return
         price = self.spur_prices()
-        if self.annealer is None or price.any():
-            self.annealer = Annealer(problem, price)
-        annealer, moves = self.annealer, len(problem.site) * min(8 * 2**effort, 20 + 10 * effort, 200)
-
+        # One chain keeps to the roads that the relaxation or a good plan uses, which is where the best lie.
+        promising = (self.relaxation.built() > 0.01) | start.used | self.best.used | (problem.fixed == 0)
+        is_road = problem.kind == ROAD
+        outside = is_road & ~np.isin(problem.origin // 2, problem.origin[is_road & promising] // 2)
+        closed = outside & (effort > 0), np.zeros(len(outside), bool)
+        moves = len(problem.site) * min(8 * 2**effort, 20 + 10 * effort, 200)
         spur_costs = problem.cost[problem.kind == SPUR]
         overflows = self.seeds.uniform(0.6, 2.5, CHAINS) * (spur_costs.mean() if problem.capacitated else 0.0)
         seeds = self.seeds.integers(2**62, size=CHAINS)
@@ -147,7 +149,7 @@ class StrongSearch:
         starts = start, self.best
 
         def chain(index: int) -> Routes:
-            built = annealer.run(
+            built = Annealer(problem, price, closed[index]).run(
                 starts[index], moves, heats[index], overflows[index], seeds[index], self.clock.stopped
             )
             routes = complete(problem, built)
@@ -160,6 +162,7 @@ class StrongSearch:
         """Solve what reduction leaves, if that is small enough for the effort spent so far."""
         problem, tolls = self.problem, self.tolls
         most, self.mip_steps = self.mip_steps, min(MOST_MIP_STEPS, self.mip_steps * 3 // 2)
+        most = max(min(most, int(self.clock.left_s * STEPS_BUILT_PER_S)), FIRST_MIP_STEPS)
         # Plans dearer than this need not be told apart: the gap allows for them.
         target = self.best.cost * (1 - 0.99 * self.aim)
         for ceiling in dict.fromkeys((self.best.cost, target)):

@@ -21,6 +21,7 @@ class Arcs(NamedTuple):
     pressure: Array  # where that price is heading; -inf on arcs with no capacity
     allowance: Array  # per m3: that price, and a part of the fixed cost that no toll yet covers
     price_stiffness: float
+    ambition: float  # how far above its present cost a site looks, fencing off what it finds
     growth: float  # a toll's stiffness also grows with the toll itself
 
 
@@ -215,6 +216,7 @@ def choose_paths(
         known = math.inf if known < 0 else mean
         if explore:
             floor = volume_m3 * graph.onward[sites.node[site]]
+            ceiling = known * (1 - 1e-12) - floor + arcs.ambition * sites.weight[site]
             extra, size = cheapest_path(
                 graph,
                 search,
@@ -222,7 +224,7 @@ def choose_paths(
                 volume_m3,
                 scratch.toll,
                 arcs.allowance,
-                known * (1 - 1e-12) - floor,
+                ceiling,
             )
             _fence(graph, arcs, sites, search, scratch, site, extra)
             sites.paid[site] = floor + extra
