@@ -1,0 +1,34 @@
+"""python -m benchmarks [NAME ...]: run all benchmarks, or those named. Keep the machine otherwise idle."""
+
+import subprocess
+import sys
+from functools import partial
+
+from benchmarks import sites, solver
+from benchmarks.harness import SHARED, generated, solve
+
+
+def _script(name: str) -> None:
+    subprocess.run([sys.executable, "-m", f"benchmarks.{name}"], check=True)
+
+
+PARTS = (
+    solver.paper_size,
+    solver.against_paper,
+    solver.capacity,
+    solver.large,
+    solver.district,
+    solver.optima,
+)
+BENCHMARKS = {part.__name__: part for part in (*PARTS, sites.real_sites)} | {
+    name: partial(_script, name) for name in ("routing", "batch", "verify", "large_dem")
+}
+
+if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
+    sys.exit(f"No benchmark is called {', '.join(sorted(unknown))}. Choose from {', '.join(BENCHMARKS)}.")
+if not SHARED.is_dir():
+    sys.exit(f"The benchmarks read their networks and sites from {SHARED}, which is not there.")
+solve(generated("mountain", columns=6, rows=6), gap=0, spur_capacity_m3=400)  # Compiles the kernels.
+for name in sys.argv[1:] or BENCHMARKS:
+    print(f"## {name}\n", flush=True)
+    BENCHMARKS[name]()

@@ -1,0 +1,1 @@
+"""The experiments of Najafi and Richards (2013), repeated on generated forests."""
