@@ -137,7 +137,7 @@ class Layout:
                 continue
             seen.add(at)
             ways = self._given[at] if route else some(Span(line, vertex, 0), Span(line, vertex, line.last))
-            if (joined := self._traffic_from(at, line, ways)) is not None:
+            if (joined := self._traffic_from(ways)) is not None:
                 return (*route, *joined)
             if self.is_exit(at):
                 return route
@@ -147,8 +147,8 @@ class Layout:
                     heapq.heappush(queue, (cost + step, next(order), span.head, (*route, span)))
         return None
 
-    def _traffic_from(self, at: Place, host: Line, ways: "list[Span] | Route") -> Route | None:
-        """The rest of the route of some load that is at a place, and on the same kind of way as `host`."""
+    def _traffic_from(self, ways: list[Span] | Route) -> Route | None:
+        """The rest of the route of some load that passes where one of these ways begins."""
         for way in ways:
             for number in sorted(self.users[way.line]):
                 route = self.loads[number].route

@@ -96,8 +96,7 @@ class _Rounds:
             merged = fresh or merged
             assert merged
             if not fresh:  # No better plan is to be had, but a better bound may be.
-                loss = relative_gap(merged.plan.total_cost, found.total_cost)
-                if found.status != "time_limit" and loss >= PATIENCE[-1] * self.options.gap:
+                if found.gap <= (1 - PATIENCE[-1]) * self.options.gap:
                     break
                 merged, patience = replace(merged, tolls=found.certificate), PATIENCE[-1]
             # Each proof must first regain the bound, which can take about as long as the first solve did.
@@ -125,10 +124,12 @@ class _Rounds:
     def _prove(self, merged: _Merged, patience: float, share: float) -> Plan:
         """Raise the bound until the merged plan is within the gap, or a much cheaper one is."""
         gap, merged_cost = self.options.gap, merged.plan.total_cost
+        # If no round follows, the merged plan stands whatever it loses, so the bound must do all it can.
+        closer = (1 - patience) * gap if patience == PATIENCE[-1] else gap
 
         def enough(cost: float, bound: float) -> bool:
             outdone = relative_gap(merged_cost, cost) >= patience * gap
-            return relative_gap(cost if outdone else merged_cost, bound) <= max(gap, PROVED)
+            return relative_gap(cost, bound) <= closer if outdone else relative_gap(merged_cost, bound) <= gap
 
         more = {"start": merged.used, "tolls": merged.tolls, "enough": enough, "mip_path": self.mip_path}
         return self._solve(merged.network, gap, share, **more)
