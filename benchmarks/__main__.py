@@ -21,7 +21,7 @@ PARTS = (
     solver.optima,
 )
 BENCHMARKS = {part.__name__: part for part in (*PARTS, sites.real_sites)} | {
-    name: partial(_script, name) for name in ("routing", "batch", "verify", "large_dem")
+    name: partial(_script, name) for name in ("routing", "batch", "large_dem")
 }
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

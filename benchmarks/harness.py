@@ -19,6 +19,7 @@ SCRATCH = Path(os.environ.get("SKIDWAY_BENCH_DIR") or tempfile.mkdtemp(prefix="s
 
 @dataclass(frozen=True)
 class Run:
+    folder: Path
     plan: Plan
     seconds: float  # of the whole process
     peak_gb: float
@@ -59,7 +60,7 @@ def solve(network: Path, **options: object) -> Run:
     checker = [sys.executable, SHARED / "tools/check_plan.py", network, out, *_flags(rules)]
     if (verdict := subprocess.run(checker, capture_output=True, text=True)).returncode:
         raise RuntimeError(f"unsound plan in {out}:\n{verdict.stdout}")
-    run = Run(read_plan(out), seconds, usage.ru_maxrss / 1e6)
+    run = Run(out, read_plan(out), seconds, usage.ru_maxrss / 1e6)
     with (SCRATCH / "runs.jsonl").open("a") as log:
         print(json.dumps([out.name, options, seconds, run.plan.gap, run.peak_gb]), file=log)
     return run

@@ -3,10 +3,12 @@
 import csv
 import math
 import statistics
+import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+import skidway
 from benchmarks.harness import SCRATCH, SHARED, Run, generated, solve, table
 from skidway.paper.published import ROAD_FACTORS
 
@@ -69,8 +71,8 @@ def paper_size() -> None:
                 max(close),
             )
             proved = sum(run.plan.status == "optimal" for run in exact)
-            yield [family, *(f"{time:.1f} s" for time in times), f"{proved} of {len(exact)}"]
-        every = [time for times in quick.values() for time in times]
+            yield [family, *(f"{seconds:.1f} s" for seconds in times), f"{proved} of {len(exact)}"]
+        every = [seconds for times in quick.values() for seconds in times]
         yield ["both", f"{statistics.median(every):.1f} s", f"{max(every):.1f} s", "", "", ""]
 
     table(["Family", "1%, median", "1%, slowest", "0.1%, median", "0.1%, slowest", "Proved optimal"], rows())
@@ -126,9 +128,12 @@ def capacity() -> None:
 
 def _large(columns: int, rows: int, **options: object) -> None:
     run = solve(generated("mountain", columns=columns, rows=rows), **options)
+    began = time.perf_counter()
+    skidway.verify(run.folder)
+    verified = f"{time.perf_counter() - began:.0f} s"
     times = (f"{run.seconds_to(gap):.0f} s" for gap in (0.05, 0.01))
     row = [f"{columns * rows:,}", *times, f"{_gap(run)} in {run.seconds:.0f} s", f"{run.peak_gb:.2f} GB"]
-    table(["Nodes", "5%", "1%", "End", "Peak memory"], [row])
+    table(["Nodes", "5%", "1%", "End", "Peak memory", "Verified in"], [[*row, verified]])
 
 
 def large() -> None:
