@@ -42,8 +42,8 @@ class _Piece:
 def enlarge(candidates: Candidates, layout: Layout) -> Enlarged:
     """A link that is joined part way along gives way to its pieces, whose quantities add up to its own.
 
-    Only a road that was replaced because trucks could not turn on to it or off it is taken away: otherwise
-    the solver would choose it again, and the bound would rest on a turn that cannot be built.
+    Only a road that a dearer one replaced, to ease a turn, is taken away: otherwise the solver would choose
+    the free turn again in every round.
     """
     links = candidates.links
     used, kept = np.zeros(len(links), bool), np.ones(len(links), bool)

@@ -24,7 +24,7 @@ class Line:
     row: int = -1  # of the candidate link that it is
     two_way: tuple[bool, bool] = (True, False)  # whether a load may go forward, and back
     road_class: str = ""
-    outdone: bool = False  # It led into a turn that no truck can take, and a dearer line replaces it.
+    outdone: bool = False  # It ends in a sharp or awkward turn, and a dearer line replaces it.
     like: int = -1  # for a mend, the link that it stands in for: 2 * row, plus 1 if it runs against it
     whole: Array | None = None  # for a mend, its xy with what leads in and out, in which to find switchbacks
 
