@@ -1,6 +1,6 @@
 """What the workflow itself costs: per job in a regional run, and in building a large graph of jobs.
 
-    python -m benchmarks.batch [--forests 10] [--scenarios 4] [--dag-jobs 10000]
+    python -m benchmarks.batch [--forests 10] [--scenarios 20] [--dag-jobs 10000]
 
 The forests are the example on a coarse grid, each with a margin of its own so that none shares a stage.
 """
@@ -68,7 +68,7 @@ def large_graphs(example: Path, most_jobs: int) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--forests", type=int, default=10, help="0 skips the regional run")
-    parser.add_argument("--scenarios", type=int, default=4, help="of each forest")
+    parser.add_argument("--scenarios", type=int, default=20, help="of each forest")
     parser.add_argument("--dag-jobs", type=int, default=10_000, help="0 skips the large graphs")
     args = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:

@@ -13,7 +13,8 @@ from benchmarks.harness import SCRATCH, SHARED, Run, generated, solve, table
 from skidway.paper.published import ROAD_FACTORS
 
 FAMILIES = ("mountain", "dense")
-PAPER_LIMIT_S = 150
+PAPER_LIMIT_S = 130
+PROOF_S = 10
 
 
 def _gap(run: Run) -> str:
@@ -62,8 +63,15 @@ def paper_size() -> None:
         for family in FAMILIES:
             cases = [(generated(family, exits), factor) for exits in (1, 2) for factor in ROAD_FACTORS]
             quick[family] = [solve(network, road_factor=factor).seconds for network, factor in cases]
-            exact = [solve(network, road_factor=factor, gap=0, time_limit=55) for network, factor in cases]
-            close = [run.seconds_to(0.001) for run in exact]
+            exact = [
+                solve(network, road_factor=factor, gap=0, time_limit=PROOF_S) for network, factor in cases
+            ]
+            close = [
+                run.seconds_to(0.001)
+                if run.plan.gap <= 0.001
+                else solve(network, road_factor=factor, gap=0.001).seconds
+                for run, (network, factor) in zip(exact, cases, strict=True)
+            ]
             times = (
                 statistics.median(quick[family]),
                 max(quick[family]),
@@ -75,7 +83,10 @@ def paper_size() -> None:
         every = [seconds for times in quick.values() for seconds in times]
         yield ["both", f"{statistics.median(every):.1f} s", f"{max(every):.1f} s", "", "", ""]
 
-    table(["Family", "1%, median", "1%, slowest", "0.1%, median", "0.1%, slowest", "Proved optimal"], rows())
+    table(
+        ["Family", "1%, median", "1%, slowest", "0.1%, median", "0.1%, slowest", f"Optimal in {PROOF_S} s"],
+        rows(),
+    )
 
 
 def against_paper() -> None:

@@ -1,5 +1,6 @@
 """The commands that work on a config: init, check and run."""
 
+import shlex
 import sys
 from collections.abc import Sequence
 from importlib.util import find_spec
@@ -22,7 +23,7 @@ def start_project(folder: Path) -> None:
         raise InputError(f"{folder}: is a file. Give a folder.")
     with atomic(path) as scratch:
         scratch.write_text(starter_config(), encoding="utf-8")
-    print(f"Wrote {path}. Name your inputs in it, then try: skidway check {path}")
+    print(f"Wrote {path}. Name your inputs in it, then try: skidway check {shlex.quote(str(path))}")
 
 
 def check_project(config: Path) -> None:

@@ -95,6 +95,8 @@ class Batch:
 def load_batch(path: Path, overrides: Mapping[str, Any] | None = None) -> Batch:
     """Read a config, with `overrides` laid over it. One bad forest of a region is no error."""
     path = path.absolute()
+    if (inside := path / "config.yaml").is_file():
+        raise InputError(f"{path}: is a folder. Give the config itself: {inside}")
     shared = merge(read_yaml(path), overrides or {})
     if "forests" not in shared:
         return Batch(path, {"": _scenarios(shared, path)}, {})

@@ -166,6 +166,8 @@ class _Intake(Findings):
             self.notes.append(f"{inputs.stands.path}: every volume is 0, so there is nothing to plan.")
         if inputs.soils and not self.settings.zones:
             self.notes.append(f"{inputs.soils.path}: has no effect until its zones are listed under `zones`.")
+        if self.settings.zones and not inputs.soils:
+            self.notes.append("`zones` have no effect until `inputs.soils` says where they are.")
         if inputs.no_go and "no_go" in frames:
             barred = frames["no_go"].union_all()
             for name in frames["exits"]["name"][frames["exits"].within(barred)]:
