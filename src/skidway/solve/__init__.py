@@ -1,5 +1,6 @@
 """From a costed network to a plan and a bound."""
 
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import Literal
@@ -56,7 +57,7 @@ def solve(
             )
 
         costs = cost_breakdown(network, answer.routes, options.road_factor)
-        cost = sum(costs.values())
+        cost = math.fsum(costs.values())
         bound = cost if relative_gap(cost, answer.bound) <= PROVED else max(0.0, answer.bound)
         status, stop_reason = _ending(relative_gap(cost, bound), options, answer, clock)
         clock.report("done", cost, bound)
