@@ -125,7 +125,7 @@ def _plot(curves: dict[str, dict[str, Run]], path: Path) -> None:
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_formatter("{x:g}")
     figure.axes[0].set_ylabel("Gap, %")
-    figure.axes[1].legend(frameon=False, loc="lower right")
+    figure.axes[1].legend(frameon=False, loc="center right")
     figure.savefig(path, dpi=110)
     print(f"The plot is {path}\n")
 
