@@ -93,8 +93,3 @@ def lean_inline(function: Function) -> Function:
     """A lean_helper so small that passing its tuples of arrays would cost more than its work."""
     jit = register_jitable(_nrt=False, no_cfunc_wrapper=True, error_model="numpy", forceinline=True)
     return cast(Function, jit(function))
-
-
-def inlined(function: Function) -> Function:
-    """A small helper of kernels, compiled into each caller."""
-    return _cached(function, inline="always")
