@@ -10,6 +10,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 
+INTERRUPTED = "interrupted by Ctrl-C"  # Stored plans hold these words.
+
 # One-off costs of a way, and the heading of each in a plan's cost breakdown.
 # `build_cost` goes under road_construction or spur_construction, by mode.
 EXTRA_FIXED_COSTS = {
@@ -143,6 +145,10 @@ class Plan:
     @property
     def gap(self) -> float:
         return relative_gap(self.total_cost, self.lower_bound)
+
+    @property
+    def interrupted(self) -> bool:
+        return self.stop_reason == INTERRUPTED
 
     @property
     def delivered_m3(self) -> float:

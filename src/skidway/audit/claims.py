@@ -64,7 +64,7 @@ def _status(plan: Plan) -> Iterator[str]:
     fits = {
         "optimal": plan.gap <= _ROUNDING,
         "gap_reached": plan.gap > 0,
-        "time_limit": plan.gap > options.gap or "interrupted" in plan.stop_reason,
+        "time_limit": plan.gap > options.gap or plan.interrupted,
     }
     if not fits.get(plan.status):
         yield f"the status {plan.status} does not fit a gap of {plan.gap:.4%}"

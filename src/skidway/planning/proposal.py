@@ -93,6 +93,6 @@ def evaluate(
     lines = shapely.Point() if required is None else required.union_all()
     binding[binding] = links[binding].interpolate(0.5, normalized=True).dwithin(lines, SAME_LINE_M)
     free = Network(nodes, network.ways.assign(must_build=binding))
-    left_s = 1e-3 if "interrupted" in plan.stop_reason else max(options.time_limit_s - plan.seconds, 1e-3)
+    left_s = 1e-3 if plan.interrupted else max(options.time_limit_s - plan.seconds, 1e-3)
     best = solve(free, replace(half, time_limit_s=left_s), progress, start=drawn)
     return Evaluation(candidates, network, plan, best)

@@ -18,11 +18,11 @@ from skidway.network.ground import Ground
 from skidway.planning.enlarge import carried_over, enlarge
 from skidway.planning.layout import Layout
 from skidway.planning.mends import Mender
-from skidway.solve import solve
+from skidway.solve import MipWriter, solve
 from skidway.solve.clock import Clock
+from skidway.solve.endings import BY_CTRL_C, Ending, out_of_time, proved
 from skidway.solve.search import PROVED
 
-INTERRUPTED = "interrupted by Ctrl-C"
 FIRST_GAP = 0.02  # The first plan only shows where to merge.
 PRICING_GAP = 5e-4
 # By round: how much of the gap a merged plan may lose to the solver's best before that is merged instead.
@@ -60,9 +60,12 @@ def plan_forest(
     network = price(settings, forest, candidates)
     if not settings.merge_links or settings.grid.links == "straight":
         return Planned(candidates, network, solve(network, options, progress, mip_path=mip_path))
-    rounds = _Rounds(settings, forest, terrain, options, progress, mip_path)
+    rounds = _Rounds(settings, forest, terrain, options, progress)
     with rounds.clock.catching_ctrl_c():
-        return rounds.finished(rounds.run(candidates, network))
+        planned = rounds.finished(rounds.run(candidates, network))
+        if mip_path and rounds.write_mip:
+            rounds.write_mip(mip_path)
+    return planned
 
 
 class _Rounds:
@@ -73,10 +76,10 @@ class _Rounds:
         terrain: xr.Dataset,
         options: SolveOptions,
         progress: Callable[[Progress], None] | None,
-        mip_path: Path | None,
     ) -> None:
         self.settings, self.forest, self.terrain = settings, forest, terrain
-        self.options, self.mip_path = options, mip_path
+        self.options = options
+        self.write_mip: MipWriter | None = None  # that of the last proof
         self.clock = Clock(options.time_limit_s, progress)
         self.hurried = False  # whether the clock has cut any step short
 
@@ -104,9 +107,9 @@ class _Rounds:
                 patience, self.hurried = PATIENCE[-1], True
             last = patience == PATIENCE[-1]
             found = self._prove(merged, patience, 1.0 if last else SHARE)
-            proved = Planned(merged.candidates, merged.network, _against(merged.plan, found))
-            if not self.clock.interrupted or proved.plan.gap < best.plan.gap:
-                best = proved
+            latest = Planned(merged.candidates, merged.network, _against(merged.plan, found))
+            if not self.clock.interrupted or latest.plan.gap < best.plan.gap:
+                best = latest
             if last or (best.plan is not found and best.plan.gap <= self.options.gap):
                 break
         return best
@@ -117,7 +120,7 @@ class _Rounds:
 
         options = replace(self.options, gap=gap, time_limit_s=max(share * self.clock.left_s, 1e-3))
         plan = solve(network, options, relay, **more)
-        self.clock.interrupted |= plan.stop_reason == INTERRUPTED
+        self.clock.interrupted |= plan.interrupted
         self.hurried |= plan.status == "time_limit"
         return plan
 
@@ -131,7 +134,10 @@ class _Rounds:
             outdone = relative_gap(merged_cost, cost) >= patience * gap
             return relative_gap(cost, bound) <= closer if outdone else relative_gap(merged_cost, bound) <= gap
 
-        more = {"start": merged.used, "tolls": merged.tolls, "enough": enough, "mip_path": self.mip_path}
+        def keep_mip(write: MipWriter) -> None:
+            self.write_mip = write
+
+        more = {"start": merged.used, "tolls": merged.tolls, "enough": enough, "keep_mip": keep_mip}
         return self._solve(merged.network, gap, share, **more)
 
     def _merge(self, on: Planned, plan: Plan, earlier: _Merged | None) -> _Merged | None:
@@ -165,30 +171,27 @@ class _Rounds:
         limit_s = max(SHARE * self.clock.left_s, 1e-3)
         options = replace(self.options, formulation="strong", gap=gap, time_limit_s=limit_s)
         plan = solve(chosen, options, start=np.ones(len(chosen.ways), bool))
-        self.clock.interrupted |= plan.stop_reason == INTERRUPTED
+        self.clock.interrupted |= plan.interrupted
         return replace(plan, unreachable=(*like.unreachable, *plan.unreachable))
 
     def finished(self, best: Planned) -> Planned:
-        plan, gap = best.plan, self.options.gap
-        if plan.gap == 0:
-            plan = replace(plan, status="optimal", stop_reason="proved optimal")
-        elif plan.gap <= gap:
-            plan = replace(plan, status="gap_reached", stop_reason=f"proved within the gap of {100 * gap:g}%")
-        elif plan.merge_cost and plan.status != "time_limit":
-            plan = replace(
-                plan, status="gap_reached", stop_reason="reached its gap, which merging then widened"
-            )
-        if self.clock.interrupted:
-            plan = replace(plan, status="time_limit", stop_reason=INTERRUPTED)
-        elif plan.status == "time_limit":
-            plan = replace(plan, stop_reason=f"reached the time limit of {self.options.time_limit_s:g} s")
-        elif self.hurried:
-            plan = replace(plan, stop_reason=f"{plan.stop_reason}, though the clock cut the rounds short")
+        plan = replace(best.plan, **self._ending(best.plan)._asdict())
         self.clock.report("done", plan.total_cost, plan.lower_bound)
         plan = replace(
             plan, options=self.options, seconds=self.clock.seconds, history=tuple(self.clock.history)
         )
         return best._replace(plan=plan)
+
+    def _ending(self, plan: Plan) -> Ending:
+        if self.clock.interrupted:  # Even within the gap: the plan may not have been merged.
+            return BY_CTRL_C
+        if not (ending := proved(plan.gap, self.options)):
+            if plan.status == "time_limit":
+                return out_of_time(self.options)
+            reason = "reached its gap, which merging then widened" if plan.merge_cost else plan.stop_reason
+            ending = Ending("gap_reached", reason)
+        hurry = ", though the clock cut the rounds short" if self.hurried else ""
+        return Ending(ending.status, ending.stop_reason + hurry)
 
 
 def _is_better(plan: Plan, than: Plan) -> bool:

@@ -2,14 +2,15 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
 from skidway.model import Array, Certificate, Network, Plan, Progress, SolveOptions, Unreachable, relative_gap
 from skidway.solve.baseline import least_cost_paths
 from skidway.solve.clock import Clock
+from skidway.solve.endings import BY_CTRL_C, Ending, out_of_time, proved
 from skidway.solve.methods import Answer, paper_method, strong_method, write_mip
 from skidway.solve.problem import LOAD, build_problem
 from skidway.solve.reach import stranded
@@ -17,7 +18,9 @@ from skidway.solve.results import certificate, cost_breakdown, flow_table, renum
 from skidway.solve.routing import complete
 from skidway.solve.search import PROVED, Start
 
-__all__ = ["solve"]
+__all__ = ["MipWriter", "solve"]
+
+MipWriter = Callable[[Path], None]
 
 
 def solve(
@@ -30,13 +33,14 @@ def solve(
     tolls: Certificate | None = None,
     enough: Callable[[float, float], bool] | None = None,
     mip_path: Path | None = None,
+    keep_mip: Callable[[MipWriter], None] | None = None,
 ) -> Plan:
     """Find the best plan that the options leave time for. Ctrl-C ends the search and returns it too.
 
     `start` marks the ways of a plan to begin from, and `only` the roads that may be used; with `only`,
     the bound holds for those roads alone. The strong formulation can begin from the `tolls` of a like
     network, and go on until `enough(cost, bound)` in place of the gap.
-    The MIP is written to `mip_path` in MPS format.
+    The MIP is written to `mip_path` in MPS format; `keep_mip` is given the means to write it later.
     """
     clock = Clock(options.time_limit_s, progress)
     with clock.catching_ctrl_c():
@@ -64,6 +68,8 @@ def solve(
         seconds = clock.seconds
         if mip_path is not None:
             write_mip(problem, answer, options, mip_path)
+        if keep_mip is not None:
+            keep_mip(partial(write_mip, problem, answer, options))
 
     known = network.nodes.get("unreachable_reason")
     unreachable = tuple(
@@ -94,17 +100,12 @@ def solve(
     )
 
 
-def _ending(
-    gap: float, options: SolveOptions, answer: Answer, clock: Clock
-) -> tuple[Literal["optimal", "gap_reached", "time_limit"], str]:
-    if gap == 0:
-        return "optimal", "proved optimal"
-    if gap <= options.gap:
-        return "gap_reached", f"proved within the gap of {100 * options.gap:g}%"
+def _ending(gap: float, options: SolveOptions, answer: Answer, clock: Clock) -> Ending:
+    if ending := proved(gap, options):
+        return ending
     if answer.model_solved:
-        return "gap_reached", "the paper's model reached its gap, which repairing the plan then widened"
+        reason = "the paper's model reached its gap, which repairing the plan then widened"
+        return Ending("gap_reached", reason)
     if clock.interrupted:
-        return "time_limit", "interrupted by Ctrl-C"
-    if not clock.stopped():
-        return "time_limit", "stopped early on request"
-    return "time_limit", f"reached the time limit of {options.time_limit_s:g} s"
+        return BY_CTRL_C
+    return out_of_time(options) if clock.stopped() else Ending("time_limit", "stopped early on request")

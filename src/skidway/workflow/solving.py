@@ -23,7 +23,7 @@ def in_words(state: Progress) -> str:
 
 def keep_if_interrupted(network: Network, plan: Plan, folder: Path) -> None:
     """After Ctrl-C, keep the best plan so far aside and fail, so that the next run finishes the solve."""
-    if "interrupted" in plan.stop_reason:
+    if plan.interrupted:
         write_network(network, folder / "network")
         write_plan(plan, folder)
         raise KeyboardInterrupt(
