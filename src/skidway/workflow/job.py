@@ -7,7 +7,7 @@ import traceback
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
 from skidway.audit.records import sha256
 from skidway.errors import CheckError, InputError
@@ -68,8 +68,8 @@ class Job:
                 raise InputError(f"{path}: changed while the run was under way. Run again.")
 
 
-def run(main: Callable[[Job], None], script_globals: dict[str, Any]) -> None:
-    """Run a script's `main`, with all that it prints, in Python or in C, going to the rule's log."""
+def run(main: Callable[[Job], None], script_globals: dict[str, Any]) -> NoReturn:
+    """Run a script's `main`, with all that Python or C prints going to the rule's log; then exit."""
     snakemake = script_globals["snakemake"]
     terminal = os.fdopen(os.dup(2), "w", errors="replace")
     with Path(snakemake.log[0]).open("wb") as log:
@@ -82,7 +82,8 @@ def run(main: Callable[[Job], None], script_globals: dict[str, Any]) -> None:
             for folder in {job.folder.parents[1], Path()}:
                 (folder / "manifest.json").unlink(missing_ok=True)
         main(job)
-        return
+        sys.stdout.flush()
+        os._exit(0)  # Its files are closed, and unloading the libraries would take a sixth of a small job.
     except InputError as error:
         heading, message = _BAD_INPUT, str(error)
     except CheckError as error:
