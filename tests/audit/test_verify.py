@@ -220,6 +220,27 @@ def test_a_price_that_is_not_the_one_solved_with(stored):
     assert "links.csv: build_cost differs" in faults_after_refresh(stored, HILL)
 
 
+@pytest.mark.parametrize(
+    ("column", "cells", "fault"),
+    [
+        ("solver.gap", ["0.01", "0.01"], ""),
+        ("spur.max_skid_m", ["null", "null"], ""),
+        ("solver.gap", ["0.01", "0.02"], "scenario cheap: solver.gap is 0.01, stated as 0.02"),
+        ("spur.max_skid_m", ["null", "600"], "spur.max_skid_m is null, stated as 600"),
+        ("standards.main.width_m", ["", "6"], "standards.main.width_m is nothing, stated as 6"),
+    ],
+)
+def test_settings_in_a_summary_are_those_of_the_scenario(stored, column, cells, fault):
+    edit_csv(stored / LINE / "summary.csv", lambda table: table.assign(**{column: cells}))
+    found = faults_after_refresh(stored, LINE)
+    assert fault in found if fault else not found
+
+
+def test_a_setting_that_only_the_regions_summary_states(stored):
+    edit_csv(stored / "region/summary.csv", lambda table: table.assign(**{"road.width_m": ["", "", "9"]}))
+    assert "row 4: road.width_m is nothing, stated as 9" in faults_after_refresh(stored, "region")
+
+
 def test_a_manifest_cannot_lead_outside_its_folder(stored):
     outside = {"../region/summary.csv": sha256(stored / "region/summary.csv")}
     edit_json(stored / "solve/manifest.json", lambda manifest: manifest["outputs"].update(outside))

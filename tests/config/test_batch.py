@@ -4,7 +4,8 @@ import pytest
 import yaml
 from scipy import stats
 
-from skidway.config.batch import Distribution, load_batch
+from skidway.config.batch import load_batch
+from skidway.config.sweeps import Distribution
 from skidway.errors import InputError
 
 INPUTS = {"inputs": {"dem": "d.tif", "stands": "s.gpkg", "exits": "e.gpkg"}, "stands": {"volume_per_ha": 50}}
@@ -100,3 +101,38 @@ def test_forests_override_the_region_and_may_have_their_own_file(tmp_path):
 def test_faults_are_named(tmp_path, config, expected):
     with pytest.raises(InputError, match=expected):
         load(tmp_path, **INPUTS, **config)
+
+
+@pytest.mark.parametrize(
+    ("config", "place"),
+    [
+        ({"matrix": {"road_factr": [1, 2]}}, "matrix.road_factr is not a setting"),
+        ({"matrix": {"road": {"width_m": [-1, 2]}}}, "matrix.road.width_m is -1"),
+        ({"monte_carlo": {"draws": 3, "vary": {"rood.x": {"normal": [1, 1]}}}}, "monte_carlo.vary.rood.x is"),
+        (
+            {"monte_carlo": {"draws": 3}, "scenarios": {"a": {"spur": {"wide": 3}}}},
+            "scenarios.a.spur.wide is",
+        ),
+        ({"monte_carlo": {"draws": 3}, "stands": {}}, ": stands has no volume"),
+    ],
+)
+def test_a_fault_of_a_sweep_is_told_once_and_where_it_was_written(tmp_path, config, place):
+    with pytest.raises(InputError) as error:
+        load(tmp_path, **INPUTS | config)
+    (fault,) = error.value.faults
+    assert place in fault
+
+
+def test_forests_meet_the_same_prices_but_err_in_volume_each_on_its_own(tmp_path):
+    sweep = {"draws": 3, "vary": {"road_factor": {"uniform": [1, 2]}}}
+    batch = load(tmp_path, **INPUTS, monte_carlo=sweep, forests={"north": {}, "south": {}})
+    north, south = (list(scenarios.values()) for scenarios in batch.forests.values())
+    assert [s.road_factor for s in north] == [s.road_factor for s in south]
+    assert len({s.stands.volume_seed for s in north + south}) == 6
+
+
+def test_draws_that_vary_nothing_are_noted(tmp_path):
+    vary = {"road_factor": {"uniform": [1, 2]}}
+    assert "all alike" in load(tmp_path, **INPUTS, monte_carlo={"draws": 2}).notes[0]
+    assert not load(tmp_path, **INPUTS, monte_carlo={"draws": 2, "vary": vary}).notes
+    assert not load(tmp_path, **INPUTS, monte_carlo={"draws": 2}, matrix={"stands.volume_cv": [0, 0.2]}).notes

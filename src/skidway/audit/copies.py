@@ -1,6 +1,7 @@
 """Check that the files which repeat a plan's facts agree with it: its layers, prices and summary."""
 
 import csv
+import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -13,6 +14,7 @@ import pandas as pd
 import shapely
 
 from skidway.audit.checks import arcs_of, flows_of
+from skidway.config.keys import dotted
 from skidway.config.settings import Settings
 from skidway.inputs.forest import Forest
 from skidway.model import EXTRA_FIXED_COSTS, FIXED_COSTS, Network, Plan
@@ -175,6 +177,16 @@ def summary_row(settings: Settings, plan: Plan, layers: Layers) -> dict[str, flo
     }
 
 
+def swept_cells(row: Mapping[str, str], settings: Mapping[str, Any]) -> dict[str, float | str]:
+    """What a row of summary.csv should say in those of its columns that are settings."""
+    flat = dotted(settings)
+    values = {column: flat.get(column, "") for column in row if "." in column or column in flat}
+    return {
+        column: value if type(value) in (str, int, float) else json.dumps(value, ensure_ascii=False)
+        for column, value in values.items()
+    }
+
+
 def read_summary(path: Path) -> list[dict[str, str]]:
     with path.open(encoding="utf-8", newline="") as file:
         return list(csv.DictReader(file, restval=""))
@@ -182,6 +194,8 @@ def read_summary(path: Path) -> list[dict[str, str]]:
 
 def says(cell: str, true: float | str) -> bool:
     """Whether a cell of a summary holds `true`. An apostrophe keeps text from being read as a formula."""
+    if isinstance(true, int) and cell.isdecimal():  # A seed that is nearly right is wrong.
+        return int(cell) == true
     if isinstance(true, str) and cell.lstrip("'") == true.lstrip("'"):
         return True
     try:
@@ -194,4 +208,4 @@ def row_faults(row: Mapping[str, str], true: Mapping[str, float | str]) -> Itera
     for column, value in true.items():
         if column not in row or not says(row[column], value):
             shown = value if isinstance(value, str) else f"{value:.12g}"
-            yield f"{column} is {shown}, stated as {row.get(column) or 'nothing'}"
+            yield f"{column} is {shown or 'nothing'}, stated as {row.get(column) or 'nothing'}"

@@ -13,7 +13,7 @@ import shapely
 
 from skidway.audit.checks import arcs_of, flows_of
 from skidway.audit.folders import MANIFEST, plan_folders, read_record, reading
-from skidway.config.batch import dotted
+from skidway.config.keys import dotted
 from skidway.errors import CheckError, InputError
 from skidway.inputs import read_network
 from skidway.model import FIXED_COSTS, Network, Plan

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from skidway.audit.records import write_json
-from skidway.config.batch import dotted
+from skidway.config.keys import dotted
 from skidway.config.settings import Settings
 
 FORMAT = 1

@@ -103,10 +103,11 @@ class _Audit:
         if len(stated := read_summary(folder / "summary.csv")) != len(rows):
             return self.add(folder / "summary.csv", [f"has {len(stated)} rows; its forests have {len(rows)}"])
         for number, (row, true) in enumerate(zip(stated, rows, strict=True), start=2):
-            self.add(folder / "summary.csv", (f"row {number}: {fault}" for fault in row_faults(row, true)))
+            faults = row_faults(row, {column: "" for column in row if "." in column} | true)
+            self.add(folder / "summary.csv", (f"row {number}: {fault}" for fault in faults))
 
     def forest(self, folder: Path, prefix: str = "", only: str | None = None) -> None:
-        from skidway.audit.copies import read_summary, row_faults
+        from skidway.audit.copies import read_summary, row_faults, swept_cells
 
         manifest = read_record(folder / MANIFEST)
         scenarios, outputs, rows = members(folder, manifest), dict(manifest["outputs"]), {}
@@ -123,7 +124,9 @@ class _Audit:
                 self.hashes(folder, own, (within + file for file in _OF_A_SCENARIO))
                 self.add(folder / MANIFEST, _entry_faults(manifest, name, place))
                 if true := self.scenario(place, proofs):
-                    faults = row_faults(rows.get(name, {}), {"scenario": name, **true})
+                    row = rows.get(name, {})
+                    swept = swept_cells(row, manifest["scenarios"][name]["settings"])
+                    faults = row_faults(row, {"scenario": name, **swept, **true})
                     self.add(folder / "summary.csv", (f"scenario {name}: {fault}" for fault in faults))
         if only is None:
             self.hashes(folder, outputs, ["summary.csv", "summary.xlsx", "report.html"])

@@ -1,76 +1,16 @@
-"""Many forests and many scenarios from one config: the keys `forests`, `matrix` and `monte_carlo`."""
+"""All that one config asks for: a lone forest or the `forests` of a region, each with its scenarios."""
 
-import hashlib
-import itertools
-import math
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from statistics import NormalDist
-from typing import Any, Self
+from typing import Any
 
-from pydantic import Field, ValidationError, model_validator
-
-from skidway.config.loader import MAX_SCENARIOS, config_from_mapping, merge, name_fault
-from skidway.config.section import Section
+from skidway.config.keys import dotted
+from skidway.config.loader import merge, name_fault
 from skidway.config.settings import Settings
+from skidway.config.sweeps import are_idle_draws, expand
 from skidway.config.yaml_file import read_yaml
 from skidway.errors import InputError
-
-
-class Distribution(Section):
-    uniform: tuple[float, float] | None = None
-    """Lowest and highest value."""
-    triangular: tuple[float, float, float] | None = None
-    """Lowest, likeliest and highest value."""
-    normal: tuple[float, float] | None = None
-    """Mean and standard deviation. It is cut off below zero."""
-
-    @model_validator(mode="after")
-    def _is_one(self) -> Self:
-        if sum(value is not None for value in (self.uniform, self.triangular, self.normal)) != 1:
-            raise ValueError("give one of uniform, triangular and normal")
-        if self.normal and min(self.normal) <= 0:
-            raise ValueError("give a mean and a standard deviation above 0")
-        if (points := self.uniform or self.triangular) and list(points) != sorted(points):
-            raise ValueError("give the values from lowest to highest")
-        return self
-
-    def at(self, share: float) -> float:
-        """The value below which `share` of all draws lie."""
-        if self.normal:
-            curve = NormalDist(*self.normal)
-            return curve.inv_cdf(curve.cdf(0) + share * (1 - curve.cdf(0)))
-        if self.uniform:
-            return self.uniform[0] + share * (self.uniform[1] - self.uniform[0])
-        assert self.triangular
-        low, peak, high = self.triangular
-        if share * (high - low) < peak - low:
-            return low + math.sqrt(share * (high - low) * (peak - low))
-        return high - math.sqrt((1 - share) * (high - low) * (high - peak))
-
-
-class MonteCarlo(Section):
-    draws: int = Field(ge=1, le=MAX_SCENARIOS)
-    """How many times each scenario is drawn."""
-    seed: int = Field(0, ge=0)
-    """Seed of all the draws."""
-    vary: dict[str, Distribution] = Field(default_factory=dict)
-    """The distribution of each setting to draw, by its dotted key."""
-
-    def overrides(self) -> Iterator[tuple[str, dict[str, Any]]]:
-        """Each value depends only on the seed, the draw's number and its key, so earlier draws never move."""
-        for draw in range(1, self.draws + 1):
-            values = {key: law.at(_quantile(self.seed, draw, key)) for key, law in self.vary.items()}
-            drawn = {key: float(f"{value:.6g}") for key, value in values.items()}
-            yield f"draw-{draw:03}", drawn | {"stands.volume_seed": int(2**31 * _quantile(self.seed, draw))}
-
-
-def _quantile(*labels: object) -> float:
-    """A uniform draw strictly between 0 and 1 that is the same on every machine and library version."""
-    bits = int.from_bytes(hashlib.sha256(repr(labels).encode()).digest()[:6])
-    return (bits + 0.5) / 2**48
 
 
 @dataclass(frozen=True)
@@ -91,6 +31,16 @@ class Batch:
         """Those of a lone forest; empty for a region."""
         return self.forests.get("", {})
 
+    @property
+    def notes(self) -> list[str]:
+        """What is allowed, but probably not meant."""
+        return [
+            f"{f'Forest {forest}: t' if forest else 'T'}he draws of `monte_carlo` are all alike."
+            " Give it settings to `vary`, or set stands.volume_cv."
+            for forest, scenarios in self.forests.items()
+            if are_idle_draws(scenarios)
+        ]
+
 
 def load_batch(path: Path, overrides: Mapping[str, Any] | None = None) -> Batch:
     """Read a config, with `overrides` laid over it. One bad forest of a region is no error."""
@@ -99,7 +49,7 @@ def load_batch(path: Path, overrides: Mapping[str, Any] | None = None) -> Batch:
         raise InputError(f"{path}: is a folder. Give the config itself: {inside}")
     shared = merge(read_yaml(path), overrides or {})
     if "forests" not in shared:
-        return Batch(path, {"": _scenarios(shared, path)}, {})
+        return Batch(path, {"": expand(shared, path)}, {})
     listed, title = shared.pop("forests"), shared.pop("title", None)
     if not isinstance(listed, dict) or not listed:
         raise InputError(f"{path}: `forests` lists none. Under it, give each forest's name and its settings.")
@@ -114,30 +64,13 @@ def load_batch(path: Path, overrides: Mapping[str, Any] | None = None) -> Batch:
     forests, failures = {}, {}
     for name, own in zip(names, listed.values(), strict=True):
         try:
-            forests[name] = _forest(shared, own, path)
+            forests[name] = _forest(name, shared, own, path)
         except InputError as error:
             failures[name] = error
     return Batch(path, forests, failures, title and str(title))
 
 
-def dotted(mapping: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
-    """{"road": {"width_m": 5}} as {"road.width_m": 5}."""
-    flat: dict[str, Any] = {}
-    for key, value in mapping.items():
-        flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
-    return flat
-
-
-def _nested(flat: Mapping[str, Any]) -> dict[str, Any]:
-    mapping: dict[str, Any] = {}
-    for key, value in flat.items():
-        for part in reversed(key.split(".")):
-            value = {part: value}
-        mapping = merge(mapping, value)
-    return mapping
-
-
-def _forest(shared: dict[str, Any], own: Any, path: Path) -> dict[str, Settings]:
+def _forest(name: str, shared: dict[str, Any], own: Any, path: Path) -> dict[str, Settings]:
     if isinstance(own, str):
         if any("inputs" in key.split(".") for key in dotted(shared)):
             raise InputError(
@@ -150,67 +83,4 @@ def _forest(shared: dict[str, Any], own: Any, path: Path) -> dict[str, Settings]
         raise InputError(
             f"{path}: a forest is given as {own!r}. Give its settings, or the path of its config."
         )
-    return _scenarios(merge(shared, own or {}), path)
-
-
-def _scenarios(mapping: dict[str, Any], path: Path) -> dict[str, Settings]:
-    """Each named scenario, times each cell of the matrix, times each draw."""
-    axes = _matrix(mapping.pop("matrix", None), path) + _draws(mapping.pop("monte_carlo", None), path)
-    named = mapping.get("scenarios") or {"": {}}
-    # What is wrong with the scenarios themselves is for config_from_mapping to say.
-    if not axes or not isinstance(named, dict) or not all(isinstance(s, dict | None) for s in named.values()):
-        return config_from_mapping(mapping, path).scenarios
-    if (count := len(named) * math.prod(map(len, axes))) > MAX_SCENARIOS:
-        raise InputError(
-            f"{path}: `scenarios`, `matrix` and `monte_carlo` multiply to {count:,} scenarios;"
-            f" the limit is {MAX_SCENARIOS:,}. List fewer values or draws."
-        )
-    keys = [key for axis in axes for key in axis[0][1]]
-    scenarios = {}
-    for name, own in named.items():
-        setters = [*keys, *dotted(own or {})]
-        if twice := sorted({key for key in keys if setters.count(key) > 1}):
-            raise InputError(
-                f"{path}: {', '.join(twice)} is set by more than one of `scenarios`, `matrix` and"
-                " `monte_carlo`. Keep it in one."
-            )
-        for cell in itertools.product(*axes):
-            label = "_".join(filter(None, [str(name), *(label for label, _ in cell)]))
-            scenarios[label] = merge(
-                own or {}, _nested({k: v for _, values in cell for k, v in values.items()})
-            )
-    if len(scenarios) < count:
-        raise InputError(f"{path}: `matrix` gives two scenarios the same name. List each value once.")
-    return config_from_mapping(mapping | {"scenarios": scenarios}, path).scenarios
-
-
-Axis = list[tuple[str, dict[str, Any]]]  # each step's label, and its values by dotted key
-
-
-def _matrix(matrix: Any, path: Path) -> list[Axis]:
-    lists: dict[str, Any] = dotted(matrix or {}) if isinstance(matrix, dict | None) else {"": None}
-    example = "Give each setting a list of values, such as `road_factor: [0.4, 1]`."
-    if wrong := [key for key, values in lists.items() if not isinstance(values, list) or not values]:
-        raise InputError(
-            *(f"{path}: `{f'matrix.{key}'.strip('.')}` is not a list. {example}" for key in wrong)
-        )
-    return [[(f"{key}-{_label(v)}", {key: v}) for v in values] for key, values in lists.items()]
-
-
-def _label(value: Any) -> str:
-    text = f"{value:.10g}" if isinstance(value, float) else str(value)
-    return re.sub(r"[^\w.-]+", "-", text.lower() if isinstance(value, bool | None) else text).strip("-.")
-
-
-def _draws(section: Any, path: Path) -> list[Axis]:
-    if section is None:
-        return []
-    try:
-        return [list(MonteCarlo.model_validate(section).overrides())]
-    except ValidationError as error:
-        example = (
-            "For example: `monte_carlo: {draws: 20, vary: {road.cost_per_km: {uniform: [12000, 20000]}}}`."
-        )
-        places = [(".".join(map(str, ("monte_carlo", *e["loc"]))), e["msg"]) for e in error.errors()]
-        faults = [f"{path}: {place}: {message.removeprefix('Value error, ')}." for place, message in places]
-        raise InputError(*faults, example) from None
+    return expand(merge(shared, own or {}), path, name)

@@ -13,6 +13,14 @@ Trail = tuple[str, ...]
 Fault = tuple[Trail, str]
 
 
+def dotted(mapping: Mapping[Any, Any], prefix: str = "") -> dict[str, Any]:
+    """{"road": {"width_m": 5}} as {"road.width_m": 5}."""
+    flat: dict[str, Any] = {}
+    for key, value in mapping.items():
+        flat |= dotted(value, f"{prefix}{key}.") if isinstance(value, Mapping) else {f"{prefix}{key}": value}
+    return flat
+
+
 def parts(annotation: Any) -> tuple[Any, ...]:
     """Every type that an annotation mentions, outermost first."""
     return (annotation, *(part for inner in get_args(annotation) for part in parts(inner)))

@@ -1,7 +1,8 @@
 """From a config file to the settings of each scenario, with every fault reported at once."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,7 @@ from skidway.config.yaml_file import key_lines, read_yaml
 from skidway.errors import InputError
 
 MAX_SCENARIOS = 10_000
+_MOST_FAULTS_OF_A_KEY = 5  # Random draws can give it thousands.
 _WINDOWS_DEVICES = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\..*)?", re.IGNORECASE)
 
 
@@ -31,8 +33,14 @@ def load_config(path: Path | str) -> Config:
     return config_from_mapping(read_yaml(path), path)
 
 
-def config_from_mapping(mapping: Mapping[str, Any], path: Path | str) -> Config:
-    """Validate parsed YAML whose paths are relative to the config file `path`."""
+def config_from_mapping(
+    mapping: Mapping[str, Any], path: Path | str, written_at: Callable[[str, Trail], Trail] | None = None
+) -> Config:
+    """Validate parsed YAML whose paths are relative to the config file `path`.
+
+    If the scenarios were generated, `written_at` says where the file has a key that one of them overrides.
+    """
+    place = written_at or (lambda scenario, key: ("scenarios", scenario, *key))
     path = Path(path).absolute()
     base = {key: value for key, value in mapping.items() if key != "scenarios"}
     faults: list[Fault] = []
@@ -47,10 +55,14 @@ def config_from_mapping(mapping: Mapping[str, Any], path: Path | str) -> Config:
             )
         except ValidationError as error:
             found += explain(error)
-        faults += [(("scenarios", name, *key) if _sets(overrides, key) else key, text) for key, text in found]
+        faults += [(place(name, key) if sets(overrides, key) else key, text) for key, text in found]
     if faults:
-        lines = key_lines(path)
-        raise InputError(*(_worded(path, lines, key, text) for key, text in dict.fromkeys(faults)))
+        lines, told, messages = key_lines(path), Counter[Trail](), []
+        for key, text in dict.fromkeys(faults):
+            told[key] += 1
+            if told[key] <= _MOST_FAULTS_OF_A_KEY:
+                messages.append(_worded(path, lines, key, text))
+        raise InputError(*messages)
     return Config(path, scenarios)
 
 
@@ -139,7 +151,7 @@ def _missing(values: dict[str, Any]) -> Iterator[Fault]:
         yield ("inputs", "volumes"), "would go unused. Name its column, with stands.volume_column say"
 
 
-def _sets(overrides: Any, key: Trail) -> bool:
+def sets(overrides: Any, key: Trail) -> bool:
     for part in key:
         if not isinstance(overrides, Mapping):
             return True

@@ -15,6 +15,7 @@ from skidway.report.atlas import Atlas
 from skidway.report.corridors import SAME_CORRIDOR_M, find_corridors
 from skidway.report.scenario import Scenario
 from skidway.report.summary import summarise
+from skidway.report.sweeps import spreads
 from skidway.report.templating import write_page
 
 # Once maps have taken this much, further scenarios appear in the tables only. The page can then be mailed.
@@ -57,6 +58,7 @@ def write_report(
         atlas=atlas,
         index=map_data.styles() | {"views": [plan["view"] for plan in plans], "corridors": corridors},
         corridors=corridors,
+        spreads=spreads(summary.reset_index()),
         warnings=_by_scenarios(plans),
         unreachable=list(unreachable.values()),
         headings={name: style for name, style in palette.COSTS.items() if summary[f"{name}_cost"].any()},

@@ -7,10 +7,10 @@ from urllib.parse import quote
 
 import pandas as pd
 
+from skidway.report.sweeps import spreads
 from skidway.report.templating import write_page
 from skidway.report.text import write_csv
 
-_TEXT = dict.fromkeys(("scenario", "status", "currency"), str)
 _ADDED_UP = ["total_cost", "lower_bound", "new_road_km", "upgraded_road_km", "delivered_m3", "unreachable_m3"]
 
 
@@ -23,12 +23,14 @@ def write_region(
     parts = [table.assign(forest=name) for name, table in tables.items()]
     summary = pd.concat([*parts, failed], ignore_index=True)
     write_csv(summary[["forest", *summary.columns.drop("forest")]], folder / "summary.csv")
+    totals = _totals(pd.concat(parts)) if parts else None
     write_page(
         "region.html",
         folder / "index.html",
         title=title,
         failures=failures,
-        totals=_totals(pd.concat(parts)) if parts else [],
+        totals=[] if totals is None else totals.to_dict("records"),
+        spreads=[] if totals is None else spreads(totals),
         forests=[
             {
                 "name": name,
@@ -41,16 +43,19 @@ def write_region(
 
 
 def _read_summary(folder: Path) -> pd.DataFrame:
-    """A scenario called NA or 007 keeps its name."""
-    table = pd.read_csv(folder / "summary.csv", dtype=_TEXT, keep_default_na=False, na_values=[""])
+    """A scenario called NA or 007 keeps its name, and a setting its spelling."""
+    path = folder / "summary.csv"
+    settings = pd.read_csv(path, nrows=0).loc[:, "currency":].columns
+    text = dict.fromkeys(("scenario", "status", *settings), str)
+    table = pd.read_csv(path, dtype=text, keep_default_na=False, na_values=[""])
     return table.fillna({"currency": ""})
 
 
-def _totals(plans: pd.DataFrame) -> list[dict]:
+def _totals(plans: pd.DataFrame) -> pd.DataFrame:
     """By scenario. Money in different currencies is never added up."""
     grouped = plans.assign(stopped=plans["status"] == "time_limit").groupby(
         ["scenario", "currency"], sort=False
     )
     totals = grouped[[*_ADDED_UP, "stopped"]].sum().assign(forests=grouped.size())
     totals["gap"] = (1 - totals["lower_bound"] / totals["total_cost"]).fillna(0.0)
-    return list(totals.reset_index().to_dict("records"))
+    return totals.reset_index()

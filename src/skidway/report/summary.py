@@ -9,13 +9,18 @@ import pandas as pd
 
 from skidway.report import palette
 from skidway.report.scenario import Scenario
+from skidway.report.sweeps import swept
 from skidway.report.text import write_csv
 
 _ALWAYS = ("skidding", "road_construction", "trucking", "maintenance")  # in the order of the paper's Table 1
 
 
 def write_summary(folders: Mapping[str, Path], path: Path) -> None:
-    write_csv(pd.DataFrame([summarise(Scenario(name, folder)) for name, folder in folders.items()]), path)
+    rows, settings = [], []
+    for name, folder in folders.items():
+        rows.append(summarise(scenario := Scenario(name, folder)))
+        settings.append(scenario.settings)
+    write_csv(pd.DataFrame(rows).join(swept(settings)), path)
 
 
 def summarise(scenario: Scenario) -> dict[str, Any]:

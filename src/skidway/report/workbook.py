@@ -15,6 +15,7 @@ from skidway.files import atomic
 from skidway.report.roads import whole_roads
 from skidway.report.scenario import Scenario
 from skidway.report.summary import summarise
+from skidway.report.sweeps import swept
 from skidway.report.text import printable
 
 _MOST_ROWS = 1_048_575  # Excel's limit, less the header
@@ -29,13 +30,14 @@ _NUMBER_FORMATS = {  # by the end of a column's name; the first match counts
 
 
 def write_workbook(folders: Mapping[str, Path], path: Path) -> None:
-    sheets = defaultdict(list)
+    rows, settings, details = [], [], defaultdict(list)
     for name, folder in folders.items():
         scenario = Scenario(name, folder)
-        row = summarise(scenario)
-        sheets["Scenarios"].append(pd.DataFrame([row]))
+        rows.append(row := summarise(scenario))
+        settings.append(scenario.settings)
         for title, table in _details(scenario, row["entries"]).items():
-            sheets[title].append(table.assign(scenario=name)[["scenario", *table.columns]])
+            details[title].append(table.assign(scenario=name)[["scenario", *table.columns]])
+    sheets = {"Scenarios": [pd.DataFrame(rows).join(swept(settings))], **details}
     book = Workbook(write_only=True)
     for title, tables in sheets.items():
         whole = pd.concat(tables, ignore_index=True)
@@ -74,16 +76,19 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
     header = [cell(column) for column in table.columns]
     for position, (column, title) in enumerate(zip(table.columns, header, strict=True), start=1):
         is_text = not pd.api.types.is_numeric_dtype(table[column])
-        longest = max([len(column), *(map(len, table[column].astype(str)) if is_text else [8])])
+        longest = max([len(column), *(map(len, map(str, table[column])) if is_text else [8])])
         sheet.column_dimensions[get_column_letter(position)].width = min(longest, 40) + 4
         title.font, title.fill = Font(bold=True, color="FFFFFF"), PatternFill("solid", fgColor="2F4A3E")
         title.alignment = Alignment(horizontal="left" if is_text else "center")
     sheet.freeze_panes = "B2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(header))}{len(table) + 1}"
     sheet.append(header)
-    formats = [
-        next((style for end, style in _NUMBER_FORMATS.items() if column.endswith(end)), "#,##0")
-        for column in table.columns
-    ]
+    formats = [_number_format(column) for column in table.columns]
     for row in table.itertuples(index=False):
         sheet.append([cell(value, style) for value, style in zip(row, formats, strict=True)])
+
+
+def _number_format(column: str) -> str:
+    if "." in column:  # A setting is shown as it was given.
+        return "General"
+    return next((style for end, style in _NUMBER_FORMATS.items() if column.endswith(end)), "#,##0")

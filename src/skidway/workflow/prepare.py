@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from skidway.audit.records import sha256
-from skidway.config.batch import Batch, dotted
+from skidway.config.batch import Batch
+from skidway.config.keys import dotted
 from skidway.config.settings import Settings
 from skidway.config.sources import Inputs
 from skidway.errors import InputError
@@ -55,7 +56,7 @@ def prepare(batch: Batch, out: Path, say: Callable[[str], None]) -> tuple[Order,
     titles = {"": batch.title or batch.path.parent.resolve().name}
     titles |= {name: next(iter(batch.forests[name].values())).title or name or titles[""] for name in forests}
     order = Order(str(batch.path), titles, batch.is_region, forests, code, failures)
-    return order, recipes, list(reader.notes)
+    return order, recipes, [*batch.notes, *reader.notes]
 
 
 class _Reader:
