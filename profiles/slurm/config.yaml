@@ -7,6 +7,8 @@ jobs: 200
 retries: 2
 # Seconds for a shared file system to show a job's files to the machine that runs Snakemake.
 latency-wait: 60
+# Otherwise each command passes through a shell in double quotes, which expands a $ in the name of a folder.
+slurm-pass-command-as-script: true
 
 # Checking and exporting take seconds, so those of five scenarios share one Slurm job.
 groups:

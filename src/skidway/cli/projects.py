@@ -3,7 +3,6 @@
 import shlex
 import sys
 from collections.abc import Sequence
-from importlib.util import find_spec
 from pathlib import Path
 
 from skidway.config.batch import load_batch
@@ -43,6 +42,8 @@ def check_project(config: Path) -> None:
                 continue
             print(f"{f'Forest {forest}, scenario' if forest else 'Scenario'} {listing(names, most=6)}")
             print(*(f"  {line}" for line in lines), sep="\n")
+    for note in batch.notes:
+        print(f"Note: {note}")
     if faults:
         raise InputError(*dict.fromkeys(faults))
     print("No faults found.")
@@ -75,14 +76,14 @@ def run_project(
     args: Sequence[str] = (),
 ) -> None:
     from skidway.cli.display import RunDisplay, show_dry_run, show_results
-    from skidway.workflow import HOME, runner
+    from skidway.workflow import runner
+    from skidway.workflow.slurm import profile_args
 
-    if slurm and not find_spec("snakemake_executor_plugin_slurm"):
-        raise InputError("--slurm needs Snakemake's Slurm plugin. Install Skidway with its `slurm` extra.")
-    profile = ["--profile", str(HOME / "profiles" / "slurm")] if slurm else []
+    batch = load_batch(config)
+    profile = profile_args(batch.forests, runner.results_folder(batch, out)) if slurm else []
     try:
         with RunDisplay() as display:
-            outcome = runner.run(load_batch(config), out, cores, dry_run, [*profile, *args], display)
+            outcome = runner.run(batch, out, cores, dry_run, [*profile, *args], display)
     except KeyboardInterrupt as stop:
         print(f"{stop}\nStopped. The same command carries on from here.".lstrip(), file=sys.stderr)
         sys.exit(1)

@@ -3,12 +3,14 @@
 import json
 import logging
 import os
+import re
 import signal
 import threading
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from skidway.workflow import slurm
 from skidway.workflow.order import STATE
 
 EVENTS = STATE / "events.jsonl"
@@ -28,7 +30,7 @@ class Teller(logging.Handler):
             case "job_finished":
                 event = {"event": "done", "id": said["job_id"]}
             case "job_error":
-                event = {"event": "failed", "id": said["jobid"]}
+                event = {"event": "failed", "id": said["jobid"], "said": _gist(said.get("rule_msg") or "")}
             case "run_info":
                 event = {"event": "planned", "jobs": said["stats"]}
             case _:
@@ -38,6 +40,11 @@ class Teller(logging.Handler):
                 file.write(json.dumps(event) + "\n")
         except OSError:  # The disk is full, which the jobs and Snakemake will report.
             return
+
+
+def _gist(message: str) -> str:
+    """A scheduler's reason, without the command that was sent or the advice that Snakemake adds."""
+    return " ".join(re.split(r"sbatch call:|Detailed failure reason|For further error", message)[0].split())
 
 
 class Listener:
@@ -62,6 +69,7 @@ def end_with_runner() -> None:
 
     def watch() -> None:
         os.read(lifeline, 1)
+        slurm.abandon_jobs(Path.cwd())
         if hasattr(os, "killpg"):
             os.killpg(0, signal.SIGKILL)
         os._exit(1)

@@ -10,6 +10,7 @@ from skidway.workflow.outcome import JobRun
 
 _MOST_LINES = 8  # of one failure; the log has the rest
 _LITTLE_ROOM_BYTES = 200e6
+_SILENT = "ended without a word: killed, out of memory or time, or never started."
 
 
 def blame(failed: list[JobRun], snakemake_log: Path) -> dict[str, Failure]:
@@ -18,8 +19,7 @@ def blame(failed: list[JobRun], snakemake_log: Path) -> dict[str, Failure]:
     Jobs grouped on a cluster fail together, so those that give no reason count only if none gives one.
     """
     reasons = {run: _worded(run, failure) for run in failed if (failure := job.failure(run.log))}
-    silent = "ended without a word: killed, out of memory or time, or never started."
-    reasons = reasons or {run: Failure(f"{run.label}: {silent} See {snakemake_log}", False) for run in failed}
+    reasons = reasons or _from_outside(failed, snakemake_log)
     by_forest: dict[str, dict[Failure, None]] = {}
     for run, failure in reasons.items():
         for forest, _ in run.users:
@@ -28,6 +28,18 @@ def blame(failed: list[JobRun], snakemake_log: Path) -> dict[str, Failure]:
         forest: Failure("\n".join(f.message for f in found), all(f.bad_input for f in found))
         for forest, found in by_forest.items()
     }
+
+
+def _from_outside(failed: list[JobRun], snakemake_log: Path) -> dict[JobRun, Failure]:
+    """Jobs of a forest that a scheduler refused for one reason share one message."""
+    alike: dict[tuple[str, str], list[JobRun]] = {}
+    for run in failed:
+        alike.setdefault((run.users[0][0], run.scheduler_said or _SILENT), []).append(run)
+    found: dict[JobRun, Failure] = {}
+    for (_, said), runs in alike.items():
+        label = runs[0].label + (f", and {len(runs) - 1} more" if len(runs) > 1 else "")
+        found |= dict.fromkeys(runs, Failure(f"{label}: {said} See {snakemake_log}", False))
+    return found
 
 
 def _worded(run: JobRun, failure: Failure) -> Failure:

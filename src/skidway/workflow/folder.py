@@ -1,12 +1,13 @@
 """Taking a results folder for one run, without harm to whatever else is in it."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from skidway.errors import InputError
+from skidway.workflow import slurm
 from skidway.workflow.order import STATE
 
 _FOLDERS = ("scenarios", "forests", "stages")
@@ -44,7 +45,7 @@ def refuse_inputs_within(out: Path, inputs: Iterable[Path]) -> None:
 
 
 @contextmanager
-def claimed(out: Path) -> Iterator[None]:
+def claimed(out: Path, dry_run: bool = False) -> Iterator[None]:
     """Hold the folder. The system frees the lock however the process ends, so none is ever left stale."""
     refuse_if_foreign(out)
     try:
@@ -59,11 +60,18 @@ def claimed(out: Path) -> Iterator[None]:
             f"{out}: another run is using this folder. Wait for it to end, or choose another with --out."
         ) from None
     try:
+        if not dry_run:
+            slurm.end_jobs(out)
         _clear_partial_files(out)
         if not (marker := out / RECORDS_BEGAN).exists():
             marker.parent.mkdir(exist_ok=True)
             marker.write_text("Delete this file to have every scenario solved again.\n")
-        yield
+        try:
+            yield
+        finally:
+            if not dry_run:
+                with suppress(BlockingIOError):  # The next run tries again, and says so if it cannot.
+                    slurm.end_jobs(out)
     finally:
         lock.release()
 

@@ -17,6 +17,7 @@ class JobRun:
     status: Literal["due", "done", "failed"] = "due"
     seconds: float = 0.0
     began: float = field(default_factory=time.monotonic, repr=False)
+    scheduler_said: str = field(default="", repr=False)  # of a job that failed on a cluster
 
     @property
     def label(self) -> str:

@@ -30,11 +30,11 @@ def run(
     batch: Batch, out: Path | None, cores: int | None, dry_run: bool, args: Sequence[str], watcher: Watcher
 ) -> Outcome:
     """Raises InputError before any job starts; what goes wrong later is in the outcome."""
-    out = (out or batch.path.parent / "results").absolute()
+    out = results_folder(batch, out)
     if cores or not any(arg.partition("=")[0] in _CHOOSE_CORES for arg in args):
         args = ["--cores", str(cores or _usable_cores()), *args]
     args = ["--dry-run", *args] if dry_run else args
-    with _working_folder(out, dry_run) as folder, claimed(folder):
+    with _working_folder(out, dry_run) as folder, claimed(folder, dry_run):
         order, recipes, notes = prepare(batch, folder, watcher.preparing)
         watcher.prepared(notes)
         session = _Session(folder, order, recipes, Recipes.last(folder), watcher, dry_run)
@@ -52,6 +52,10 @@ def run(
         forest: {name: out / path for name, path in paths.items()} for forest, paths in scenarios.items()
     }
     return Outcome(out, order.is_region, folders, list(session.jobs.values()), failures, session.is_complete)
+
+
+def results_folder(batch: Batch, out: Path | None) -> Path:
+    return (out or batch.path.parent / "results").absolute()
 
 
 def _usable_cores() -> int:
@@ -116,6 +120,9 @@ class _Session:
         if not process.returncode:
             self.is_complete |= "Nothing to be done" in output and (self.out / "manifest.json").exists()
             return {}
+        if "At least one job did not complete" in output:  # Of one whose files never came, it tells no more.
+            for run in self._unfinished():
+                run.status = "failed"
         failures = blame([run for run in self._unfinished() if run.status == "failed"], path)
         return with_disk_hint(failures or {"": snakemake_failure(output, path)}, self.out)
 
@@ -137,6 +144,7 @@ class _Session:
                     self._start(event["id"], event["rule"], event["wildcards"], event["log"], event["reason"])
                 elif run := self._running.pop(event["id"], None):
                     run.status, run.seconds = event["event"], time.monotonic() - run.began
+                    run.scheduler_said = event.get("said", "")
                     self.watcher.ended(run)
             if ended:
                 return

@@ -1,5 +1,6 @@
 """What the Snakefile calls: getting the work order, and each rule's files and digest."""
 
+import atexit
 import os
 import shlex
 import subprocess
@@ -13,7 +14,7 @@ from snakemake.io import ancient
 from snakemake.logging import logger
 
 from skidway.errors import InputError
-from skidway.workflow import HOME, events
+from skidway.workflow import HOME, events, slurm
 from skidway.workflow.digests import digest
 from skidway.workflow.folder import claimed
 from skidway.workflow.layout import REGION_FILES, REPORTS, SCENARIO_FILES, scenario_files
@@ -37,12 +38,15 @@ class Jobs:
         sys.executable = (
             subprocess.list2cmdline([sys.executable]) if os.name == "nt" else shlex.quote(sys.executable)
         )
+        self._workflow = workflow
         self._by_hand = not os.environ.pop(events.UNDER_RUNNER, None)
         if workflow.is_main_process and not self._by_hand:
             events.end_with_runner()
             logger.addHandler(events.Teller())
         elif workflow.is_main_process:
-            _prepare_here(workflow.config_settings)
+            _prepare_here(workflow.config_settings, workflow.output_settings.dryrun)
+        if workflow.is_main_process:
+            logger.addHandler(slurm.RunRecorder())
         self.order = Order.read()
         self._on_terrain = all(c.forest for cases in self.order.forests.values() for c in cases.values())
         # Only a run on a cluster is given a number of jobs as well as cores.
@@ -101,6 +105,12 @@ class Jobs:
         return lambda wildcards: order.case(wildcards).keys[rule]
 
     def begin(self) -> None:
+        if self._workflow.non_local_exec:  # By a profile of the user's, of which `runner` knows nothing.
+            try:
+                slurm.refuse_unfit_names(self.order.forests, Path.cwd())
+            except InputError as error:
+                logger.error(str(error))
+                raise SystemExit(2) from None
         Recipes.adopt()
 
     def end(self) -> None:
@@ -111,7 +121,7 @@ class Jobs:
             raise SystemExit(2)
 
 
-def _prepare_here(given: Any) -> None:
+def _prepare_here(given: Any, dry_run: bool) -> None:
     """Do for a Snakemake that was started by hand what `runner` does before it starts one."""
     from skidway.config.batch import load_batch
     from skidway.example import write_example_data
@@ -124,7 +134,8 @@ def _prepare_here(given: Any) -> None:
             write_example_data(HOME / "config")
         path = given.configfiles[0] if given.configfiles else HOME / "config" / "config.yaml"
         batch = load_batch(path, {key: value for key, value in given.config.items() if key != "out"})
-        _held.enter_context(claimed(Path.cwd()))
+        _held.enter_context(claimed(Path.cwd(), dry_run))
+        atexit.register(_held.close)
         order, recipes, notes = prepare(batch, Path.cwd(), logger.info)
     except (InputError, BlockingIOError) as error:
         print(error, file=sys.stderr)
