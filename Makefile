@@ -13,6 +13,7 @@ install: .venv/installed
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Skidway needs Python 3.11 or later: try make PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --constraint envs/requirements.txt --editable '.[dev,slurm]'
+	$(BIN)/python -m compileall -q src # Where Python may not keep bytecode, every job would compile it anew.
 	touch $@
 
 test: install

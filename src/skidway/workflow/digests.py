@@ -34,12 +34,18 @@ def _imports(node: ast.AST) -> Iterator[tuple[str, str]]:
             yield from _imports(inner)
 
 
+@cache
+def _outline(source: str) -> tuple[list[tuple[str, str]], set[str]]:
+    """What a file imports, and the functions and classes that it defines. A notebook's runs share this."""
+    tree = ast.parse(source)
+    return list(_imports(tree)), {getattr(node, "name", "") for node in tree.body} - {""}
+
+
 class _Module:
     def __init__(self, path: Path) -> None:
         self.path = path
         self.source = path.read_text(encoding="utf-8")
-        self.tree = ast.parse(self.source)
-        self.imports = list(_imports(self.tree))
+        self.imports, self.defined = _outline(self.source)
 
     @cached_property
     def data_files(self) -> list[Path]:
@@ -49,9 +55,6 @@ class _Module:
         if not any(re.search(rf'["/]{re.escape(path.name)}["/]', self.source) for path in data):
             return []
         return [file for path in data for file in [path, *path.rglob("[!.]*")] if file.is_file()]
-
-    def defines(self, name: str) -> bool:
-        return any(getattr(node, "name", None) == name for node in self.tree.body)
 
 
 class Code:
@@ -92,7 +95,7 @@ class Code:
             # A package passes names on, and using one of them is not using them all.
             if passed_on := [item for item in source.imports if name and item[1] == name]:
                 return passed_on
-            if source.defines("__getattr__") and not source.defines(name):
+            if "__getattr__" in source.defined and name not in source.defined:
                 return source.imports + [(f"{module}.{file.stem}", "") for file in path.parent.glob("*.py")]
         return source.imports
 
