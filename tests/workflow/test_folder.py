@@ -16,7 +16,9 @@ def test_a_second_run_on_a_folder_is_refused(tmp_path):
     )
 
 
-@pytest.mark.parametrize("name", ["summary.csv", "manifest.json", "scenarios/base/plan.gpkg"])
+@pytest.mark.parametrize(
+    "name", ["summary.csv", "manifest.json", "scenarios/base/map.png", "forests/a/scenarios/base/plan.gpkg"]
+)
 def test_a_users_file_with_the_name_of_a_result_is_not_replaced(tmp_path, name):
     mine = tmp_path / "out" / name
     mine.parent.mkdir(parents=True)
@@ -28,6 +30,7 @@ def test_a_users_file_with_the_name_of_a_result_is_not_replaced(tmp_path, name):
 
 def test_inputs_may_not_lie_among_the_results(tmp_path):
     write_tables(tmp_path / "results/scenarios/base/network")
+    (tmp_path / "results/.skidway").mkdir()  # A run has been here, so these may be its own tables.
     with pytest.raises(skidway.InputError, match="lies among the results"):
         skidway.run(write_config(tmp_path, inputs={"network": "results/scenarios/base/network"}))
 

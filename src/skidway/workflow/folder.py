@@ -7,7 +7,9 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from skidway.errors import InputError
+from skidway.text import listing
 from skidway.workflow import slurm
+from skidway.workflow.layout import REPORTS, SCENARIO_FILES, scenario_files
 from skidway.workflow.order import STATE
 
 _FOLDERS = ("scenarios", "forests", "stages")
@@ -26,11 +28,13 @@ def refuse_if_foreign(out: Path) -> None:
     if (out / STATE).is_dir() or (manifest.is_file() and b'"skidway":' in manifest.read_bytes()):
         return
     taken = [name for name in _FILES if (out / name).exists()]
-    for pattern in ("scenarios/*/plan.*", "forests/*/summary.*", "forests/*/report.html"):
+    of_scenarios = [f"scenarios/*/{name}" for rule in SCENARIO_FILES for name in scenario_files(rule, True)]
+    of_forests = [f"forests/*/{name}" for name in (*of_scenarios, *REPORTS, "manifest.json")]
+    for pattern in (*of_scenarios, *of_forests):
         taken += [path.relative_to(out).as_posix() for path in out.glob(pattern)]
     if taken:
         raise InputError(
-            f"{out}: holds {', '.join(taken)}, which no run wrote there and this one would replace."
+            f"{out}: holds {listing(taken)}, which no run wrote there and this one would replace."
             " Choose another folder with --out."
         )
 
