@@ -2,6 +2,7 @@ rule solve:
     """Price the network for one scenario, and find its plan and a bound."""
     input:
         RECORDS_BEGAN,
+        jobs.lost_candidates,
         forest=jobs.stage("forest"),
         terrain=jobs.stage("terrain"),
         candidates=jobs.stage("candidates"),

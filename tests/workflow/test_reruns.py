@@ -132,6 +132,14 @@ def test_a_lost_result_is_made_again(project):
     assert due(project).keys() == of("base", rules=["export"])
 
 
+def test_lost_candidate_tables_are_made_again(project):
+    (project / "results/scenarios/base/candidates/links.parquet").unlink()
+    assert due(project).keys() == of("base")
+    (table,) = project.glob("results/stages/network/*/links.parquet")
+    table.unlink()
+    assert due(project).keys() == of("base", "cheap roads") | {"network base and 1 more"}
+
+
 def test_without_snakemakes_records_no_plan_is_trusted(project):
     shutil.rmtree(project / "results/.snakemake")
     assert due(project).keys() == of("base", "cheap roads")

@@ -10,7 +10,12 @@ SCENARIO_FILES = {
     "check": ("checks.json", "settings.json"),
     "export": ("plan.gpkg", "map.png", "map.pdf"),
 }
-_ON_TERRAIN = {"solve": ("candidates/candidates.json",), "export": ("roads.gpx", "roads.kml")}
+# Beside each candidates.json, in a scenario's folder or a shared stage.
+CANDIDATE_TABLES = tuple(f"{name}.parquet" for name in ("nodes", "links", "crossings", "streams", "shares"))
+_ON_TERRAIN = {
+    "solve": tuple(f"candidates/{name}" for name in ("candidates.json", *CANDIDATE_TABLES)),
+    "export": ("roads.gpx", "roads.kml"),
+}
 
 REPORTS = ("summary.csv", "summary.xlsx", "report.html")  # in a forest's folder
 REGION_FILES = ("summary.csv", "index.html")

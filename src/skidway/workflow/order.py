@@ -57,6 +57,7 @@ class Order:
     forests: dict[str, dict[str, Case]]  # by forest and scenario; a lone forest's name is empty
     code: dict[str, str]  # digest of each rule's code
     failures: dict[str, Failure] = field(default_factory=dict)  # of forests that are not in `forests`
+    monte_carlo: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each forest that has draws
 
     def write(self, out: Path) -> None:
         forests = {forest: {n: vars(c) for n, c in cases.items()} for forest, cases in self.forests.items()}

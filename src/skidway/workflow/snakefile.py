@@ -17,7 +17,7 @@ from skidway.errors import InputError
 from skidway.workflow import HOME, events, slurm
 from skidway.workflow.digests import digest
 from skidway.workflow.folder import claimed
-from skidway.workflow.layout import REGION_FILES, REPORTS, SCENARIO_FILES, scenario_files
+from skidway.workflow.layout import CANDIDATE_TABLES, REGION_FILES, REPORTS, SCENARIO_FILES, scenario_files
 from skidway.workflow.order import STATE, Order, Wildcards
 from skidway.workflow.recipes import Recipes
 from skidway.workflow.resources import Resources
@@ -58,6 +58,14 @@ class Jobs:
         """A scenario's `forest`, `terrain` or `candidates`: named by its digest, so no date counts."""
         return lambda wildcards: ancient(path) if (path := getattr(self.order.case(wildcards), name)) else []
 
+    def lost_candidates(self, wildcards: Wildcards) -> list[Any]:
+        """Tables gone from a stage that looks whole, as when a cluster purges old files."""
+        stage = self.order.case(wildcards).candidates
+        if not stage or not Path(stage).exists():
+            return []
+        tables = (Path(stage).with_name(name) for name in CANDIDATE_TABLES)
+        return [ancient(table.as_posix()) for table in tables if not table.exists()]
+
     def terrains(self, wildcards: Wildcards) -> list[Any]:
         paths = dict.fromkeys(case.terrain for case in self.order.cases(wildcards).values())
         return [ancient(path) for path in paths if path]
@@ -95,7 +103,7 @@ class Jobs:
 
         def of_forest(forest: str) -> list[Any]:
             scenarios = [(name, case.keys["export"]) for name, case in order.forests[forest].items()]
-            return [order.code[rule], order.titles[forest], scenarios]
+            return [order.code[rule], order.titles[forest], scenarios, order.monte_carlo.get(forest)]
 
         if rule == "region":
             failures = {name: failure.message for name, failure in order.failures.items()}
