@@ -13,9 +13,11 @@ def main(job: Job) -> None:
     outputs = [path.with_name(name) for name in REPORTS]
     for name, case in cases.items():
         files = [file for rule in SCENARIO_FILES for file in scenario_files(rule, bool(case.forest))]
-        outputs += [folders[name] / Path(file).parts[0] for file in files]  # A folder with all that is in it.
+        outputs += [folders[name] / file for file in files]
     recipes = {name: case.keys for name, case in cases.items()}
-    write_manifest(path, folders, recipes, outputs)
+    write_manifest(
+        path, folders, recipes, outputs, job.order.monte_carlo.get(job.wildcards.get("forest", ""))
+    )
 
 
 run(main, globals())

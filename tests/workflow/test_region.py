@@ -1,6 +1,8 @@
 import pandas as pd
 import pytest
 
+from skidway.audit.verify import verify
+from tests.audit.stored import edit_json
 from tests.workflow.projects import CHEAP, block_solve, read_json, skidway, write_config, write_tables
 
 
@@ -9,6 +11,8 @@ def test_bad_forests_are_reported_and_do_not_stop_the_others(tmp_path):
         write_tables(tmp_path / name)
     (tmp_path / "negative/nodes.csv").write_text("node,volume_m3,is_exit\na,-1,0\nb,0,0\nout,0,1\n")
     forests = {name: {"inputs": {"network": name}} for name in ("negative", "blocked", "good")}
+    sweep = {"draws": 1, "seed": 7, "vary": {"solver.gap": {"uniform": [0.001, 0.002]}}}
+    forests["good"]["monte_carlo"] = sweep
     config = write_config(tmp_path, forests=forests | {"typo": {"inptus": {}}}, matrix={"road_factor": [0.5]})
     out = tmp_path / "results"
     block_solve(out, "forests/blocked/scenarios/road_factor-0.5")
@@ -25,6 +29,9 @@ def test_bad_forests_are_reported_and_do_not_stop_the_others(tmp_path):
     assert manifest["forests"] == {"good": "forests/good"}
     assert manifest["failures"].keys() == {"negative", "blocked", "typo"}
     assert "forests/good/manifest.json" in manifest["outputs"]
+    assert read_json(out / "forests/good/manifest.json")["monte_carlo"] == sweep and not verify(out).faults
+    edit_json(out / "forests/good/manifest.json", lambda record: record["monte_carlo"].update(seed=8))
+    assert "but the seed draws" in verify(out / "forests/good").faults[0]
 
 
 def test_bad_input_in_one_forest_is_exit_status_2(tmp_path):

@@ -1,7 +1,6 @@
 """Check that the files which repeat a plan's facts agree with it: its layers, prices and summary."""
 
 import csv
-import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -14,7 +13,6 @@ import pandas as pd
 import shapely
 
 from skidway.audit.checks import arcs_of, flows_of
-from skidway.config.keys import dotted
 from skidway.config.settings import Settings
 from skidway.inputs.forest import Forest
 from skidway.model import EXTRA_FIXED_COSTS, FIXED_COSTS, Network, Plan
@@ -174,16 +172,6 @@ def summary_row(settings: Settings, plan: Plan, layers: Layers) -> dict[str, flo
         "culverts": roads["culverts"].sum(),
         "bridges": roads["bridges"].sum(),
         "currency": settings.currency,
-    }
-
-
-def swept_cells(row: Mapping[str, str], settings: Mapping[str, Any]) -> dict[str, float | str]:
-    """What a row of summary.csv should say in those of its columns that are settings."""
-    flat = dotted(settings)
-    values = {column: flat.get(column, "") for column in row if "." in column or column in flat}
-    return {
-        column: value if type(value) in (str, int, float) else json.dumps(value, ensure_ascii=False)
-        for column, value in values.items()
     }
 
 

@@ -3,7 +3,7 @@
 import json
 import platform
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import UTC, datetime
 from importlib import metadata
 from pathlib import Path
@@ -17,7 +17,11 @@ _OUTCOME = ("status", "stop_reason", "total_cost", "lower_bound", "gap", "bound_
 
 
 def write_manifest(
-    path: Path, scenarios: dict[str, Path], recipes: dict[str, dict[str, str]], outputs: Iterable[Path]
+    path: Path,
+    scenarios: dict[str, Path],
+    recipes: dict[str, dict[str, str]],
+    outputs: Iterable[Path],
+    monte_carlo: dict[str, Any] | None = None,
 ) -> None:
     """Describe one forest's results, given each scenario's folder and the digests of its stages."""
     entries = {}
@@ -35,7 +39,8 @@ def write_manifest(
             "inputs": [file["path"] for file in record["inputs"]],
             "recipes": recipes[name],
         }
-    _write(path, {"inputs": dict(sorted(inputs.items())), "scenarios": entries}, outputs)
+    drawn = {"monte_carlo": monte_carlo} if monte_carlo else {}
+    _write(path, {"inputs": dict(sorted(inputs.items())), **drawn, "scenarios": entries}, outputs)
 
 
 def write_region_manifest(
@@ -47,16 +52,11 @@ def write_region_manifest(
 
 
 def _write(path: Path, body: dict[str, Any], outputs: Iterable[Path]) -> None:
-    hashes = {file.relative_to(path.parent).as_posix(): sha256(file) for file in sorted(set(_files(outputs)))}
+    hashes = {file.relative_to(path.parent).as_posix(): sha256(file) for file in sorted(set(outputs))}
     head = {"format": FORMAT, "created": datetime.now(UTC).isoformat(timespec="seconds")}
     write_json(
         path, head | {"platform": platform.platform(), "versions": versions(), **body, "outputs": hashes}
     )
-
-
-def _files(paths: Iterable[Path]) -> Iterator[Path]:
-    for path in paths:
-        yield from _files(path.glob("[!.]*")) if path.is_dir() else [path]
 
 
 def versions() -> dict[str, str]:

@@ -107,7 +107,8 @@ class _Audit:
             self.add(folder / "summary.csv", (f"row {number}: {fault}" for fault in faults))
 
     def forest(self, folder: Path, prefix: str = "", only: str | None = None) -> None:
-        from skidway.audit.copies import read_summary, row_faults, swept_cells
+        from skidway.audit.copies import read_summary, row_faults
+        from skidway.audit.sweeps import draw_faults, swept_cells
 
         manifest = read_record(folder / MANIFEST)
         scenarios, outputs, rows = members(folder, manifest), dict(manifest["outputs"]), {}
@@ -129,6 +130,8 @@ class _Audit:
                     faults = row_faults(row, {"scenario": name, **swept, **true})
                     self.add(folder / "summary.csv", (f"scenario {name}: {fault}" for fault in faults))
         if only is None:
+            with self.part(folder / MANIFEST):
+                self.add(folder / MANIFEST, draw_faults(manifest))
             self.hashes(folder, outputs, ["summary.csv", "summary.xlsx", "report.html"])
             self.unlisted(folder / "scenarios", scenarios.values())
 

@@ -1,14 +1,14 @@
 """All that one config asks for: a lone forest or the `forests` of a region, each with its scenarios."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from skidway.config.keys import dotted
 from skidway.config.loader import merge, name_fault
 from skidway.config.settings import Settings
-from skidway.config.sweeps import are_idle_draws, expand
+from skidway.config.sweeps import MonteCarlo, Sweep, are_idle_draws, expand
 from skidway.config.yaml_file import read_yaml
 from skidway.errors import InputError
 
@@ -21,6 +21,7 @@ class Batch:
     forests: dict[str, dict[str, Settings]]  # by forest and scenario; a lone forest's name is empty
     failures: dict[str, InputError]  # forests of a region whose settings are at fault
     title: str | None = None  # of a region
+    monte_carlo: dict[str, MonteCarlo] = field(default_factory=dict)  # of each forest that has draws
 
     @property
     def is_region(self) -> bool:
@@ -49,7 +50,7 @@ def load_batch(path: Path, overrides: Mapping[str, Any] | None = None) -> Batch:
         raise InputError(f"{path}: is a folder. Give the config itself: {inside}")
     shared = merge(read_yaml(path), overrides or {})
     if "forests" not in shared:
-        return Batch(path, {"": expand(shared, path)}, {})
+        return _batch(path, {"": expand(shared, path)}, {}, None)
     listed, title = shared.pop("forests"), shared.pop("title", None)
     if not isinstance(listed, dict) or not listed:
         raise InputError(f"{path}: `forests` lists none. Under it, give each forest's name and its settings.")
@@ -67,10 +68,15 @@ def load_batch(path: Path, overrides: Mapping[str, Any] | None = None) -> Batch:
             forests[name] = _forest(name, shared, own, path)
         except InputError as error:
             failures[name] = error
-    return Batch(path, forests, failures, title and str(title))
+    return _batch(path, forests, failures, title and str(title))
 
 
-def _forest(name: str, shared: dict[str, Any], own: Any, path: Path) -> dict[str, Settings]:
+def _batch(path: Path, sweeps: dict[str, Sweep], failures: dict[str, InputError], title: str | None) -> Batch:
+    drawn = {name: sweep.monte_carlo for name, sweep in sweeps.items() if sweep.monte_carlo}
+    return Batch(path, {name: sweep.scenarios for name, sweep in sweeps.items()}, failures, title, drawn)
+
+
+def _forest(name: str, shared: dict[str, Any], own: Any, path: Path) -> Sweep:
     if isinstance(own, str):
         if any("inputs" in key.split(".") for key in dotted(shared)):
             raise InputError(

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from statistics import NormalDist
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 from pydantic import Field, ValidationError, model_validator
 
@@ -18,6 +18,8 @@ from skidway.config.settings import Settings
 from skidway.errors import InputError
 
 DRAW_SUFFIX = r"(?:^|_)draw-\d{3,}$"  # of the name of a drawn scenario
+
+Axis = list[tuple[str, dict[str, Any]]]  # each step's label, and its values by dotted key
 
 
 class Distribution(Section):
@@ -78,10 +80,23 @@ def _quantile(*labels: object) -> float:
     return (bits + 0.5) / 2**48
 
 
-def expand(mapping: dict[str, Any], path: Path, forest: str = "") -> dict[str, Settings]:
+class Sweep(NamedTuple):
+    scenarios: dict[str, Settings]
+    monte_carlo: MonteCarlo | None
+
+
+def expand(mapping: dict[str, Any], path: Path, forest: str = "") -> Sweep:
     """Each named scenario, times each cell of the matrix, times each draw."""
     matrix = _matrix(mapping.pop("matrix", None), path)
-    axes = matrix + _draws(mapping.pop("monte_carlo", None), path, forest)
+    monte_carlo = _monte_carlo(mapping.pop("monte_carlo", None), path)
+    draws = [list(monte_carlo.overrides(forest))] if monte_carlo else []
+    return Sweep(_multiplied(mapping, path, matrix, draws), monte_carlo)
+
+
+def _multiplied(
+    mapping: dict[str, Any], path: Path, matrix: list[Axis], draws: list[Axis]
+) -> dict[str, Settings]:
+    axes = matrix + draws
     named = mapping.get("scenarios") or {"": {}}
     # What is wrong with the scenarios themselves is for config_from_mapping to say.
     if not axes or not isinstance(named, dict) or not all(isinstance(s, dict | None) for s in named.values()):
@@ -130,9 +145,6 @@ def are_idle_draws(scenarios: Mapping[str, Settings]) -> bool:
     return first == second and not any(settings.stands.volume_cv for settings in scenarios.values())
 
 
-Axis = list[tuple[str, dict[str, Any]]]  # each step's label, and its values by dotted key
-
-
 def _matrix(matrix: Any, path: Path) -> list[Axis]:
     lists: dict[str, Any] = dotted(matrix or {}) if isinstance(matrix, dict | None) else {"": None}
     example = "Give each setting a list of values, such as `road_factor: [0.4, 1]`."
@@ -148,11 +160,11 @@ def _label(value: Any) -> str:
     return re.sub(r"[^\w.-]+", "-", text.lower() if isinstance(value, bool | None) else text).strip("-.")
 
 
-def _draws(section: Any, path: Path, forest: str) -> list[Axis]:
+def _monte_carlo(section: Any, path: Path) -> MonteCarlo | None:
     if section is None:
-        return []
+        return None
     try:
-        return [list(MonteCarlo.model_validate(section).overrides(forest))]
+        return MonteCarlo.model_validate(section)
     except ValidationError as error:
         example = (
             "For example: `monte_carlo: {draws: 20, vary: {road.cost_per_km: {uniform: [12000, 20000]}}}`."

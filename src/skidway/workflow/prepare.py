@@ -55,7 +55,8 @@ def prepare(batch: Batch, out: Path, say: Callable[[str], None]) -> tuple[Order,
     code = {rule: reader.code_key[rule] for rule in RULES}
     titles = {"": batch.title or batch.path.parent.resolve().name}
     titles |= {name: next(iter(batch.forests[name].values())).title or name or titles[""] for name in forests}
-    order = Order(str(batch.path), titles, batch.is_region, forests, code, failures)
+    drawn = {name: one.model_dump(mode="json", exclude_none=True) for name, one in batch.monte_carlo.items()}
+    order = Order(str(batch.path), titles, batch.is_region, forests, code, failures, drawn)
     return order, recipes, [*batch.notes, *reader.notes]
 
 

@@ -1,0 +1,37 @@
+"""Check what a forest's records say of a sweep: the settings in its summary, and its random draws."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from skidway.config.keys import dotted
+from skidway.config.sweeps import MonteCarlo
+
+
+def swept_cells(row: Mapping[str, str], settings: Mapping[str, Any]) -> dict[str, float | str]:
+    """What a row of summary.csv should say in those of its columns that are settings."""
+    flat = dotted(settings)
+    values = {column: flat.get(column, "") for column in row if "." in column or column in flat}
+    return {
+        column: value if type(value) in (str, int, float) else json.dumps(value, ensure_ascii=False)
+        for column, value in values.items()
+    }
+
+
+def draw_faults(manifest: Mapping[str, Any]) -> Iterator[str]:
+    """Every draw of the recorded seed is there, as often as the first, and has the values drawn."""
+    if "monte_carlo" not in manifest:
+        return
+    by_draw: dict[str, list[str]] = {}
+    for name in manifest["scenarios"]:
+        by_draw.setdefault(name.rpartition("_")[2], []).append(name)
+    section = MonteCarlo.model_validate(manifest["monte_carlo"])
+    each = len(manifest["scenarios"]) / section.draws
+    for draw, values in section.overrides(""):
+        if len(names := by_draw.get(draw, [])) != each:
+            yield f"has {len(names)} of its scenarios in {draw}, but {section.draws} draws share them equally"
+        for name in names:
+            settings = dotted(manifest["scenarios"][name]["settings"])
+            for key in section.vary:
+                if settings.get(key) != values[key]:
+                    yield f"scenario {name}: {key} is {settings.get(key)}, but the seed draws {values[key]}"
