@@ -39,6 +39,6 @@ def test_bad_input_in_one_forest_is_exit_status_2(tmp_path):
     forests = {name: {"inputs": {"network": name}} for name in ("good", "absent")}
     done = skidway("run", write_config(tmp_path, forests=forests), "--dry-run")
     assert done.returncode == 2 and "Forest absent was not planned" in done.stderr
-    assert "Snakemake" not in done.stderr
+    assert done.stderr.startswith("Note: Forest absent is left out") and "Snakemake" not in done.stderr
     assert "solve good/base" in done.stdout and "absent" not in done.stdout
     assert not (tmp_path / "results").exists()

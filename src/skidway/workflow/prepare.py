@@ -38,7 +38,9 @@ def prepare(batch: Batch, out: Path, say: Callable[[str], None]) -> tuple[Order,
     forests: dict[str, dict[str, Case]] = {}
     recipes = Recipes(reader.code, {})
     failures = {name: Failure(str(error), bad_input=True) for name, error in batch.failures.items()}
+    notes = batch.notes
     for name, scenarios in batch.forests.items():
+        reader.notes.clear()
         say(f"Reading the inputs of {name}" if name else "Reading the inputs")
         try:
             made = {scenario: reader.case(settings) for scenario, settings in scenarios.items()}
@@ -48,6 +50,7 @@ def prepare(batch: Batch, out: Path, say: Callable[[str], None]) -> tuple[Order,
             bad_input = isinstance(error, InputError)
             failures[name] = Failure(str(error) if bad_input else repr(error), bad_input)
             continue
+        notes += [f"Forest {name}: {note}" if name else note for note in reader.notes]
         forests[name] = {scenario: case for scenario, (case, _) in made.items()}
         recipes.cases[name] = {scenario: stages for scenario, (_, stages) in made.items()}
     if not forests:
@@ -57,7 +60,9 @@ def prepare(batch: Batch, out: Path, say: Callable[[str], None]) -> tuple[Order,
     titles |= {name: next(iter(batch.forests[name].values())).title or name or titles[""] for name in forests}
     drawn = {name: one.model_dump(mode="json", exclude_none=True) for name, one in batch.monte_carlo.items()}
     order = Order(str(batch.path), titles, batch.is_region, forests, code, failures, drawn)
-    return order, recipes, [*batch.notes, *reader.notes]
+    # Said now as well as at the end, which may be hours away.
+    notes += [f"Forest {name} is left out: {one.message.splitlines()[0]}" for name, one in failures.items()]
+    return order, recipes, notes
 
 
 class _Reader:
@@ -69,7 +74,7 @@ class _Reader:
         self.code = {rule: finder.of(HOME / "scripts" / f"{rule}.py") for rule in RULES}
         self.code["survey"] = finder.of(Path(__file__).with_name("survey.py"))
         self.code_key = {rule: digest(files) for rule, files in self.code.items()}
-        self.notes: dict[str, None] = {}
+        self.notes: dict[str, None] = {}  # on the inputs of each case since it was cleared
         self._sha256, self._relative = cache(sha256), cache(self._relative_path)
         self._files: dict[str, dict[str, str]] = {}
         self._surveys: dict[str, Survey] = {}
@@ -127,7 +132,7 @@ class _Reader:
         stage = f"stages/inputs/{key}.json"
         if key not in self._surveys:
             self._surveys[key] = survey(settings, self._out / stage)
-            self.notes |= dict.fromkeys(self._surveys[key].notes)
+        self.notes |= dict.fromkeys(self._surveys[key].notes)
         return stage, self._surveys[key]
 
     def _hashes(self, settings: Settings) -> dict[str, str]:
