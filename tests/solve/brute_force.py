@@ -1,5 +1,6 @@
 """The optimum of a tiny network by trying every design, and random networks to try it on."""
 
+import functools
 import itertools
 import math
 import random
@@ -105,12 +106,23 @@ def _transport(nodes, built, landings, options, ceiling):
     )
     if unlimited >= ceiling or math.isinf(options.spur_capacity_m3) or not spurs or not sites:
         return unlimited
+    choices = tuple((tuple(path), cost) for path, cost in paths)
+    return _within_capacity(choices, tuple(sites.items()), options.spur_capacity_m3)
+
+
+@functools.lru_cache(maxsize=10_000)  # Many designs leave timber the same choices.
+def _within_capacity(paths, sites, capacity_m3):
+    spurs = list(dict.fromkeys(spur for path, _ in paths for spur in itertools.pairwise(path)))
+    cheapest = [(min((p for p in paths if p[0][0] == site), key=lambda p: p[1]), m3) for site, m3 in sites]
+    loads = (sum(m3 for (path, _), m3 in cheapest if spur in itertools.pairwise(path)) for spur in spurs)
+    if all(load_m3 <= capacity_m3 for load_m3 in loads):
+        return sum(cost * m3 for (_, cost), m3 in cheapest)
     result = linprog(
         [cost for _, cost in paths],
-        A_ub=np.array([[spur[:2] in itertools.pairwise(path) for path, _ in paths] for spur in spurs], float),
-        b_ub=[options.spur_capacity_m3] * len(spurs),
-        A_eq=np.array([[path[0] == site for path, _ in paths] for site in sites], float),
-        b_eq=list(sites.values()),
+        A_ub=np.array([[spur in itertools.pairwise(path) for path, _ in paths] for spur in spurs], float),
+        b_ub=[capacity_m3] * len(spurs),
+        A_eq=np.array([[path[0] == site for path, _ in paths] for site, _ in sites], float),
+        b_eq=[m3 for _, m3 in sites],
     )
     return result.fun if result.success else math.inf
 
