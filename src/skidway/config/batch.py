@@ -8,7 +8,7 @@ from typing import Any
 from skidway.config.keys import dotted
 from skidway.config.loader import merge, name_fault
 from skidway.config.settings import Settings
-from skidway.config.sweeps import MonteCarlo, Sweep, are_idle_draws, expand
+from skidway.config.sweeps import MonteCarlo, Sweep, expand
 from skidway.config.yaml_file import read_yaml
 from skidway.errors import InputError
 
@@ -38,8 +38,10 @@ class Batch:
         return [
             f"{f'Forest {forest}: t' if forest else 'T'}he draws of `monte_carlo` are all alike."
             " Give it settings to `vary`, or set stands.volume_cv."
-            for forest, scenarios in self.forests.items()
-            if are_idle_draws(scenarios)
+            for forest, section in self.monte_carlo.items()
+            if section.draws > 1
+            and not section.vary
+            and not any(settings.stands.volume_cv for settings in self.forests[forest].values())
         ]
 
 

@@ -136,15 +136,6 @@ def _multiplied(
     return config_from_mapping(mapping | {"scenarios": scenarios}, path, written_at).scenarios
 
 
-def are_idle_draws(scenarios: Mapping[str, Settings]) -> bool:
-    """Whether the first two scenarios are draws that differ in nothing that counts."""
-    pair = list(itertools.islice(scenarios.items(), 2))
-    if len(pair) < 2 or not all(re.search(DRAW_SUFFIX, name) for name, _ in pair):
-        return False
-    first, second = (settings.model_dump(exclude={"stands": {"volume_seed"}}) for _, settings in pair)
-    return first == second and not any(settings.stands.volume_cv for settings in scenarios.values())
-
-
 def _matrix(matrix: Any, path: Path) -> list[Axis]:
     lists: dict[str, Any] = dotted(matrix or {}) if isinstance(matrix, dict | None) else {"": None}
     example = "Give each setting a list of values, such as `road_factor: [0.4, 1]`."
