@@ -8,18 +8,19 @@ from skidway.config.keys import dotted
 from skidway.config.sweeps import MonteCarlo
 
 
+def as_cell(setting: Any) -> str | float:
+    """As a summary holds it: text and numbers as they are, and all else as JSON."""
+    return setting if type(setting) in (str, int, float) else json.dumps(setting, ensure_ascii=False)
+
+
 def swept_cells(row: Mapping[str, str], settings: Mapping[str, Any]) -> dict[str, float | str]:
     """What a row of summary.csv should say in those of its columns that are settings."""
     flat = dotted(settings)
-    values = {column: flat.get(column, "") for column in row if "." in column or column in flat}
-    return {
-        column: value if type(value) in (str, int, float) else json.dumps(value, ensure_ascii=False)
-        for column, value in values.items()
-    }
+    return {column: as_cell(flat.get(column, "")) for column in row if "." in column or column in flat}
 
 
 def draw_faults(manifest: Mapping[str, Any]) -> Iterator[str]:
-    """Every draw of the recorded seed is there, as often as the first, and has the values drawn."""
+    """Every draw of the recorded seed is there, as often as the others, and has the values drawn."""
     if "monte_carlo" not in manifest:
         return
     by_draw: dict[str, list[str]] = {}

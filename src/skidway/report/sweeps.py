@@ -1,11 +1,11 @@
 """What sets the scenarios of a sweep apart, and how results spread over random draws."""
 
-import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from skidway.audit.sweeps import as_cell
 from skidway.config.keys import dotted
 from skidway.config.sweeps import DRAW_SUFFIX
 
@@ -15,14 +15,10 @@ _SHARES = (0.05, 0.5, 0.95)
 
 def swept(settings: Sequence[Mapping[str, Any]]) -> pd.DataFrame:
     """A row for each scenario's settings, with a column for each key in which they differ."""
-    rows = [{key: _cell(value) for key, value in dotted(one).items()} for one in settings]
+    rows = [{key: as_cell(value) for key, value in dotted(one).items()} for one in settings]
     keys = dict.fromkeys(key for row in rows for key in row if key not in _NOT_LISTED)
     columns = {key: [row.get(key) for row in rows] for key in keys}
     return pd.DataFrame({key: cells for key, cells in columns.items() if len(set(cells)) > 1})
-
-
-def _cell(value: Any) -> str | float:
-    return value if type(value) in (str, int, float) else json.dumps(value, ensure_ascii=False)
 
 
 def spreads(plans: pd.DataFrame) -> list[dict[str, Any]]:
