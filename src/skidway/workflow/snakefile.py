@@ -7,6 +7,7 @@ import subprocess
 import sys
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -61,10 +62,7 @@ class Jobs:
     def lost_candidates(self, wildcards: Wildcards) -> list[Any]:
         """Tables gone from a stage that looks whole, as when a cluster purges old files."""
         stage = self.order.case(wildcards).candidates
-        if not stage or not Path(stage).exists():
-            return []
-        tables = (Path(stage).with_name(name) for name in CANDIDATE_TABLES)
-        return [ancient(table.as_posix()) for table in tables if not table.exists()]
+        return [ancient(table) for table in _lost_tables(Path(stage))] if stage else []
 
     def terrains(self, wildcards: Wildcards) -> list[Any]:
         paths = dict.fromkeys(case.terrain for case in self.order.cases(wildcards).values())
@@ -127,6 +125,12 @@ class Jobs:
                 "\n".join(f"Forest {n}: {failure.message}" for n, failure in self.order.failures.items())
             )
             raise SystemExit(2)
+
+
+@cache  # Thousands of scenarios may share the stage.
+def _lost_tables(stage: Path) -> list[str]:
+    tables = map(stage.with_name, CANDIDATE_TABLES) if stage.exists() else ()
+    return [table.as_posix() for table in tables if not table.exists()]
 
 
 def _prepare_here(given: Any, dry_run: bool) -> None:
