@@ -17,7 +17,14 @@ def test_a_second_run_on_a_folder_is_refused(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "name", ["summary.csv", "manifest.json", "scenarios/base/map.png", "forests/a/scenarios/base/plan.gpkg"]
+    "name",
+    [
+        "summary.csv",
+        "manifest.json",
+        "scenarios/base/plan.gpkg",
+        "scenarios/base/map.png",
+        "forests/a/scenarios/base/plan.gpkg",
+    ],
 )
 def test_a_users_file_with_the_name_of_a_result_is_not_replaced(tmp_path, name):
     mine = tmp_path / "out" / name
@@ -30,9 +37,12 @@ def test_a_users_file_with_the_name_of_a_result_is_not_replaced(tmp_path, name):
 
 def test_inputs_may_not_lie_among_the_results(tmp_path):
     write_tables(tmp_path / "results/scenarios/base/network")
+    config = write_config(tmp_path, inputs={"network": "results/scenarios/base/network"})
+    with pytest.raises(skidway.InputError, match=r"nodes\.csv.*no run wrote"):
+        skidway.run(config)
     (tmp_path / "results/.skidway").mkdir()  # A run has been here, so these may be its own tables.
     with pytest.raises(skidway.InputError, match="lies among the results"):
-        skidway.run(write_config(tmp_path, inputs={"network": "results/scenarios/base/network"}))
+        skidway.run(config)
 
 
 def test_only_half_written_files_are_cleared(tmp_path):
