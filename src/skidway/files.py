@@ -1,9 +1,11 @@
 """Writing files whole or not at all."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+
+from skidway.errors import InputError
 
 
 @contextmanager
@@ -16,3 +18,16 @@ def atomic(path: Path) -> Iterator[Path]:
         scratch.replace(path)
     finally:
         scratch.unlink(missing_ok=True)
+
+
+def refuse_if_open(geopackages: Iterable[Path]) -> None:
+    """Refuse to replace a GeoPackage that has a journal: SQLite would apply that to the new file."""
+    faults = [
+        f"{path}: is open in a GIS, or was left so: {journal.name} lies beside it. Save any edits"
+        " under another name, close it there, and run again."
+        for path in geopackages
+        for journal in (path.with_name(f"{path.name}-wal"), path.with_name(f"{path.name}-journal"))
+        if journal.exists()
+    ]
+    if faults:
+        raise InputError(*faults)

@@ -19,6 +19,26 @@ _MARKS = (
 )
 GUESSED = "Windows-1252"  # the code page of text that is not UTF-8 and names no other
 _NOT_UTF8 = re.compile("[\udc80-\udcff]")
+_UNIT_SPELLINGS = (
+    *("m metre metres meter meters", "km kilometre kilometres kilometer kilometers", "dm", "cm", "mm"),
+    *("ft foot feet", "yd yard yards", "mi mile miles", "chain chains", "station stations"),
+    *("ha hectare hectares", "ac acre acres", "m2", "km2"),
+    *(
+        "m3",
+        "ft3 cf cuft",
+        "yd3 cy",
+        "ccf",
+        "mcf",
+        "bf",
+        "mbf",
+        "mmbf",
+        "t ton tons tonne tonnes",
+        "cord cords",
+    ),
+    *("pct percent", "deg degree degrees", "s sec second seconds", "min minute minutes", "h hr hour hours"),
+    *("day days", "month months", "yr year years"),
+)
+_UNITS = {word: spellings.split()[0] for spellings in _UNIT_SPELLINGS for word in spellings.split()}
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060"))
 
 
@@ -76,10 +96,30 @@ def fold(name: str) -> str:
 
 
 def suggestion(word: str, choices: Iterable[str], cutoff: float = 0.6) -> str:
-    """` Did you mean ...?` with the nearest choice, or nothing."""
+    """` Did you mean ...?` with the nearest choice, or nothing. A choice in another unit is never offered."""
     by_case = {choice.casefold(): choice for choice in sorted(choices)}
-    nearest = difflib.get_close_matches(word.casefold(), by_case, n=1, cutoff=cutoff)
-    return f" Did you mean '{by_case[nearest[0]]}'?" if nearest else ""
+    near = difflib.get_close_matches(word.casefold(), by_case, n=len(by_case) or 1, cutoff=cutoff)
+    near = [choice for choice in near if {"min", "max"} != {_words(word)[0], _words(choice)[0]}]
+    if alike := [choice for choice in near if _same_units(word, choice)]:
+        return f" Did you mean '{by_case[alike[0]]}'?"
+    if near and len(_words(word)) > 1:
+        return f" '{by_case[near[0]]}' is in another unit: convert the values before you use it."
+    return ""
+
+
+def _words(name: str) -> list[str]:
+    return re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", name).casefold()) or [""]
+
+
+def _same_units(word: str, choice: str) -> bool:
+    """True also if either names no unit, as when it was simply left off; but a unit alone must match."""
+    ours, theirs = (
+        [_UNITS[part] for part in words[len(words) > 1 :] if part in _UNITS]
+        for words in (_words(word), _words(choice))
+    )
+    if theirs and len(_words(choice)) == 1:
+        return ours == theirs
+    return not ours or not theirs or ours == theirs[: len(ours)]
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:

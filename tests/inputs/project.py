@@ -110,5 +110,9 @@ def volumes(forest):
     return dict(zip(forest.stands["stand"], forest.stands["volume_m3"], strict=True))
 
 
+def warned(forest, *words):
+    return any(all(word in warning for word in words) for warning in forest.warnings)
+
+
 def noted(forest, *words):
     return any(all(word in note for word in words) for note in forest.notes)

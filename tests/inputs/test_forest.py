@@ -3,6 +3,7 @@ import pytest
 import shapely
 from affine import Affine
 from geopandas.testing import assert_geodataframe_equal
+from pyproj import CRS
 
 from skidway.config import load_config
 from skidway.config.sources import Stands
@@ -16,7 +17,7 @@ from skidway.inputs import (
     write_forest,
 )
 from skidway.inputs.forest import LAYERS, Forest
-from tests.inputs.project import STANDS, UTM, X, Y, box, heights, line, noted, point, refusal, volumes
+from tests.inputs.project import STANDS, UTM, X, Y, box, heights, line, noted, point, refusal, volumes, warned
 
 ROADS = {"class_column": "class", "public": ["highway"], "needs_upgrade": 2}
 
@@ -100,7 +101,7 @@ def test_streams_and_no_go(project):
     assert "lines where polygons belong" in project.refused({"no_go": streams})
     assert "km from the forest" in project.refused({"no_go": {"path": "n.geojson", "crs": "EPSG:32611"}})
     empty = project.forest({"no_go": project.layer("none.gpkg", [])})
-    assert empty.no_go is None and noted(empty, "none.gpkg: is empty")
+    assert empty.no_go is None and warned(empty, "none.gpkg: is empty")
 
 
 def test_soils_as_polygons(project):
@@ -137,13 +138,10 @@ def test_must_build(project):
 
 def test_read_lines(project):
     parts = shapely.MultiLineString([line((0, 0), (100, 0)), line((0, 50), (0, 250))])
-    lines = read_lines(project.folder / project.layer("p.geojson", [parts], "EPSG:4326", Mode=["spur"]), UTM)
-    assert (
-        list(lines.length.round()) == [100, 200]
-        and lines[["feature", "mode"]].values.tolist() == [[1, "spur"]] * 2
-    )
+    lines = read_lines(project.folder / project.layer("p.geojson", [parts], "EPSG:4326"), None, [])
+    assert list(lines.to_crs(CRS(UTM)).frame().length.round()) == [100, 200]
     assert "polygons where lines belong" in refusal(
-        read_lines, project.folder / project.layer("q.geojson", STANDS), UTM
+        read_lines, project.folder / project.layer("q.geojson", STANDS), None, []
     )
 
 
@@ -244,4 +242,6 @@ def test_describe(project):
 def test_shared_sites_load_as_they_stand(shared, site, area_ha):
     forest = read_forest(load_config(shared / "sites" / site / "config.yaml").scenarios["base"])
     assert forest.stands.area.sum() / 1e4 == pytest.approx(area_ha, rel=0.01)
-    assert [("untagged nodata" in note) for note in forest.notes] == [True] * (site == "oregon")
+    expected = {"oregon": ["untagged nodata"], "spearfish": ["GPS files may be 7 m off"]}.get(site, [])
+    assert len(forest.notes) == len(expected) and all(noted(forest, words) for words in expected)
+    assert forest.warnings == () and forest.lakes is None

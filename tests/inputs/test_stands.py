@@ -109,8 +109,9 @@ def test_odd_characters_in_a_path(project, file):
 
 def test_unreadable_layers(project):
     shutil.copy(project.folder / project.raster(), project.folder / "image.gpkg")
-    for name in ("image.gpkg", project.text("cut.geojson", '{"type": "Feat'), project.text("z.zip", "no")):
+    for name in ("image.gpkg", project.text("cut.geojson", '{"type": "Feat')):
         assert f"{name}: cannot be read as a vector layer" in project.refused({"stands": name})
+    assert "z.zip: is not a readable zip file" in project.refused({"stands": project.text("z.zip", "no")})
 
 
 def test_z_m_and_multipart(project):
@@ -201,7 +202,7 @@ def test_per_acre_and_cubic_feet(project):
 
 def test_wrong_kind_of_geometry(project):
     assert "feature 2: lines where polygons belong" in refused(
-        project, [STANDS[0], STANDS[1].exterior], PER_HA
+        project, [STANDS[0], STANDS[1].exterior], id=["A", "B"], m3=[1, 2]
     )
     assert "points, which have no area" in refused(project, [point(300, 300)], PER_HA, id=["A"])
 

@@ -103,6 +103,8 @@ class Landing(Section):
 class Water(Section):
     min_catchment_ha: float | None = Field(25, gt=0)
     """Without `inputs.streams`, a stream starts where this area drains to it; `null` for no streams."""
+    min_lake_ha: float | None = Field(0.5, gt=0)
+    """A dead-level patch of the DEM this large, with a rising shore, is a lake; `null` to look for none."""
     buffer_m: float = Field(15, ge=0)
     """Strip on each side of a stream, in which a new road or spur may stay for four times this length."""
     bridge_catchment_ha: float = Field(500, ge=0)

@@ -1,6 +1,8 @@
 """Config sections that say where the input is and how to read it."""
 
+import re
 import unicodedata
+from itertools import combinations
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
@@ -15,6 +17,11 @@ VOLUME_KEYS = (
     "volume_per_ha",
     "volume_per_acre_column",
     "volume_per_acre",
+)
+BOARD_FEET = r"\b(m{0,2}bf|m?bd ?ft|m?fbm|board ?f(ee|oo)t|scribner|doyle)\b"
+BOARD_FEET_CURE = (
+    "Board feet have no fixed equivalent: leave volume_unit as m3, and set volume_factor to the m3 in one"
+    " unit by your own log rule (nominally 2.36 for a thousand board feet)"
 )
 
 
@@ -78,7 +85,7 @@ class _File(Section):
 
 class Dem(_File):
     path: Annotated[tuple[Location, ...], BeforeValidator(_as_list), Field(min_length=1)]
-    """The raster, or a list of tiles; where tiles overlap the earlier one is used."""
+    """A raster, zip, folder or wildcard, or a list of these; where tiles overlap the earlier is used."""
     crs: Crs | None = None
     """Coordinate system, such as `EPSG:26917`, if the file states none or a wrong one."""
     vertical_unit: Literal["m", "dm", "cm", "mm", "ft", "us-ft"] | None = None
@@ -94,8 +101,8 @@ class Dem(_File):
 class Source(_File):
     path: Location
     """The file."""
-    layer: Text | None = None
-    """The layer, or a workbook's sheet, if there are several."""
+    layer: Text | tuple[Text, ...] | None = None
+    """The layer, a list of layers to read together, or a workbook's sheet, if several could be meant."""
     crs: Crs | None = None
     """Coordinate system, such as `EPSG:26917`, if the file states none or a wrong one."""
     encoding: Annotated[str, AfterValidator(_known_encoding)] | None = None
@@ -106,6 +113,10 @@ class Source(_File):
     """A table's easting or longitude, if not headed x, easting, lon or longitude."""
     y_column: Text | None = None
     """A table's northing or latitude, if not headed y, northing, lat or latitude."""
+
+    @property
+    def layers(self) -> tuple[str, ...]:
+        return (self.layer,) if isinstance(self.layer, str) else self.layer or ()
 
 
 class Soils(Source):
@@ -120,7 +131,7 @@ class MustBuild(Source):
 
 class Inputs(Section):
     dem: Dem | None = None
-    """Elevation raster, or a list of tiles."""
+    """Elevation raster; or its tiles, as a list, folder, zip or wildcard."""
     stands: Source | None = None
     """Stand polygons, or harvest sites as points."""
     volumes: Source | None = None
@@ -131,6 +142,8 @@ class Inputs(Section):
     """Lines of the roads that are already there."""
     streams: Source | None = None
     """Stream lines."""
+    lakes: Source | None = None
+    """Polygons of lakes, ponds and other open water, which new roads and spurs keep off."""
     no_go: Source | None = None
     """Polygons that no new road or spur may enter."""
     soils: Soils | None = None
@@ -167,6 +180,18 @@ class Stands(Section):
     volume_seed: int = Field(default=0, ge=0)
     """Seed of those draws."""
 
+    @field_validator("volume_unit", mode="before")
+    @classmethod
+    def _has_a_fixed_size(cls, unit: Any) -> Any:
+        if re.search(BOARD_FEET, str(unit).casefold().replace("_", " ")):
+            raise ValueError(f"is {unit!r}. {BOARD_FEET_CURE}")
+        if re.fullmatch(r"(green |short |metric )?(t|tons?|tonnes?|cords?|cd|steres?)", str(unit).casefold()):
+            raise ValueError(
+                f"is {unit!r}, which has no fixed volume. Leave volume_unit as m3, and set volume_factor to"
+                " the m3 in one unit"
+            )
+        return unit
+
     @property
     def volume_key(self) -> str | None:
         """Which of the volume settings is in use."""
@@ -196,18 +221,21 @@ class ExistingRoads(ExistingRoadUse):
     """Classes that are exits along their length."""
     needs_upgrade: Names = ()
     """Classes that must be upgraded before trucks can use them."""
+    exclude: Names = ()
+    """Classes that are not roads, such as footways or power lines. They are left out."""
 
-    @field_validator("public", "needs_upgrade", mode="before")
+    @field_validator("public", "needs_upgrade", "exclude", mode="before")
     @classmethod
     def _blank_is_none(cls, value: Any) -> Any:
         return () if value is None else value
 
     @model_validator(mode="after")
     def _classes_make_sense(self) -> Self:
-        if (self.public or self.needs_upgrade) and not self.class_column:
+        if (self.public or self.needs_upgrade or self.exclude) and not self.class_column:
             raise ValueError("lists classes but no class_column. Name the column that holds them")
-        if both := sorted(set(self.public) & set(self.needs_upgrade)):
-            raise ValueError(f"has {both[0]!r} under both public and needs_upgrade. Keep one")
+        for one, other in combinations(("public", "needs_upgrade", "exclude"), 2):
+            if both := sorted(set(getattr(self, one)) & set(getattr(self, other))):
+                raise ValueError(f"has {both[0]!r} under both {one} and {other}. Keep one")
         for key, classes in (("upgrade_cost_per_km", self.needs_upgrade), ("exit_cost_per_m3", self.public)):
             prices = getattr(self, key)
             if isinstance(prices, dict) and set(prices) != set(classes):

@@ -12,7 +12,7 @@ from skidway.text import listing
 
 
 def describe(settings: Settings, forest: Forest) -> list[str]:
-    """A line for each thing read, so that a wrong unit or layer shows at once. Leaves out `forest.notes`."""
+    """A line for each thing read, so that a wrong unit or layer shows at once. Leaves out its notes."""
     assert settings.inputs.dem
     mosaics = open_mosaics(settings.inputs.dem, [])
     metres, _ = glance(mosaics, forest.crs, forest.area.bounds)
@@ -36,18 +36,41 @@ def describe(settings: Settings, forest: Forest) -> list[str]:
         lines.append(
             f"Exits: {listing(name + cost for name, cost in zip(exits['name'], onward, strict=True))}"
         )
-    if (roads := forest.existing_roads) is not None:
-        km = roads.length / 1000
-        lines.append(
-            f"Existing roads: {km.sum():,.1f} km, of which {km[roads['public']].sum():,.1f} km public "
-            f"(exits) and {km[roads['needs_upgrade']].sum():,.1f} km in need of upgrading"
-        )
+    lines += _road_lines(settings, forest)
     for label, layer in (("Streams", forest.streams), ("Must be built", forest.must_build)):
         if layer is not None:
             lines.append(f"{label}: {layer.length.sum() / 1000:,.1f} km")
     if forest.no_go is not None:
         barred = forest.no_go.union_all().intersection(forest.area)
         lines.append(f"No-go: {barred.area / 1e4:,.1f} ha of the planning area")
+    if forest.lakes is not None:
+        wet_ha = forest.lakes.union_all().intersection(forest.area).area / 1e4
+        lines.append(
+            f"Lakes: {len(forest.lakes):,}, {wet_ha:,.1f} ha of the planning area; new lines keep off"
+        )
     if forest.soils is not None:
         lines.append(f"Soil zones: {listing(sorted(set(forest.soils['zone']))) or 'none'}")
+    return lines
+
+
+def _road_lines(settings: Settings, forest: Forest) -> list[str]:
+    """The existing roads in all, then each class with its length and how it is treated."""
+    section, lines, length_km = settings.existing_roads, [], dict(forest.excluded_km)
+    if (roads := forest.existing_roads) is not None:
+        km = roads.length / 1000
+        lines.append(
+            f"Existing roads: {km.sum():,.1f} km, of which {km[roads['public']].sum():,.1f} km public "
+            f"(exits) and {km[roads['needs_upgrade']].sum():,.1f} km in need of upgrading"
+        )
+        length_km |= km.groupby(roads["road_class"]).sum().to_dict()
+    elif length_km:
+        lines.append("Existing roads: none, once the excluded classes are left out")
+    treatments = {
+        **dict.fromkeys(section.public, "public, an exit along its length"),
+        **dict.fromkeys(section.needs_upgrade, "carries trucks once it is upgraded"),
+        **dict.fromkeys(section.exclude, "excluded, not a road"),
+    }
+    for name in sorted(length_km, key=length_km.__getitem__, reverse=True):
+        treatment = treatments.get(name, "a truck road, free to use as it is")
+        lines.append(f"  {name or '(no class)'}: {length_km[name]:,.1f} km; {treatment}")
     return lines

@@ -14,11 +14,9 @@ from skidway.errors import InputError
 from skidway.inputs.crs import LONLAT, crs_cure, horizontal, stated_crs, transformer
 from skidway.inputs.findings import Findings
 from skidway.inputs.table import Table
-from skidway.inputs.vector_files import open_features
+from skidway.inputs.vector_files import KINDS, LINES, POLYGONS, open_features
 from skidway.model import Array
 
-POINTS, LINES, POLYGONS = 0, 1, 2
-_KINDS = ("points", "lines", "polygons")
 _SWAPPED = "longitude and latitude (x and y) are swapped. Swap them back: longitude, or easting, comes first"
 
 
@@ -30,6 +28,13 @@ class Features:
     shapes: Array
     crs: CRS
     key: str | None  # the layer's place in the config
+    as_drawn: Array | None = None  # the shapes before any repair, with their heights
+
+    def with_heights(self, crs: CRS) -> Array:
+        """Those of the shapes that have heights, in another system but with the heights as they are."""
+        shapes = np.array([]) if self.as_drawn is None else self.as_drawn[shapely.has_z(self.as_drawn)]
+        move = transformer(self.crs, crs).transform
+        return shapely.transform(shapes, lambda x, y, z: (*move(x, y), z), include_z=True, interleaved=False)
 
     @property
     def present(self) -> Array:
@@ -65,15 +70,25 @@ class Features:
 
 
 def read_features(
-    source: Source, key: str | None, kinds: tuple[int, ...], expected: list[str], findings: Findings
+    source: Source,
+    key: str | None,
+    kinds: tuple[int, ...],
+    expected: list[str],
+    findings: Findings,
+    timber_column: str | None = None,
 ) -> Features:
-    """A layer of one of `kinds`, in its own system. The `expected` columns mark a table's header."""
-    table, shapes, own = open_features(source, key, expected, findings)
+    """The features of one of `kinds`, in their own system. The `expected` columns mark a table's header.
+
+    Features of other kinds are left out, unless they have a value in `timber_column`.
+    """
+    table, as_drawn, own = open_features(source, key, kinds, expected, findings)
+    shapes = shapely.force_2d(as_drawn)
     checks = Findings()
     crs = checks.attempt(stated_crs, source.path, own, source.crs, key, findings.notes)
-    checks.attempt(_keep_one_kind, table, shapes, kinds)
+    wanted = checks.attempt(_of_one_kind, table, shapes, kinds, timber_column)
     checks.stop_on_faults()
-    assert crs
+    assert crs and wanted is not None
+    table, shapes = table.only(wanted), shapes[wanted]
     if crs.is_geographic:
         x, y = np.abs(shapely.bounds(shapes)).reshape(-1, 2, 2).max(axis=1).T
         if (wrong := (x > 360) | (y > 90)).any():
@@ -81,24 +96,18 @@ def read_features(
             cause = f"coordinates are not longitude and latitude, as the layer's CRS says. {cure}"
             cause = f"{_SWAPPED}." if (x[wrong] <= 90).all() and (y[wrong] <= 180).all() else cause
             raise InputError(f"{table.place(np.flatnonzero(wrong))}: {cause}")
-    return Features(table, shapes, horizontal(crs), key)
+    return Features(table, shapes, horizontal(crs), key, as_drawn[wanted])
 
 
-def read_lines(
-    path: Path | str, crs: Any, layer: str | None = None, notes: list[str] | None = None
-) -> gpd.GeoDataFrame:
-    """A drawn proposal as single lines in `crs`, with `feature` (its number) and its columns as text."""
-    findings = Findings(notes=[] if notes is None else notes)
-    source = Source(path=Path(path), layer=layer)
-    lines = findings.attempt(read_features, source, None, (LINES,), [], findings)
+def read_lines(path: Path, layer: str | None, notes: list[str]) -> Features:
+    """A drawn proposal: a file that the config does not name."""
+    findings = Findings(notes=notes, warnings=notes)
+    lines = findings.attempt(read_features, Source(path=path, layer=layer), None, (LINES,), [], findings)
     findings.stop_on_faults()
     assert lines
     if not lines.present.any():
         raise InputError(f"{path}: holds no lines. Draw the roads as lines, and save the layer.")
-    table = lines.table
-    columns = {name.lower(): table.texts(name) for name in table.headings if name.lower() != "geometry"}
-    frame = lines.to_crs(CRS.from_user_input(crs)).frame(**columns | {"feature": table.rows})
-    return frame.reset_index(drop=True)
+    return lines
 
 
 def whereabouts(shape: shapely.Geometry, crs: CRS) -> tuple[float, float]:
@@ -113,24 +122,39 @@ def _transformed(shapes: Array, source: CRS, target: CRS) -> Array:
     return shapely.transform(shapes, transformer(source, target).transform, interleaved=False)
 
 
-def _keep_one_kind(table: Table, shapes: Array, kinds: tuple[int, ...]) -> None:
-    """Repair `shapes` in place, leaving None for those that come to nothing."""
+def _of_one_kind(table: Table, shapes: Array, kinds: tuple[int, ...], timber_column: str | None) -> Array:
+    """Which features are wanted. Repairs `shapes` in place, leaving None for those that come to nothing."""
     shapes[shapely.is_empty(shapes)] = None
     coordinates, owner = shapely.get_coordinates(shapes, return_index=True)
     shapes[owner[~np.isfinite(coordinates).all(axis=1)]] = None
     dimension = shapely.get_dimensions(shapes)
-    kind = max(kinds, key=lambda kind: (dimension == kind).sum())
-    if (wrong := (dimension >= 0) & (dimension != kind)).any():
-        found = _KINDS[dimension[wrong][0]]
-        wanted = _KINDS[kind] if (dimension == kind).any() else " or ".join(_KINDS[kind] for kind in kinds)
+    has_timber = np.zeros(len(shapes), bool)
+    if timber_column:
+        has_timber = np.array([text.strip("0.,") != "" for text in table.texts(timber_column)], bool)
+    # The first kind that has timber, or else that is there at all.
+    kind = max(kinds, key=lambda kind: (has_timber[dimension == kind].any(), (dimension == kind).any()))
+    other = (dimension >= 0) & (dimension != kind)
+    found = " and ".join(KINDS[one] for one in np.unique(dimension[other]))
+    refused = other & has_timber if (dimension == kind).any() else other
+    if refused.any():
+        wanted = KINDS[kind] if (dimension == kind).any() else " or ".join(KINDS[kind] for kind in kinds)
         cure = "Convert them in a GIS, remove them, or name another layer"
-        raise InputError(f"{table.place(np.flatnonzero(wrong))}: {found} where {wanted} belong. {cure}.")
+        raise InputError(f"{table.place(np.flatnonzero(refused))}: {found} where {wanted} belong. {cure}.")
+    text = f"{found}, left out because only the {KINDS[kind]} fit this input."
+    if kind == POLYGONS and (dimension == LINES).any():
+        table.findings.warnings.append(
+            f"{table.place(np.flatnonzero(other))}: {text} Close any that is an outline."
+        )
+    else:
+        table.note(other, text)
+    shapes[other], dimension[other] = None, -1
     mixed = shapely.get_type_id(shapes) == shapely.GeometryType.GEOMETRYCOLLECTION
     shapes[mixed] = [_parts_of_kind(shape, kind) for shape in shapes[mixed]]
-    table.note(mixed, f"a collection of geometries, of which the {_KINDS[kind]} were kept.")
+    table.note(mixed, f"a collection of geometries, of which the {KINDS[kind]} were kept.")
     broken = (dimension >= 0) & ~shapely.is_valid(shapes)
     table.note(broken, "invalid geometry (self-intersecting or collapsed) was repaired.")
     _valid(shapes)
+    return ~other
 
 
 def _parts_of_kind(collection: shapely.Geometry, kind: int) -> shapely.Geometry:

@@ -13,10 +13,11 @@ T = TypeVar("T")
 
 @dataclass
 class Findings:
-    """Faults stop the run; notes are repairs and warnings."""
+    """Faults stop the run. Notes tell of repairs, and warnings of what may well make the plan wrong."""
 
     faults: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def attempt(self, step: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T | None:
         """The step's result, or None with its faults kept, so that other files still get checked."""

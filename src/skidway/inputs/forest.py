@@ -3,7 +3,7 @@
 import hashlib
 import json
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from statistics import NormalDist
 from typing import Any
@@ -19,7 +19,7 @@ from skidway.errors import InputError
 from skidway.files import atomic
 
 FORMAT = 1
-LAYERS = ("stands", "exits", "existing_roads", "streams", "no_go", "soils", "must_build")
+LAYERS = ("stands", "exits", "existing_roads", "streams", "lakes", "no_go", "soils", "must_build")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,8 +31,11 @@ class Forest:
     exits: `name` (unique), `cost_per_m3`; points. Empty if timber leaves only by public roads.
     existing_roads: `road_class`, `public`, `needs_upgrade`; single lines, not clipped to the area.
     streams, no_go, soils (`zone`): single lines or polygons, those in or near the area.
+    lakes: single polygons, from the layer or, where `is_mapped` is false, from the DEM.
     must_build: `standard`; single lines.
-    notes: every repair and warning.
+    drawn_heights: of a proposal alone, the 3D lines whose heights those that must be built are to keep.
+    notes: every repair. warnings: what may well make the plan wrong.
+    excluded_km: the length of each class of road that was left out.
     """
 
     crs: CRS
@@ -45,6 +48,21 @@ class Forest:
     no_go: gpd.GeoDataFrame | None = None
     soils: gpd.GeoDataFrame | None = None
     must_build: gpd.GeoDataFrame | None = None
+    lakes: gpd.GeoDataFrame | None = None
+    warnings: tuple[str, ...] = ()
+    drawn_heights: gpd.GeoSeries | None = None
+    excluded_km: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def remarks(self) -> list[str]:
+        """For the terminal, with the warnings last, where they are seen."""
+        return [*(f"Note: {text}" for text in self.notes), *(f"Warning: {text}" for text in self.warnings)]
+
+    @property
+    def off_limits(self) -> shapely.Geometry:
+        """No-go areas and lakes, as one geometry."""
+        layers = (layer for layer in (self.no_go, self.lakes) if layer is not None)
+        return shapely.union_all([shapely.Polygon(), *(shape for one in layers for shape in one.geometry)])
 
 
 def scale_volumes(forest: Forest, stands: Stands) -> Forest:
@@ -64,7 +82,7 @@ def _normal(label: str) -> float:
 def write_forest(forest: Forest, path: Path) -> None:
     """JSON with geometries as WKB: exact, and the same bytes for the same forest."""
     record: dict[str, Any] = {"format": FORMAT, "crs": forest.crs.to_wkt(), "area": forest.area.wkb_hex}
-    record["notes"] = forest.notes
+    record |= {"notes": forest.notes, "warnings": forest.warnings, "excluded_km": forest.excluded_km}
     for name in LAYERS:
         if (layer := getattr(forest, name)) is not None:
             record[name] = layer.to_wkb(hex=True).to_dict("list")
@@ -80,4 +98,5 @@ def load_forest(path: Path) -> Forest:
     for name in filter(record.__contains__, LAYERS):
         shapes = gpd.GeoSeries.from_wkb(record[name].pop("geometry"), crs=crs)
         layers[name] = gpd.GeoDataFrame(pd.DataFrame(record[name]), geometry=shapes)
-    return Forest(crs, shapely.from_wkb(record["area"]), notes=tuple(record["notes"]), **layers)
+    said: dict[str, Any] = {name: tuple(record[name]) for name in ("notes", "warnings")}
+    return Forest(crs, shapely.from_wkb(record["area"]), excluded_km=record["excluded_km"], **said, **layers)

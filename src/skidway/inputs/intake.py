@@ -1,24 +1,38 @@
 """The one way in for a forest's files. Every file is looked at before any fault is raised."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import shapely
+from affine import Affine
 
 from skidway.config.settings import Settings
 from skidway.errors import InputError
 from skidway.inputs import extent, layers
-from skidway.inputs.crs import LONLAT, crs_cure, metric_crs
-from skidway.inputs.features import LINES, POINTS, POLYGONS, Features, read_features, whereabouts
+from skidway.inputs.cautions import ground_warnings
+from skidway.inputs.crs import LONLAT, crs_cure, metric_crs, refuse_impossible
+from skidway.inputs.datums import datum_doubt
+from skidway.inputs.dem import glance
+from skidway.inputs.features import Features, read_features, whereabouts
 from skidway.inputs.findings import Findings
 from skidway.inputs.forest import Forest, scale_volumes
+from skidway.inputs.lakes import is_dry_land, level_patches
 from skidway.inputs.mosaic import Mosaic, open_mosaics
+from skidway.inputs.raster_files import holds_rasters
+from skidway.inputs.seams import seam_warnings
 from skidway.inputs.stands import clean_stands
+from skidway.inputs.vector_files import LINES, POINTS, POLYGONS
 from skidway.inputs.volumes import volume_column
-from skidway.inputs.zone_raster import RASTER_SUFFIXES, read_zone_raster
+from skidway.inputs.zone_raster import read_zone_raster
+from skidway.model import Array
+from skidway.text import listing
 
 _NEAR_M = 1_000.0  # streams, no-go areas and soils are kept this far beyond the planning area
+_GLANCE_CELLS = 2000  # along each side of the sample of the DEM in which lakes and barriers are sought
+_BARRIERS = ("streams", "lakes", "no_go", "soils")
 _Cleaner = Callable[[Settings, Features], gpd.GeoDataFrame]
 _LAYERS: dict[str, tuple[tuple[int, ...], _Cleaner]] = {
     "stands": ((POLYGONS, POINTS), clean_stands),
@@ -26,18 +40,29 @@ _LAYERS: dict[str, tuple[tuple[int, ...], _Cleaner]] = {
     "existing_roads": ((LINES,), layers.existing_roads),
     "must_build": ((LINES,), layers.must_build),
     "streams": ((LINES,), lambda _, features: features.frame()),
+    "lakes": ((POLYGONS,), lambda _, features: features.frame().assign(is_mapped=True)),
     "no_go": ((POLYGONS,), lambda _, features: features.frame()),
     "soils": ((POLYGONS,), layers.soils),
 }
 
 
-def read_forest(settings: Settings) -> Forest:
-    """Read, repair and cross-check a forest's inputs. Raises InputError with every fault found."""
+def read_forest(settings: Settings, must_build: Features | None = None) -> Forest:
+    """Read, repair and cross-check a forest's inputs. Raises InputError with every fault found.
+
+    `must_build` is that input, if it has been read already.
+    """
     if settings.inputs.dem is None or settings.inputs.stands is None:
         raise InputError("This needs inputs.dem and inputs.stands; network tables describe no terrain.")
     intake = _Intake(settings)
     intake.mosaics = intake.attempt(open_mosaics, settings.inputs.dem, intake.notes) or []
-    opened = {name: features for name in _LAYERS if (features := intake.attempt(intake.open, name))}
+    opened = (
+        {"must_build": replace(must_build, table=replace(must_build.table, findings=intake))}
+        if must_build
+        else {}
+    )
+    opened |= {
+        name: found for name in _LAYERS if name not in opened and (found := intake.attempt(intake.open, name))
+    }
     intake.choose_crs(opened)
     for name, features in opened.items():
         intake.attempt(intake.clean, name, features)
@@ -49,8 +74,16 @@ def read_forest(settings: Settings) -> Forest:
         intake.frames["exits"] = intake.attempt(layers.open_exits, settings, exits)
     intake.stop_on_faults()
     intake.query_oddities()
+    intake.query_datums(opened)
+    assert area
+    intake.warnings += seam_warnings(intake.mosaics, intake.crs, area)
+    metres, grid = glance(intake.mosaics, intake.crs, area.bounds, _GLANCE_CELLS)
+    intake.add_lakes(area, metres, grid)
     frames = {name: frame.reset_index(drop=True) for name, frame in intake.frames.items()}
-    return scale_volumes(Forest(intake.crs, area, notes=intake.portable_notes(), **frames), settings.stands)
+    forest = Forest(intake.crs, area, excluded_km=intake.excluded_km, **frames)
+    intake.warnings += ground_warnings(settings, forest, metres, grid)
+    forest = replace(forest, notes=intake.portable(intake.notes), warnings=intake.portable(intake.warnings))
+    return scale_volumes(forest, settings.stands)
 
 
 class _Intake(Findings):
@@ -63,10 +96,11 @@ class _Intake(Findings):
         self.crs, self.middle = LONLAT, (0.0, 0.0)
         self.placed: dict[str, Features] = {}
         self.frames: dict[str, gpd.GeoDataFrame] = {}
+        self.excluded_km: dict[str, float] = {}
 
     def open(self, name: str) -> Features | None:
         source = getattr(self.settings.inputs, name)
-        if source is None or (name == "soils" and source.path.suffix.lower() in RASTER_SUFFIXES):
+        if source is None or (name == "soils" and holds_rasters(source.path)):
             return None
         columns = {
             "stands": [self.settings.stands.id_column or "", volume_column(self.settings) or ""],
@@ -75,14 +109,18 @@ class _Intake(Findings):
                 self.settings.exits.cost_column or "cost_per_m3",
             ],
         }
-        features = read_features(source, f"inputs.{name}", _LAYERS[name][0], columns.get(name, []), self)
+        kinds, timber_column = _LAYERS[name][0], None
+        if name == "stands" and not self.settings.inputs.volumes:
+            timber_column = volume_column(self.settings)
+        features = read_features(source, f"inputs.{name}", kinds, columns.get(name, []), self, timber_column)
         if features.present.any():
             return features
         if name in ("stands", "exits") or (name == "existing_roads" and self.settings.existing_roads.public):
             raise InputError(
                 f"{source.path}: is empty, with no feature that has a geometry. Name another layer."
             )
-        self.notes.append(f"{source.path}: is empty, so the run goes on as if inputs.{name} were not given.")
+        said = self.warnings if name in _BARRIERS else self.notes
+        said.append(f"{source.path}: is empty, so the run goes on as if inputs.{name} were not given.")
         return None
 
     def choose_crs(self, opened: dict[str, Features]) -> None:
@@ -108,10 +146,25 @@ class _Intake(Findings):
             raise InputError(self._off_dem(features))
         self.placed[name] = features.to_crs(self.crs)
         self.frames[name] = _LAYERS[name][1](self.settings, self.placed[name])
+        if name == "existing_roads":
+            self._exclude_classes()
+
+    def _exclude_classes(self) -> None:
+        roads = self.frames["existing_roads"]
+        excluded = roads["road_class"].isin(self.settings.existing_roads.exclude)
+        self.excluded_km = (
+            (roads.length[excluded] / 1000).groupby(roads["road_class"][excluded]).sum().to_dict()
+        )
+        if excluded.all():
+            del self.frames["existing_roads"], self.placed["existing_roads"]
+        else:
+            self.frames["existing_roads"] = roads[~excluded]
 
     def _off_dem(self, features: Features) -> str:
         dem, path = self.mosaics[0], features.table.path
-        here = whereabouts(shapely.box(*shapely.total_bounds(features.shapes)), features.crs)
+        outline = shapely.box(*shapely.total_bounds(features.shapes))
+        refuse_impossible(path, features.crs, outline.centroid.x, outline.centroid.y, features.key)
+        here = whereabouts(outline, features.crs)
         there = whereabouts(dem.footprint(), dem.first.crs)
         return (
             f"{path}: lies off the DEM: near longitude {here[0]:.2f}, latitude {here[1]:.2f}, while "
@@ -140,20 +193,25 @@ class _Intake(Findings):
             table = self.placed["must_build"].table
             self.attempt(extent.refuse_lines_off_ground, table, frames["must_build"], self.mosaics)
         surroundings = area.envelope.buffer(_NEAR_M, join_style="mitre")
-        if settings.inputs.soils and settings.inputs.soils.path.suffix.lower() in RASTER_SUFFIXES:
+        if settings.inputs.soils and holds_rasters(settings.inputs.soils.path):
             self.attempt(
                 lambda: self.clean("soils", read_zone_raster(settings, surroundings, self.crs, self))
             )
-        for name in filter(frames.__contains__, ("existing_roads", "streams", "no_go", "soils")):
-            self._keep_near(name, surroundings)
+        for name in filter(frames.__contains__, ("existing_roads", *_BARRIERS)):
+            self._keep_near(name, area, surroundings)
         return area
 
-    def _keep_near(self, name: str, surroundings: shapely.Polygon) -> None:
+    def _keep_near(self, name: str, area: shapely.Polygon, surroundings: shapely.Polygon) -> None:
         frame, path = self.frames[name], getattr(self.settings.inputs, name).path
-        away_m = frame.distance(surroundings)
+        away_m, cure = frame.distance(surroundings), crs_cure(path, f"inputs.{name}")
         if away_m.min() > extent.TOO_FAR_M:
             cause = f"lies {away_m.min() / 1000:,.0f} km from the forest. Is it the wrong layer, or CRS?"
-            self.faults.append(f"{path}: {cause} {crs_cure(path, f'inputs.{name}')}")
+            self.faults.append(f"{path}: {cause} {cure}")
+        elif name in _BARRIERS and not frame.intersects(area).any():
+            self.warnings.append(
+                f"{path}: misses the planning area altogether, by {frame.distance(area).min():,.0f} m, so"
+                f" inputs.{name} has no effect. Is it the wrong layer, or CRS? {cure}"
+            )
         elif away_m.min() > 0:
             self.notes.append(f"{path}: has nothing in or near the planning area.")
         if name != "existing_roads":  # a road far away may still be the way out
@@ -175,12 +233,58 @@ class _Intake(Findings):
                     f"{inputs.no_go.path}: surrounds exit '{name}', so no new road can reach it."
                 )
 
-    def portable_notes(self) -> tuple[str, ...]:
-        """Notes go into reports that are handed on, so they name files without this computer's folders."""
+    def query_datums(self, opened: dict[str, Features]) -> None:
+        systems = {mosaic.first.path: mosaic.first.crs for mosaic in self.mosaics}
+        systems |= {features.table.path: features.crs for features in (self.placed | opened).values()}
+        for path, crs in systems.items():
+            if doubt := datum_doubt(crs, self.crs, *self.middle):
+                said = self.warnings if doubt.is_serious else self.notes
+                said.append(f"{path}: {doubt.words}. State its exact CRS, or reproject it in a GIS.")
+        if doubt := datum_doubt(self.crs, LONLAT, *self.middle):
+            self.notes.append(f"Positions in the GPS files {doubt.words}.")
+
+    def add_lakes(self, area: shapely.Polygon, metres: Array, grid: Affine) -> None:
+        """Add the DEM's level patches to the lakes, and say what new lines keep off."""
+        least_ha, frames = self.settings.water.min_lake_ha, self.frames
+        patches = [] if least_ha is None else level_patches(metres, grid, least_ha)
+        mapped = frames["lakes"].union_all() if "lakes" in frames else shapely.Polygon()
+        patches = [
+            patch
+            for patch in patches
+            if patch.intersects(area)
+            and patch.intersection(mapped).area < 0.8 * patch.area
+            and not is_dry_land(patch, frames["stands"], frames["exits"])
+        ]
+        if patches:
+            found = gpd.GeoDataFrame(
+                {"is_mapped": False}, range(len(patches)), geometry=patches, crs=self.crs
+            )
+            frames["lakes"] = pd.concat([frames["lakes"], found]) if "lakes" in frames else found
+            patches.sort(key=lambda patch: -patch.area)
+            middles = shapely.point_on_surface(patches)
+            places = (
+                f"{p.area / 1e4:,.1f} ha at {at.x:.0f} {at.y:.0f}"
+                for p, at in zip(patches, middles, strict=True)
+            )
+            self.warnings.append(
+                "The DEM has dead-level patches, which were taken as lakes and kept free of new roads and"
+                f" spurs: {listing(places, 5)}. If they are dry ground, set water.min_lake_ha to null."
+            )
+        if "lakes" in frames:
+            wet_ha = frames["stands"].intersection(frames["lakes"].union_all()).area.sum() / 1e4
+            if wet_ha >= 0.1:
+                self.notes.append(
+                    f"{wet_ha:,.1f} ha of the stands lie on lakes. Their volumes are unchanged, and are taken"
+                    " to stand on their dry ground."
+                )
+
+    def portable(self, remarks: list[str]) -> tuple[str, ...]:
+        """Remarks go into reports that are handed on, so they name files without this computer's folders."""
+        assert self.settings.inputs.dem
         sources = [getattr(self.settings.inputs, name) for name in (*_LAYERS, "volumes")]
         paths = [tile.path for mosaic in self.mosaics for tile, _ in mosaic.boxes]
-        paths += [source.path for source in sources if source]
-        notes = list(dict.fromkeys(self.notes))
+        paths += [*self.settings.inputs.dem.path, *(source.path for source in sources if source)]
+        remarks = list(dict.fromkeys(remarks))
         for path in paths:
-            notes = [note.replace(str(path), path.name) for note in notes]
-        return tuple(notes)
+            remarks = [remark.replace(str(path), path.name) for remark in remarks]
+        return tuple(remarks)

@@ -10,6 +10,7 @@ import shapely
 from skidway.config.settings import Settings
 from skidway.errors import InputError
 from skidway.inputs.features import Features
+from skidway.inputs.road_classes import warn_of_non_roads
 from skidway.inputs.stands import unique_names
 from skidway.inputs.table import Table
 from skidway.text import listing, suggestion
@@ -48,16 +49,23 @@ def existing_roads(settings: Settings, features: Features) -> gpd.GeoDataFrame:
     classes = pd.Series([""] * len(table), dtype=str)
     if section.class_column:
         table.require(section.class_column)
-        classes = _spelt_as(table.texts(section.class_column), (*section.public, *section.needs_upgrade))
-        table.note(
-            features.present & (classes == "").to_numpy(), "no class, so taken as a road that is free to use."
-        )
+        named = (*section.public, *section.needs_upgrade, *section.exclude)
+        classes = _spelt_as(table.texts(section.class_column), named)
+        unclassed = features.present & (classes == "").to_numpy() & ("" not in section.exclude)
+        table.note(unclassed, "no class, so taken as a road that is free to use.")
         absent = f"{table.path}: column '{section.class_column}' has no class"
         for key in ("public", "needs_upgrade"):
             found = set(classes[features.present])
             table.findings.attempt(
                 _refuse_unknown, getattr(section, key), found, absent, f"existing_roads.{key}"
             )
+        # One list may serve all the forests of a region, so a class that is absent is no fault.
+        if spare := sorted(set(section.exclude) - set(classes)):
+            hint = suggestion(spare[0], set(classes))
+            table.findings.notes.append(
+                f"{absent} {listing(map(repr, spare))}, which existing_roads.exclude names.{hint}"
+            )
+    warn_of_non_roads(section, features, classes)
     return features.frame(
         road_class=classes,
         public=classes.isin(section.public),

@@ -13,7 +13,8 @@ from rasterio.windows import Window
 from skidway.config.sources import Dem
 from skidway.errors import InputError
 from skidway.inputs.crs import LONLAT
-from skidway.inputs.raster import Tile, apply, open_raster, open_tiles, outline, reprojected, shifted
+from skidway.inputs.raster import Tile, apply, open_tiles, outline, reprojected, shifted
+from skidway.inputs.raster_files import open_raster
 from skidway.inputs.voids import FILL_VALUES, HIGHEST_M, LOWEST_M, fill_patches
 from skidway.model import Array
 

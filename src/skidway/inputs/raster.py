@@ -1,25 +1,21 @@
 """One raster file: its grid, and what its numbers mean."""
 
 import math
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import rasterio
 import shapely
 from affine import Affine
 from pyproj import CRS
-from rasterio.errors import NotGeoreferencedWarning, RasterioError
 
 from skidway.config.sources import Dem
 from skidway.errors import InputError
-from skidway.inputs.crs import crs_cure, horizontal, stated_crs, transformer
+from skidway.inputs.crs import crs_cure, horizontal, refuse_impossible, stated_crs, transformer
 from skidway.inputs.findings import Findings
-from skidway.text import fold, listing, require_file, suggestion
+from skidway.inputs.raster_files import RasterFile, find_rasters, open_raster, raster_parts
+from skidway.text import fold, listing, suggestion
 
 UNIT_M = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001, "ft": 0.3048, "us-ft": 1200 / 3937}
 _UNIT_WORDS = {
@@ -30,11 +26,7 @@ _UNIT_WORDS = {
     "ft": "ft foot feet internationalfoot internationalfeet",
     "us-ft": "usft ftus footus usfoot usfeet ussurveyfoot ussurveyfeet",
 }
-_GDAL_OPTIONS = {
-    "GTIFF_REPORT_COMPD_CS": True,  # keep the vertical system, which holds the unit
-    "GDAL_NETCDF_IGNORE_XY_AXIS_NAME_CHECKS": True,  # xarray writes x and y with no attributes
-    "GDAL_CACHEMAX": 128 * 2**20,  # or the cache grows to a twentieth of the machine's memory
-}
+_SAME_GROUND = 0.5  # the share of two tiles that must overlap for them to be two pictures of one place
 Bounds = tuple[float, float, float, float]
 
 
@@ -87,20 +79,6 @@ def reprojected(polygon: shapely.Polygon, source: CRS, target: CRS) -> shapely.P
     return shapely.Polygon(ring).buffer(0) if np.isfinite(ring).all() else shapely.Polygon()
 
 
-@contextmanager
-def open_raster(path: Path, name: str | None = None) -> Iterator[Any]:
-    require_file(path)
-    with rasterio.Env(**_GDAL_OPTIONS), warnings.catch_warnings():
-        warnings.simplefilter("ignore", NotGeoreferencedWarning)
-        try:
-            with rasterio.open(name or path) as raster:
-                yield raster
-        except RasterioError as error:
-            cause = str(error.__cause__ or error).rstrip(".")
-            cure = "Check that it is whole, or export it again as a GeoTIFF"
-            raise InputError(f"{path}: cannot be read as a raster ({cause}). {cure}.") from error
-
-
 def raster_crs(path: Path, raster: Any, given: str | None, key: str, notes: list[str]) -> CRS:
     if raster.transform.is_identity or raster.transform.is_degenerate:
         raise InputError(f"{path}: has no position on the map. Georeference it, or restore its world file.")
@@ -109,18 +87,41 @@ def raster_crs(path: Path, raster: Any, given: str | None, key: str, notes: list
     if crs.is_geographic and (max(-south, north) > 91 or max(-west, east) > 361):
         cause = f"is said to be in longitude and latitude, but lies at {west:.0f}, {south:.0f}"
         raise InputError(f"{path}: {cause}, so its CRS is wrong. {crs_cure(path, key)}")
+    refuse_impossible(path, horizontal(crs), (west + east) / 2, (south + north) / 2, key)
     return crs
 
 
 def open_tiles(dem: Dem, notes: list[str]) -> list[Tile]:
     findings = Findings(notes=notes)
-    tiles = [findings.attempt(_tile, path, dem, notes) for path in dem.path]
+    tiles: list[Tile] = []
+    for path in dem.path:
+        files = findings.attempt(find_rasters, path) or []
+        found = [tile for file in files if (tile := findings.attempt(_tile, file, dem, notes))]
+        findings.attempt(_refuse_rivals, path, found)
+        if found and found[0].path != path:
+            notes.append(f"{path}: read {listing((tile.path.name for tile in found), 6)}.")
+        tiles += found
     findings.stop_on_faults()
-    return [tile for tile in tiles if tile]
+    return tiles
 
 
-def _tile(path: Path, dem: Dem, notes: list[str]) -> Tile:
-    name, findings = _variable(path, dem.variable), Findings()
+def _refuse_rivals(path: Path, tiles: list[Tile]) -> None:
+    """A download often holds a hillshade or a surface model too, and their order says nothing."""
+    outlines = np.array([reprojected(outline(t.transform, t.shape), t.crs, tiles[0].crs) for t in tiles])
+    for one, other in shapely.STRtree(outlines).query(outlines).T if tiles else ():
+        shared_area = outlines[one].intersection(outlines[other]).area
+        if one < other and shared_area > _SAME_GROUND * min(outlines[one].area, outlines[other].area):
+            first, second = tiles[one].path, tiles[other].path
+            raise InputError(
+                f"{path}: {first.name} and {second.name} cover the same ground. Name the one with the"
+                f" elevations, as `{first.parent.name}/{first.name}` or by a wildcard, or list the tiles"
+                " in order."
+            )
+
+
+def _tile(file: RasterFile, dem: Dem, notes: list[str]) -> Tile:
+    raster_parts(file)
+    path, name, findings = file.path, _variable(file, dem.variable), Findings()
     with open_raster(path, name) as raster:
         band = findings.attempt(_band, path, raster, dem.band)
         crs = findings.attempt(raster_crs, path, raster, dem.crs, "inputs.dem", notes)
@@ -145,12 +146,13 @@ def _tile(path: Path, dem: Dem, notes: list[str]) -> Tile:
         )
 
 
-def _variable(path: Path, chosen: str | None) -> str:
-    with open_raster(path) as raster:
+def _variable(file: RasterFile, chosen: str | None) -> str:
+    path = file.path
+    with open_raster(path, file.name) as raster:
         inside = (name for key, name in raster.tags(ns="SUBDATASETS").items() if key.endswith("_NAME"))
         names = {name.rsplit(":", 1)[-1]: name for name in inside}
         if raster.count:
-            return str(path)
+            return file.name
     if chosen in names:
         return names[chosen]
     cause = (

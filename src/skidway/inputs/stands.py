@@ -7,8 +7,9 @@ import shapely
 
 from skidway.config.settings import Settings
 from skidway.errors import InputError
-from skidway.inputs.features import POINTS, Features
+from skidway.inputs.features import Features
 from skidway.inputs.table import Table
+from skidway.inputs.vector_files import POINTS
 from skidway.inputs.volumes import is_per_area, stated_volumes
 from skidway.model import Array
 from skidway.text import listing
@@ -57,7 +58,7 @@ def unique_names(table: Table, names: pd.Series, prefix: str, tell: bool) -> lis
     )
     taken, counts, unique = set(names), dict.fromkeys(names, 1), []
     for (row, given), is_repeat in zip(names.items(), repeated, strict=True):
-        name = stem = given or f"{prefix}{row + 1}"
+        name = stem = given or f"{prefix}{table.rows[row] if table.row_word == 'feature' else row + 1}"
         while (is_repeat or not given) and name in taken:
             counts[given] += 1
             name = f"{stem} ({counts[given]})"

@@ -3,7 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import numpy as np
@@ -38,6 +38,12 @@ class Table:
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def only(self, wanted: Array) -> "Table":
+        """The rows in a mask, under their own numbers."""
+        kept = np.flatnonzero(wanted).tolist()
+        columns: list[Sequence[Cell]] = [[column[at] for at in kept] for column in self.columns]
+        return replace(self, columns=columns, rows=[self.rows[at] for at in kept])
 
     def place(self, positions: Iterable[int]) -> str:
         rows = [self.rows[position] for position in positions]

@@ -1,69 +1,70 @@
-"""Vector files, and tables of x and y, opened into geometries and attributes as they stand."""
+"""A vector file or table opened for one input: the layers that fit its role, as one table and its shapes."""
 
-import math
-import warnings
-import zipfile
-from numbers import Integral, Real
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import pyogrio
 import shapely
-from pyogrio.errors import DataLayerError, DataSourceError
+from pyproj import CRS
 
 from skidway.config.sources import Source
 from skidway.errors import InputError
 from skidway.inputs.findings import Findings
 from skidway.inputs.table import Cell, Table
 from skidway.inputs.table_files import TABLE_SUFFIXES, read_table
+from skidway.inputs.vector_formats import private_copy
+from skidway.inputs.vector_layers import Layer, layers_of
 from skidway.model import Array
-from skidway.text import GUESSED, listing, require_file, suggestion, tidy
+from skidway.text import fold, listing, require_file, suggestion
+
+POINTS, LINES, POLYGONS = 0, 1, 2
+KINDS = ("points", "lines", "polygons")
 
 _AXES = (("x", "y"), ("easting", "northing"), ("point_x", "point_y"), ("xcoord", "ycoord"), ("east", "north"))
 _DEGREES = (("lon", "lat"), ("long", "lat"), ("lng", "lat"), ("longitude", "latitude"))
-_VAGUE_CODE_PAGES = (0, 0x57)  # in a .dbf header: none, and "whatever this computer uses"
+_TYPE_WORDS = {"Point": POINTS, "Line": LINES, "Curve": LINES, "Polygon": POLYGONS, "Surface": POLYGONS}
+_GPX_VERTICES = ("route_points", "track_points")  # the routes and tracks again, point by point
+_OF_A_PLAN = {"roads", "spurs", "landings", "sites"}  # as a proposal, a plan.gpkg stands for its roads
+_IN_FOLDERS = ("KML", "KMZ", "GPX")  # formats whose layers are only a way of filing features
 
 
 def open_source(
-    source: Source, key: str | None, expected: list[str], found: Findings
+    source: Source, key: str | None, kinds: tuple[int, ...], expected: list[str], found: Findings
 ) -> tuple[Table, Array | None, Any]:
-    """A layer's attributes, its geometries if it has any, and its own coordinate system if it has one."""
-    require_file(source.path)
-    if source.path.suffix.lower() in TABLE_SUFFIXES:
-        options = {"sheet": source.layer, "encoding": source.encoding, "decimal": source.decimal}
-        return read_table(source.path, expected, found, **options), None, None
+    """A layer's attributes, its geometries if it has any, and its own coordinate system if it has one.
+
+    Of several layers, those are read that have geometries of the `kinds` wanted, or else `expected` columns.
+    """
+    path = source.path
+    headings = [*expected, *(name for pair in _axes(source) if kinds for name in pair)]
+    require_file(path)
+    if path.suffix.lower() in TABLE_SUFFIXES:
+        return _open_table(source, path, path, headings, found), None, None
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about M values and open rings, which are dropped and closed
-            return _open_layer(source, key, found)
-    except (DataSourceError, DataLayerError, zipfile.BadZipFile, OSError) as error:
-        cause = (
-            "its .shx file is missing or damaged"
-            if ".shx" in str(error)
-            else str(error).split(";")[0].rstrip(".")
-        )
-        cure = "Keep all its parts together, or export it again as a GeoPackage"
-        raise InputError(f"{source.path}: cannot be read as a vector layer ({cause}). {cure}.") from error
-    except UnicodeError as error:
-        cure = "Give its code page as `encoding` in the config, or export it again as UTF-8"
-        raise InputError(f"{source.path}: its text is not in the encoding that it states. {cure}.") from error
+        with private_copy(path) as files:
+            if len(files) == 1 and files[0].suffix.lower() in TABLE_SUFFIXES:
+                return _open_table(source, files[0], path, headings, found), None, None
+            layers = [
+                layer
+                for file in files
+                if file.suffix.lower() not in TABLE_SUFFIXES
+                for layer in layers_of(
+                    file, path if file.name == path.name else path / file.name, source.encoding
+                )
+            ]
+            return _joined(source, _chosen(source, key, layers, kinds, expected, found), found)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror}). Name a readable file.") from error
 
 
 def open_features(
-    source: Source, key: str | None, expected: list[str], found: Findings
+    source: Source, key: str | None, kinds: tuple[int, ...], expected: list[str], found: Findings
 ) -> tuple[Table, Array, Any]:
     """As `open_source`, with a table's coordinates made into points."""
-    pairs = [*_AXES, *_DEGREES]
-    if source.x_column or source.y_column:
-        pairs = [(source.x_column or "x", source.y_column or "y")]
-    table, shapes, crs = open_source(
-        source, key, [*expected, *(name for pair in pairs for name in pair)], found
-    )
+    table, shapes, crs = open_source(source, key, kinds, expected, found)
     if shapes is not None:
         return table, shapes, crs
-    pair = next((pair for pair in pairs if all(map(table.has, pair))), pairs[0])
+    pair = next((pair for pair in _axes(source) if all(map(table.has, pair))), _axes(source)[0])
     table.require(*pair)
     table.numeric = list(pair)
     x, y = (table.numbers(name, signed=True) for name in pair)
@@ -75,135 +76,145 @@ def open_features(
     return table, shapely.points(x, y), crs
 
 
-def _open_layer(source: Source, key: str | None, found: Findings) -> tuple[Table, Array | None, Any]:
+def _axes(source: Source) -> list[tuple[str, str]]:
+    """The headings that a table's coordinates may have."""
+    if source.x_column or source.y_column:
+        return [(source.x_column or "x", source.y_column or "y")]
+    return [*_AXES, *_DEGREES]
+
+
+def _open_table(source: Source, file: Path, shown: Path, expected: list[str], found: Findings) -> Table:
+    """`file` is the table itself, or its copy from the zip `shown`."""
+    own = Findings()
+    options = {"sheet": _one_sheet(source), "encoding": source.encoding, "decimal": source.decimal}
+    table = own.attempt(read_table, file, expected, own, **options)
+    found.notes += [note.replace(str(file), str(shown)) for note in own.notes]
+    faults = [fault.replace(str(file), str(shown)) for fault in own.faults]
+    if table is None:
+        raise InputError(*faults)
+    found.faults += faults
+    table.path, table.findings = shown, found
+    return table
+
+
+def _one_sheet(source: Source) -> str | None:
+    if len(source.layers) > 1:
+        raise InputError(f"{source.path}: `layer` lists several sheets, but a table has one. Keep one.")
+    return source.layers[0] if source.layers else None
+
+
+def _chosen(
+    source: Source,
+    key: str | None,
+    layers: list[Layer],
+    kinds: tuple[int, ...],
+    expected: list[str],
+    found: Findings,
+) -> list[Layer]:
     path = source.path
-    layers = _layers(path)
-    spatial = [name for name, (_, has_shapes) in layers.items() if has_shapes] or list(layers)
     if not layers:
         raise InputError(f"{path}: holds no vector layer. Export the layer again as a GeoPackage.")
-    name = source.layer or (spatial[0] if len(spatial) == 1 else "")
-    if name not in layers:
-        cause = f"has no layer '{name}'.{suggestion(name, layers)}" if name else "has several layers."
-        choose = f"Say which, as `{(key or '').split('.')[-1]}: {{path: {path.name}, layer: NAME}}`"
-        raise InputError(
-            f"{path}: {cause} {choose if key else 'Save one on its own'}: {listing(spatial, 30)}."
-        )
-    location = layers[name][0]
-    if path.suffix.lower() == ".shp":
-        _refuse_cut_short(path)
-    guess = not source.encoding and _lacks_code_page(path, location, name)
-    meta, fids, wkb, fields = pyogrio.raw.read(
-        location,
-        layer=name,
-        encoding="ISO-8859-1" if guess else source.encoding,
-        force_2d=True,
-        return_fids=True,
-        datetime_as_string=True,
+    if source.layers:
+        return [_named(path, key, layers, name) for name in source.layers]
+    if key is None and {layer.name for layer in layers} >= _OF_A_PLAN:
+        return [_named(path, key, layers, "roads")]
+    usable = [layer for layer in layers if layer.geometry or not kinds] or layers
+    if len(usable) == 1:
+        return usable
+    usable = [layer for layer in usable if not (layer.format == "GPX" and layer.name in _GPX_VERTICES)]
+    fitting = _fitting(usable, kinds, expected)
+    in_folders = len({layer.file for layer in fitting}) == 1 and fitting[0].format in _IN_FOLDERS
+    wanted = " or ".join(KINDS[kind] for kind in kinds) or "the columns that are named"
+    if len(fitting) == 1:
+        found.notes.append(f"{path}: read layer '{fitting[0].name}', the only one with {wanted} that fit.")
+    elif in_folders:
+        counts = listing((f"'{layer.name}' ({layer.contents.features:,})" for layer in fitting), 30)
+        found.notes.append(f"{path}: read {counts} together. To take only some, list them as `layer`.")
+    else:
+        cause = "has several layers." if fitting else f"has no layer with {wanted}."
+        raise InputError(f"{path}: {cause} {_choose(path, key, fitting or usable)}")
+    return fitting
+
+
+def _named(path: Path, key: str | None, layers: list[Layer], name: str) -> Layer:
+    same = [layer for layer in layers if layer.name == name]
+    if len(same) > 1:
+        raise InputError(f"{path}: holds two layers named '{name}'. Keep one, or rename one.")
+    if not same:
+        hint = suggestion(name, [layer.name for layer in layers])
+        raise InputError(f"{path}: has no layer '{name}'.{hint} {_choose(path, key, layers)}")
+    return same[0]
+
+
+def _choose(path: Path, key: str | None, layers: list[Layer]) -> str:
+    names = listing([layer.name for layer in layers if layer.geometry] or [one.name for one in layers], 30)
+    if key is None:
+        return f"Say which with --layer: {names}."
+    return (
+        f"Say which, or list several, as `{key.split('.')[-1]}: {{path: {path.name}, layer: NAME}}`: {names}."
     )
-    headings, columns = list(meta["fields"]), [list(values) for values in fields]
-    if path.suffix.lower() in (".kml", ".kmz"):  # the user's `id` is renamed to make way for the placemark's
-        headings = (
-            [{"id": "placemark", "id2": "id"}.get(name, name) for name in headings]
-            if "id2" in headings
-            else headings
+
+
+def _fitting(layers: list[Layer], kinds: tuple[int, ...], expected: list[str]) -> list[Layer]:
+    """The layers with the first of `kinds` that any has, unless only others have the `expected` columns."""
+
+    def has_columns(layer: Layer) -> bool:
+        return {fold(name) for name in expected if name} <= set(map(fold, layer.contents.headings))
+
+    if not kinds:
+        return list(filter(has_columns, layers))
+    by_kind = [[layer for layer in layers if _holds(layer, kind)] for kind in kinds]
+    by_kind = [alike for alike in by_kind if alike]
+    if len(by_kind) > 1:
+        with_columns = [alike for alike in by_kind if any(map(has_columns, alike))]
+        if len(with_columns) > 1 and layers[0].format not in _IN_FOLDERS:
+            return [layer for alike in with_columns for layer in alike]
+        by_kind = with_columns or by_kind
+    return by_kind[0] if by_kind else []
+
+
+def _holds(layer: Layer, kind: int) -> bool:
+    """Reads the layer only if its stated type leaves that possible."""
+    stated = {of_word for word, of_word in _TYPE_WORDS.items() if word in (layer.geometry or "")}
+    if stated and kind not in stated:
+        return False
+    shapes = layer.contents.shapes
+    return shapes is not None and bool((shapely.get_dimensions(shapes) == kind).any())
+
+
+def _joined(source: Source, layers: list[Layer], found: Findings) -> tuple[Table, Array | None, Any]:
+    """The features of the layers, one after another. A column that a layer lacks is empty there."""
+    parts = [layer.contents for layer in layers]
+    first = parts[0]
+    for layer, contents in zip(layers, parts, strict=True):
+        found.notes += contents.found.notes
+        found.warnings += contents.found.warnings
+        same_crs = contents.crs == first.crs or (
+            contents.crs and first.crs and CRS(contents.crs) == first.crs
         )
-    if guess:
-        headings, *columns = _decoded(path, [headings, *columns], found.notes)
-    if fid := pyogrio.read_info(location, layer=name)["fid_column"]:  # a GIS shows it as a column
-        headings, columns = (
-            (headings, columns) if fid in headings else ([*headings, fid], [*columns, list(fids)])
-        )
+        if not same_crs or (contents.shapes is None) != (first.shapes is None):
+            raise InputError(
+                f"{source.path}: layers '{layers[0].name}' and '{layer.name}' differ in their coordinate"
+                " systems. Merge them in a GIS."
+            )
+    headings, columns = first.headings, first.columns
+    if len(parts) > 1:
+        tables = [dict(zip(contents.headings, contents.columns, strict=True)) for contents in parts]
+        headings = list(dict.fromkeys(name for table in tables for name in table))
+        blanks: list[list[Cell]] = [[""] * contents.features for contents in parts]
+        columns = [
+            [cell for table, blank in zip(tables, blanks, strict=True) for cell in table.get(name, blank)]
+            for name in headings
+        ]
     table = Table(
-        path,
-        [tidy(heading) for heading in headings],
-        [[_cell(value) for value in column] for column in columns],
-        list(range(1, len(fids) + 1)),
+        source.path,
+        headings,
+        list(columns),
+        list(range(1, sum(contents.features for contents in parts) + 1)),
         found,
         row_word="feature",
         decimal={"point": ".", "comma": ",", None: None}[source.decimal],
         usual_decimal=".",
     )
-    return table, None if wkb is None else _shapes(table, wkb), meta["crs"]
-
-
-def _refuse_cut_short(path: Path) -> None:
-    """GDAL reads the features lost from a file that was cut short as if they were empty."""
-    with path.open("rb") as file:
-        stated_bytes = 2 * int.from_bytes(file.read(28)[24:])
-    if path.stat().st_size < stated_bytes:
-        raise InputError(
-            f"{path}: is cut short, at {path.stat().st_size:,} of {stated_bytes:,} bytes. Copy it again."
-        )
-
-
-def _shapes(table: Table, wkb: Array) -> Array:
-    try:
-        return shapely.from_wkb(wkb, on_invalid="fix")
-    except (shapely.errors.ShapelyError, NotImplementedError) as error:
-        raise InputError(
-            f"{table.path}: holds curved or 3D surfaces ({error}). Export it as plain polygons."
-        ) from error
-
-
-def _layers(path: Path) -> dict[str, tuple[str, bool]]:
-    """For each layer, where GDAL finds it and whether it has geometry."""
-    # pyogrio takes a ! for the end of an archive's name, except in a path of GDAL's own.
-    locations = [f"/vsisubfile/0_0,{path}" if "!" in str(path) else str(path)]
-    if path.suffix.lower() == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            members = [PurePosixPath(name) for name in archive.namelist() if "__MACOSX" not in name]
-        kinds = (".shp", ".gdb", ".gpkg", ".geojson", ".kml")
-        inside = {
-            part for member in members for part in (member, member.parent) if part.suffix.lower() in kinds
-        }
-        locations = [f"/vsizip/{path}/{member}" for member in sorted(inside)]
-    layers: dict[str, tuple[str, bool]] = {}
-    for location in locations:
-        for name, kind in pyogrio.list_layers(location):
-            if name in layers:
-                raise InputError(f"{path}: holds two layers named '{name}'. Keep one, or rename one.")
-            layers[name] = (location, kind is not None)
-    return layers
-
-
-def _lacks_code_page(path: Path, location: str, layer: str) -> bool:
-    """Whether this is a shapefile whose encoding is stated neither in a .cpg file nor in its .dbf."""
-    if location.lower().endswith((".shp", ".dbf")) and path.suffix.lower() == ".zip":
-        with zipfile.ZipFile(path) as archive:
-            return _is_vague([zipfile.Path(archive, name) for name in archive.namelist()], layer)
-    if path.suffix.lower() in (".shp", ".dbf") or path.is_dir():
-        return _is_vague(list((path if path.is_dir() else path.parent).iterdir()), layer)
-    return False
-
-
-def _is_vague(files: list[Any], layer: str) -> bool:
-    parts = {file.suffix.lower(): file for file in files if file.stem == layer}
-    if ".cpg" in parts or ".dbf" not in parts:
-        return False
-    with parts[".dbf"].open("rb") as file:
-        return file.read(30).ljust(30, b"\0")[29] in _VAGUE_CODE_PAGES
-
-
-def _decoded(path: Path, columns: list[list[Any]], notes: list[str]) -> list[list[Any]]:
-    """Text that was read byte for byte, decoded as UTF-8 if it all is, else as Windows-1252."""
-    odd = {cell: cell.encode("latin-1") for column in columns for cell in column if isinstance(cell, str)}
-    odd = {cell: raw for cell, raw in odd.items() if not raw.isascii()}
-    try:
-        texts = {cell: raw.decode() for cell, raw in odd.items()}
-    except UnicodeError:
-        texts = {cell: raw.decode("cp1252", errors="replace") for cell, raw in odd.items()}
-        sample = next(iter(texts.values()))
-        notes.append(
-            f"{path}: has no .cpg file, so read as {GUESSED}. If {sample!r} looks wrong, set `encoding`."
-        )
-    return [
-        [texts.get(cell, cell) if isinstance(cell, str) else cell for cell in column] for column in columns
-    ]
-
-
-def _cell(value: Any) -> Cell:
-    if isinstance(value, Integral):
-        return int(value)
-    if isinstance(value, Real):
-        return "" if math.isnan(value) else float(str(value))  # by way of text, a float32 1.1 stays 1.1
-    return "" if value is None or value is pd.NaT else tidy(str(value))
+    shapes = [contents.shapes for contents in parts if contents.shapes is not None]
+    return table, np.concatenate(shapes) if shapes else None, first.crs

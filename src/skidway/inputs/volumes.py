@@ -1,18 +1,24 @@
 """Each stand's stated volume: from the config, a column of its layer, or a table joined by id."""
 
+import re
+import unicodedata
+
 import numpy as np
 import pandas as pd
 
 from skidway.config.settings import Settings
+from skidway.config.sources import BOARD_FEET, BOARD_FEET_CURE
 from skidway.errors import InputError
+from skidway.inputs.raster_files import RASTER_SUFFIXES
 from skidway.inputs.table import Table
 from skidway.inputs.vector_files import open_source
 from skidway.model import Array
-from skidway.text import fold, listing, suggestion
+from skidway.text import listing, suggestion
 
 _FT3_M3 = 0.3048**3
 _UNIT_M3 = {"m3": 1.0, "ft3": _FT3_M3, "ccf": 100 * _FT3_M3, "mcf": 1000 * _FT3_M3}
 _ACRE_HA = 0.40468564224
+_AREA_OF_KEY = {"volume_column": None, "volume_per_ha_column": "hectare", "volume_per_acre_column": "acre"}
 
 
 def is_per_area(settings: Settings) -> bool:
@@ -38,12 +44,32 @@ def stated_volumes(settings: Settings, layer: Table, names: list[str], needed: A
 
 def _column(settings: Settings, table: Table, column: str, needed: Array) -> Array:
     table.require(column)
-    if not is_per_area(settings) and fold(column).endswith(
-        ("m3ha", "perha", "volha", "volumeha", "acre", "hectare")
-    ):
-        cure = "If it is per hectare or acre, name it under volume_per_ha_column or volume_per_acre_column"
-        table.findings.notes.append(f"{table.path}: '{column}' was read as each stand's total. {cure}.")
+    stated, implied = _AREA_OF_KEY[settings.stands.volume_key or ""], _area_in_heading(column)
+    if implied and implied != stated:
+        read = f"volume per {stated}" if stated else "total"
+        key = next(key for key, area in _AREA_OF_KEY.items() if area == implied)
+        table.findings.notes.append(
+            f"{table.path}: '{column}' was read as each stand's {read}. If it is per {implied}, name it"
+            f" under {key}."
+        )
+    if re.search(BOARD_FEET, _words(column)):
+        table.findings.notes.append(
+            f"{table.path}: '{column}' was read as {settings.stands.volume_unit}. {BOARD_FEET_CURE}."
+        )
     return table.numbers(column, needed)
+
+
+def _words(heading: str) -> str:
+    """`VolPerAc`, `vol_per_ac` and `Vol (per ac)` all give `vol per ac`."""
+    parted = re.sub(r"(?<=[a-z\d])(?=[A-Z])", " ", unicodedata.normalize("NFKC", heading))
+    return " ".join(re.findall(r"[^\W_]+", parted)).casefold()
+
+
+def _area_in_heading(heading: str) -> str | None:
+    for area, unit in (("acre", "(ac|acres?)"), ("hectare", "(ha|hectares?)")):
+        if re.search(rf"(\b|per|vol|volume|m3|[cm]cf|ft3|bf){unit}( 1)?$|\bper {unit}\b", _words(heading)):
+            return area
+    return None
 
 
 def _joined(settings: Settings, column: str, layer: Table, names: list[str], needed: Array) -> Array:
@@ -52,7 +78,12 @@ def _joined(settings: Settings, column: str, layer: Table, names: list[str], nee
         settings.stands.volumes_id_column or settings.stands.id_column,
     )
     assert source and id_column
-    table, _, _ = open_source(source, "inputs.volumes", [id_column, column], layer.findings)
+    if source.path.suffix.lower() in RASTER_SUFFIXES:
+        raise InputError(
+            f"{source.path}: is a raster, but inputs.volumes must be a table with a row for each stand."
+            " Average the raster by stand first (zonal statistics in a GIS), and give that table."
+        )
+    table, _, _ = open_source(source, "inputs.volumes", (), [id_column, column], layer.findings)
     table.require(id_column, column)
     if not len(table):
         raise InputError(f"{table.path}: has no rows. Give a row for each stand.")

@@ -12,10 +12,10 @@ from skidway.inputs.crs import horizontal
 from skidway.inputs.dem import MAX_CELLS
 from skidway.inputs.features import Features
 from skidway.inputs.findings import Findings
-from skidway.inputs.raster import apply, open_raster, raster_crs, reprojected, shifted
+from skidway.inputs.raster import apply, raster_crs, reprojected, shifted
+from skidway.inputs.raster_files import find_rasters, open_raster, raster_parts
 from skidway.inputs.table import Table
 
-RASTER_SUFFIXES = (".tif", ".tiff", ".img", ".asc", ".vrt", ".nc", ".bil", ".adf")
 MAX_PATCHES = 200_000
 
 
@@ -23,8 +23,11 @@ def read_zone_raster(settings: Settings, region: shapely.Polygon, crs: CRS, find
     """The patches within `region` of the zones that the config lists."""
     source = settings.inputs.soils
     assert source
-    path = source.path
-    with open_raster(path) as raster:
+    file, *others = find_rasters(path := source.path)
+    if others:
+        raise InputError(f"{path}: holds several rasters. Name one, or merge them into one.")
+    raster_parts(file)
+    with open_raster(path, file.name) as raster:
         if raster.count != 1:
             raise InputError(
                 f"{path}: has {raster.count} bands. Export the one with the zone codes on its own."
