@@ -2,7 +2,12 @@ import os
 import subprocess
 import sys
 
-HELPER = "from skidway.jit import lean_helper\n@lean_helper\ndef part():\n    return {}\n"
+HELPER = """from constants import BASE
+from skidway.jit import lean_helper
+@lean_helper
+def part():
+    return BASE + {}
+"""
 KERNEL = """from helper import part
 from skidway.jit import kernel
 @kernel
@@ -19,17 +24,20 @@ def start(folder, **environment):
     return subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=inherited | environment)
 
 
-def install(folder, value):
+def install(folder, value, base=0):
+    (folder / "constants.py").write_text(f"BASE = {base}")
     (folder / "helper.py").write_text(HELPER.format(value))
     (folder / "kernels.py").write_text(KERNEL)
 
 
-def test_jobs_that_start_together_compile_once_and_see_a_changed_helper(tmp_path):
+def test_jobs_that_start_together_compile_once_and_see_a_changed_helper_or_constant(tmp_path):
     install(tmp_path, 1)
     jobs = [start(tmp_path) for _ in range(3)]
     assert sorted(job.communicate()[0] for job in jobs) == ["1 0\n", "1 0\n", "1 1\n"]
     install(tmp_path, 2)
     assert start(tmp_path).communicate()[0] == "2 1\n"
+    install(tmp_path, 2, base=10)
+    assert start(tmp_path).communicate()[0] == "12 1\n"
 
 
 def test_kernels_are_cached_when_neither_the_install_nor_home_can_be_written(tmp_path):

@@ -7,18 +7,21 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from filelock import BaseFileLock, FileLock
 from numba.extending import register_jitable
+
+from skidway.locks import locked
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LONGEST_LOAD_S = 1.0  # a longer wait is compilation
+_LONGEST_WAIT_S = 180.0
+_depth = 0  # of kernels that are being compiled for one another
 _turn = threading.RLock()
 _compiling_s = 0.0
 
@@ -29,24 +32,38 @@ def compiling_seconds() -> float:
 
 
 @cache
-def _lock(folder: str) -> BaseFileLock:
-    return FileLock(Path(folder) / "compile.lock")
+def _file_digest(path: str) -> str:
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
 
-@cache
-def _kernel_sources(folder: Path) -> str:
-    sources = (path.read_bytes() for path in sorted(folder.glob("*.py")))
-    return hashlib.sha256(b"".join(text for text in sources if b"jit import" in text)).hexdigest()
+def _ingredients(function: Any, found: dict[str, str]) -> dict[str, str]:
+    """The source of a kernel and of all that it calls, and the constants that they read from anywhere."""
+    function = getattr(function, "py_func", function)
+    found[f"{function.__module__}.{function.__qualname__}"] = _file_digest(inspect.getfile(function))
+    for name in function.__code__.co_names:
+        value = getattr(used := function.__globals__.get(name), "py_func", used)
+        if inspect.isfunction(value) and f"{value.__module__}.{value.__qualname__}" not in found:
+            _ingredients(value, found)
+        elif isinstance(value, int | float | str | tuple):
+            found[f"{function.__module__}.{name}"] = repr(value)
+    for name, hint in function.__annotations__.items():  # Named tuples are read by position.
+        found[f"{function.__qualname__}({name})"] = repr(getattr(hint, "_fields", None))
+    return found
 
 
 @contextmanager
 def _one_at_a_time(folder: str) -> Iterator[None]:
     """Jobs that wait here find the first one's machine code in the cache."""
-    global _compiling_s
-    with _turn:
+    global _compiling_s, _depth
+    with _turn, ExitStack() as held:
         began, before = time.monotonic(), _compiling_s
-        with _lock(folder):
+        if not _depth:  # Numba writes its cache atomically, so after a long wait it is safe to go on.
+            held.enter_context(locked(Path(folder) / "compile.lock", _LONGEST_WAIT_S))
+        _depth += 1
+        try:
             yield
+        finally:
+            _depth -= 1
         if (waited := time.monotonic() - began) > _LONGEST_LOAD_S:
             _compiling_s = before + waited  # Includes the kernels that this one calls.
 
@@ -62,11 +79,11 @@ def _cached(function: Function, **options: Any) -> Function:
         vars(numba.config)["CACHE_DIR"] = str(folder)
         dispatcher = jit(function)
     if dispatcher is not function:  # It is with NUMBA_DISABLE_JIT.
-        # Numba looks only at the kernel's own file, and would keep stale copies of helpers from others.
-        dispatcher._cache._cache_file._source_stamp = _kernel_sources(Path(inspect.getfile(function)).parent)
         load_or_compile = dispatcher.compile
 
         def in_turn(signature: Any) -> Any:
+            # Numba looks only at the kernel's own file, and would keep stale helpers and constants.
+            dispatcher._cache._cache_file._source_stamp = sorted(_ingredients(function, {}).items())
             with _one_at_a_time(dispatcher.stats.cache_path):
                 return load_or_compile(signature)
 

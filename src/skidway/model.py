@@ -98,6 +98,14 @@ class Unreachable:
     reason: str
 
 
+@dataclass(frozen=True)
+class AsRouted:
+    """The best plan found, and the bound, on the links as routed: before any was merged or replaced."""
+
+    total_cost: float
+    lower_bound: float
+
+
 @dataclass(frozen=True, eq=False)
 class Certificate:
     """Multipliers from which shortest paths alone give a lower bound; see docs/solver.md."""
@@ -133,7 +141,8 @@ class Plan:
     bound_source: Literal["certificate", "mip", "none"] = "none"
     seconds: float = 0.0
     repair_cost: float | None = None  # what keeping max_skid_m added to the paper formulation's plan
-    merge_cost: float | None = None  # what merging links and easing turns adds to the solver's best plan
+    merge_cost: float | None = None  # what the merged plan costs above the last solve's best
+    as_routed: AsRouted | None = None
     baseline_costs: dict[str, float] | None = None  # the usual least-cost-path method, priced alike
     history: tuple[Progress, ...] = ()
     certificate: Certificate | None = field(default=None, repr=False)
@@ -153,6 +162,11 @@ class Plan:
     @property
     def delivered_m3(self) -> float:
         return float(self.skids["volume_m3"].sum())
+
+    @property
+    def delivers_nothing(self) -> bool:
+        """Though there is timber."""
+        return bool(self.unreachable) and self.skids.empty
 
     @property
     def longest_skid_m(self) -> float:

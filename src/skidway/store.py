@@ -11,7 +11,7 @@ import pandas as pd
 
 from skidway.errors import InputError
 from skidway.files import atomic
-from skidway.model import Certificate, Plan, Progress, SolveOptions, Unreachable
+from skidway.model import AsRouted, Certificate, Plan, Progress, SolveOptions, Unreachable
 
 FORMAT = 1
 FILES = ("flows.csv", "skids.csv", "certificate.npz", "solver.log", "plan.json")
@@ -67,6 +67,7 @@ def write_plan(plan: Plan, folder: Path) -> None:
         "longest_skid_m": plan.longest_skid_m,
         "repair_cost": plan.repair_cost,
         "merge_cost": plan.merge_cost,
+        "as_routed": plan.as_routed and asdict(plan.as_routed),
         "baseline_costs": plan.baseline_costs,
         "options": _finite(asdict(plan.options)),
         "seconds": round(plan.seconds, 3),
@@ -107,6 +108,7 @@ def read_plan(folder: Path) -> Plan:
         history=_history((folder / "solver.log").read_text(encoding="utf-8")),
         certificate=_certificate(folder / "certificate.npz"),
         merge_cost=record.get("merge_cost"),
+        as_routed=AsRouted(**record["as_routed"]) if record.get("as_routed") else None,
         **{
             key: record[key]
             for key in (

@@ -14,7 +14,8 @@ from skidway.solve.problem import build_problem
 from skidway.solve.reach import stranded
 from skidway.solve.reduction import reduce
 from skidway.solve.relaxation import Relaxation
-from skidway.solve.routing import route
+from skidway.solve.routing import complete, route
+from skidway.solve.search import Start, StrongSearch
 from skidway.solve.strong import StrongModel
 from tests.solve.brute_force import optimum, random_case
 
@@ -83,7 +84,7 @@ def test_paper_repairs_long_skids_and_says_what_that_cost(seed, features):
 def test_reduction_keeps_the_optimum_whatever_the_tolls(seed, features, steps):
     network, options = random_case(seed, features)
     whole = build_problem(network, options)
-    lost = list(stranded(whole))
+    lost = list(stranded(whole, network.nodes["node"].to_numpy()))
     problem = whole.with_sites(np.setdiff1d(np.arange(len(whole.site)), lost))
     if not len(problem.site):
         return
@@ -101,3 +102,32 @@ def test_reduction_keeps_the_optimum_whatever_the_tolls(seed, features, steps):
     outcome = model.mip.scip(Clock(60), 0.0, lambda cost, bound: None)
     assert outcome.bound == pytest.approx(best, rel=1e-6, abs=1e-6)
     assert route(problem, model.used_arcs(outcome.values)).cost == pytest.approx(best, rel=1e-6, abs=1e-6)
+
+
+@settings(max_examples=60)
+@given(seeds, features, st.sampled_from([0.02, 0.1, 0.3]))
+def test_a_bound_proved_only_up_to_a_ceiling_goes_no_higher(seed, features, gap):
+    """From a poor plan and no tolls, the MIP sees only what lies below the ceiling that the gap allows."""
+    network, options = random_case(seed, features)
+    whole = build_problem(network, options)
+    lost = list(stranded(whole, network.nodes["node"].to_numpy()))
+    problem = whole.with_sites(np.setdiff1d(np.arange(len(whole.site)), lost))
+    if not len(problem.site):
+        return
+    best = optimum(network, options, network.nodes["node"][whole.site[lost]])
+    poor = complete(problem, np.ones(len(problem.tail), bool))
+    with Crew(1) as crew:
+        search = StrongSearch(options, Clock(60), crew, Start(poor))
+        ceiling = max(search.tolls.bound, best * (1 - gap))
+        slack = ceiling - search.tolls.bound
+        search.prove(reduce(problem, search.tolls, slack, 10_000, whole=not problem.capacitated), ceiling)
+    assert search.mip_bound <= best * (1 + 1e-6) + 1e-6
+
+
+@settings(max_examples=40)
+@given(seeds, features, st.sampled_from([0.005, 0.05, 0.2]))
+def test_at_a_gap_above_zero_the_optimum_lies_between_bound_and_cost(seed, features, gap):
+    network, options = random_case(seed, features)
+    plan = solve(network, replace(options, gap=gap))
+    best = optimum(network, options, [site.node for site in plan.unreachable])
+    assert plan.lower_bound - 1e-6 * best - 1e-6 <= best <= plan.total_cost + 1e-6 and plan.gap <= gap

@@ -43,6 +43,25 @@ def test_the_usual_method_builds_right_to_the_site():
     assert plan.baseline_costs["road_construction"] == 5000
 
 
+def test_the_usual_method_counts_haulage_where_that_pays():
+    """By way of `bend` the road costs 2,000 less to build, and 9,000 more to use."""
+    nodes = pd.DataFrame({"node": ["out", "bend", "site"], "volume_m3": [0, 0, 1000.0]})
+    ways = pd.DataFrame({"from": ["site", "site", "bend"], "to": ["out", "bend", "out"], "mode": "road"})
+    ways = ways.assign(length_m=100.0, build_cost=[4000.0, 1000, 1000], carry_per_m3=[1.0, 5, 5])
+    network = Network(nodes.assign(is_exit=[True, False, False]), ways.assign(carry_back_per_m3=np.nan))
+    assert sum(solve(network, SolveOptions()).baseline_costs.values()) == 5000
+
+
+def test_the_usual_method_goes_to_the_farthest_site_first_where_that_pays():
+    """The road to `far` passes within skidding reach of `near`, which then needs none of its own."""
+    nodes = pd.DataFrame({"node": ["out", "near", "pass", "far"], "volume_m3": [0, 1.0, 0, 1.0]})
+    ways = pd.DataFrame({"from": ["near", "pass", "far", "near"], "to": ["out", "out", "pass", "pass"]})
+    ways = ways.assign(mode=[*["road"] * 3, "spur"], length_m=100.0, build_cost=[1000.0, 1000, 1000, 0])
+    ways = ways.assign(carry_per_m3=0.0, carry_back_per_m3=np.nan)
+    network = Network(nodes.assign(is_exit=nodes["node"] == "out"), ways)
+    assert sum(solve(network, SolveOptions(max_skid_m=100)).baseline_costs.values()) == 2000
+
+
 @pytest.mark.parametrize(
     ("options", "lost", "reason"),
     [
@@ -65,6 +84,7 @@ def test_nothing_to_build_is_a_plan_too(network, formulation, tmp_path):
     plan = read_plan(tmp_path)
     assert (plan.status, plan.total_cost, plan.gap, len(plan.flows)) == ("optimal", 0, 0, 0)
     assert plan_faults(network, plan) == []
+    assert plan.delivers_nothing == (plan.stop_reason == "no timber can reach an exit") == (plan.total_m3 > 0)
 
 
 @pytest.mark.parametrize("capacity_m3", [np.inf, 45])

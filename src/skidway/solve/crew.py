@@ -1,9 +1,10 @@
 """Threads for kernels. Work is split so that results never depend on how many there are."""
 
-import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
+
+from skidway.cores import usable_cores
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
@@ -11,8 +12,7 @@ Result = TypeVar("Result")
 
 class Crew(ThreadPoolExecutor):
     def __init__(self, threads: int | None) -> None:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        self.size = threads or cores or 1
+        self.size = threads or usable_cores()
         super().__init__(max(1, self.size - 1))
 
     def each(self, work: Callable[[Task], Result], tasks: Sequence[Task]) -> list[Result]:

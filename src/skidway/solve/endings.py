@@ -11,6 +11,7 @@ class Ending(NamedTuple):
 
 
 BY_CTRL_C = Ending("time_limit", INTERRUPTED)
+NOTHING_TO_DELIVER = Ending("optimal", "no timber can reach an exit")
 
 
 def proved(gap: float, options: SolveOptions) -> Ending | None:

@@ -44,7 +44,7 @@ def paper_method(problem: Problem, options: SolveOptions, clock: Clock, fallback
 
     model = PaperModel(problem, options.triggers)
     run = model.mip.scip if options.mip_solver == "scip" else model.mip.run_highs
-    outcome = run(clock, options.gap, lambda cost, bound: clock.report("mip", cost, bound))
+    outcome = run(clock, options.gap, lambda cost, bound: clock.report("mip", cost, max(0.0, bound)))
     if outcome.values is None:
         return Answer(fallback, outcome.bound, mip=model.mip)
     unlimited, used = replace(problem, max_skid_m=math.inf), model.used_arcs(outcome.values)

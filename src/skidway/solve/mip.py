@@ -31,20 +31,28 @@ class Outcome:
 
 
 class Mip:
-    def __init__(self, cost: cp.Expression, constraints: list[cp.Constraint], offset: float) -> None:
-        model = cp.Problem(cp.Minimize(cost), constraints)
-        data: Any = model.get_problem_data(cp.SCIP)[0]
+    def __init__(self, cost: cp.Expression, constraints: list[cp.Constraint]) -> None:
+        data, _, inverse = cp.Problem(cp.Minimize(cost), constraints).get_problem_data(cp.SCIP)
+        if data["A"].shape[0] != data["dims"].zero + data["dims"].nonneg:
+            raise ValueError("an MPS file holds only linear constraints")
         matrix, starts = data["A"].tocsc(), data["param_prob"].var_id_to_col
         rows, columns = matrix.shape
         self.columns = {
             variable.name(): range(starts[variable.id], starts[variable.id] + variable.size)
             for variable in sorted(data["param_prob"].variables, key=lambda variable: starts[variable.id])
         }
-        binary = np.zeros(columns, bool)
-        binary[list(data["bool_vars_idx"])] = True
+        binary, integer = (np.isin(range(columns), list(data[f"{k}_vars_idx"])) for k in ("bool", "int"))
+        lower, upper = (
+            np.full(columns, unbounded) if data.get(key) is None else data[key]
+            for key, unbounded in (("lower_bounds", -np.inf), ("upper_bounds", np.inf))
+        )
         lp = highspy.HighsLp()
-        lp.num_row_, lp.num_col_, lp.offset_ = rows, columns, offset
-        lp.col_cost_, lp.col_lower_, lp.col_upper_ = data["c"], np.zeros(columns), np.where(binary, 1, np.inf)
+        lp.num_row_, lp.num_col_ = rows, columns
+        lp.col_cost_, lp.offset_ = data["c"], float(inverse[-1]["offset"])
+        lp.col_lower_, lp.col_upper_ = (
+            np.where(binary, lower.clip(0), lower),
+            np.where(binary, upper.clip(max=1), upper),
+        )
         lp.row_lower_, lp.row_upper_ = (
             np.where(np.arange(rows) < data["dims"].zero, data["b"], -np.inf),
             data["b"],
@@ -54,7 +62,7 @@ class Mip:
             matrix.indices,
             matrix.data,
         )
-        lp.integrality_ = [highspy.HighsVarType(int(flag)) for flag in binary]
+        lp.integrality_ = [highspy.HighsVarType(int(flag)) for flag in binary | integer]
         self.names = [f"{name}_{index}" for name, span in self.columns.items() for index in range(len(span))]
         lp.col_names_, lp.row_names_ = self.names, [f"r{row}" for row in range(rows)]
         self.highs = highspy.Highs()
@@ -90,7 +98,7 @@ class Mip:
 
         def state() -> tuple[float, float]:
             cost = model.getSolObjVal(model.getBestSol()) if model.getNSols() else math.inf
-            return cost, max(0.0, min(model.getDualbound(), cutoff))
+            return cost, min(model.getDualbound(), cutoff)
 
         def look(*_: object) -> None:
             # While it is being freed, SCIP announces its best cost as a bound.
@@ -114,7 +122,7 @@ class Mip:
 
     def run_highs(self, clock: Clock, gap: float, watch: Watcher) -> Outcome:
         def look(event: Any) -> None:
-            watch(event.data_out.mip_primal_bound, max(0.0, event.data_out.mip_dual_bound))
+            watch(event.data_out.mip_primal_bound, event.data_out.mip_dual_bound)
             if clock.interrupted:
                 event.interrupt()
 
@@ -125,7 +133,7 @@ class Mip:
         info = self.highs.getInfo()
         found = info.primal_solution_status == highspy.kSolutionStatusFeasible
         return Outcome(
-            max(0.0, info.mip_dual_bound),
+            info.mip_dual_bound,
             info.objective_function_value if found else math.inf,
             self._split(np.array(self.highs.getSolution().col_value)) if found else None,
             self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal,

@@ -41,7 +41,7 @@ class PaperModel:
             if triggers:
                 ends = sums(problem.tail[first] % n, n) + sums(problem.head[first] % n, n)
                 constraints += self._triggers(ends, kind[first], volume, built)
-        self.mip = Mip(cost, constraints, problem.sunk_cost)
+        self.mip = Mip(cost + problem.sunk_cost, constraints)
 
     def _triggers(
         self, ends: Array, link_kind: Array, volume: cp.Variable, built: cp.Variable

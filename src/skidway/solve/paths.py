@@ -63,11 +63,12 @@ def spread(
     found: tuple[Array, Array],
     heap: tuple[Array, Array],
     goal: int,
+    at_goal: float,
 ) -> None:
     """Dijkstra against the arcs' direction: lower the cost of each vertex for which `goal` is nearer."""
     (first, arcs, tail), (cost, via), (keys, items) = backwards, found, heap
-    cost[goal], via[goal] = 0.0, -1
-    size = push(keys, items, 0, 0.0, goal)
+    cost[goal], via[goal] = at_goal, -1
+    size = push(keys, items, 0, at_goal, goal)
     while size:
         key, vertex = keys[0], items[0]
         size = pop(keys, items, size)
@@ -88,8 +89,8 @@ class Distances:
         heap = np.empty(len(weight) + 1), np.empty(len(weight) + 1, np.int32)
         self.arguments = (*problem.entering, problem.tail), weight, (self.cost, self.via), heap
 
-    def add(self, goal: int) -> None:
-        spread(*self.arguments, goal)
+    def add(self, goal: int, at_goal: float = 0.0) -> None:
+        spread(*self.arguments, goal, at_goal)
 
 
 def to_mill(problem: Problem, weight: Array) -> tuple[Array, Array]:

@@ -71,7 +71,7 @@ def offsets(group: Array, count: int) -> Array:
     return np.concatenate([[0], np.cumsum(np.bincount(group, minlength=count))]).astype(np.int64)
 
 
-def build_problem(network: Network, options: SolveOptions, only: Array | None = None) -> Problem:
+def build_problem(network: Network, options: SolveOptions) -> Problem:
     nodes, ways = network.nodes, network.ways
     n = len(nodes)
     names = pd.Index(nodes["node"])
@@ -84,8 +84,6 @@ def build_problem(network: Network, options: SolveOptions, only: Array | None = 
         ways[["carry_per_m3", "carry_back_per_m3"]].to_numpy(float)
         + ways[["maintenance_per_m3"]].to_numpy(float)
     )
-    if only is not None:
-        per_m3[is_road & ~np.asarray(only, bool)] = np.nan
 
     is_exit = nodes["is_exit"].to_numpy(bool)
     onward = nodes["exit_cost_per_m3"].to_numpy(float)

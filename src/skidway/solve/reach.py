@@ -4,12 +4,13 @@ import numpy as np
 
 from skidway.model import Array
 from skidway.solve.capacity import share_out
+from skidway.solve.overflow import most_that_fits
 from skidway.solve.paths import to_mill
-from skidway.solve.problem import Problem
+from skidway.solve.problem import SPUR, Problem
 
 
-def stranded(problem: Problem) -> dict[int, str]:
-    """The reason for each stranded site, by its place in problem.site."""
+def stranded(problem: Problem, names: Array) -> dict[int, str]:
+    """The reason for each stranded site, by its place in problem.site. `names` are those of the nodes."""
     skid_m = to_mill(problem, problem.length_m)[0][problem.site]
     reasons = {}
     for site in np.flatnonzero(np.isinf(skid_m) | (skid_m > problem.max_skid_m)):
@@ -24,10 +25,7 @@ def stranded(problem: Problem) -> dict[int, str]:
     # Sites where a road can come need no spur.
     skidded = np.setdiff1d(np.flatnonzero(_needs_spur(problem)), list(reasons))
     if (rest := problem.with_sites(skidded)).capacitated:
-        for site in _overflowing(rest):
-            reasons[int(skidded[site])] = (
-                f"the spurs that lead from it cannot take its timber at {problem.capacity_m3:,g} m3 each"
-            )
+        reasons |= {int(skidded[site]): reason for site, reason in _overflowing(rest, names).items()}
     return dict(sorted(reasons.items()))
 
 
@@ -36,17 +34,26 @@ def _needs_spur(problem: Problem) -> Array:
     return to_mill(problem, spurs)[0][problem.site] > 0
 
 
-def _overflowing(problem: Problem) -> Array:
-    """Whole sites to leave out so that the rest fit, such that none of them could be put back."""
-
-    def short(sites: Array) -> Array:
-        return share_out(problem.with_sites(sites), problem.length_m)[1]
-
-    fits = np.ones(len(problem.site), bool)
-    while fits.any() and (left := short(fits)).any():  # Without the skid limit first, then with it.
-        fits[np.flatnonzero(fits)[left]] = False
-    doubtful = np.flatnonzero(~fits)
-    for site in doubtful[np.argsort(-problem.volume_m3[doubtful], kind="stable")]:
-        fits[site] = True
-        fits[site] = not short(fits).any()
-    return np.flatnonzero(~fits)
+def _overflowing(problem: Problem, names: Array) -> dict[int, str]:
+    """The whole sites to leave out so that the most timber fits, each with the spur that stops it."""
+    choice = most_that_fits(problem, np.argsort(np.argsort(names.astype(str), kind="stable")))
+    flow_m3 = np.zeros(len(problem.tail))
+    if choice.fits.any() and not choice.fits.all():
+        routes, _ = share_out(problem.with_sites(choice.fits), problem.length_m)
+        assert routes
+        flow_m3 = routes.flow_m3
+    _, shortest = to_mill(problem, problem.length_m + 1e-9 * (problem.kind == SPUR))
+    reasons = {}
+    for site in np.flatnonzero(~choice.fits).tolist():
+        reason = f"the spurs that lead from it cannot take its timber at {problem.capacity_m3:,g} m3 each"
+        arc = shortest[problem.site[site]]
+        while problem.kind[arc] == SPUR and flow_m3[arc] + problem.volume_m3[site] <= problem.capacity_m3:
+            arc = shortest[problem.head[arc]]
+        if problem.kind[arc] == SPUR and flow_m3[arc] > 0:
+            spur = f"{names[problem.tail[arc]]} > {names[problem.head[arc]]}"
+            reason += f": it shares the spur {spur}, which carries {flow_m3[arc]:,.6g} m3 of other timber"
+        doubt = (
+            "" if choice.is_proved else " (another choice of sites to leave out might deliver a little more)"
+        )
+        reasons[site] = reason + doubt
+    return reasons

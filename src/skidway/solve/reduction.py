@@ -143,7 +143,7 @@ def reduce(problem: Problem, tolls: Tolls, slack: float, most: int, *, whole: bo
             ceiling += tolls.paid[site]
         weight = charge[problem.gate] + whole * problem.volume_m3[site] * per_m3
         onward = np.full(vertices, np.inf)
-        spread((*problem.entering, problem.tail), weight, (onward, via), heap, problem.mill)
+        spread((*problem.entering, problem.tail), weight, (onward, via), heap, problem.mill, 0.0)
         taken = _unfold(layout, states, weight, onward, int(problem.site[site]), ceiling, buffer)
         steps = _without_dead_ends(buffer[: max(0, taken)].copy())
         written += len(steps)

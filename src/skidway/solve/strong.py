@@ -47,7 +47,7 @@ class StrongModel:
         row, example = numbered(arc, (kind == SPUR) & problem.capacitated)
         if len(example):
             constraints.append(sums(row, len(example), volume_m3) @ share <= problem.capacity_m3)
-        self.mip = Mip(cost, constraints, problem.sunk_cost)
+        self.mip = Mip(cost + problem.sunk_cost, constraints)
 
     def used_arcs(self, values: dict[str, Array]) -> Array:
         is_open = np.append(values.get("built", np.zeros(0)) > 0.5, True)[self.gate_of_step]
