@@ -20,7 +20,7 @@ PARTS = (
     solver.district,
     solver.optima,
 )
-BENCHMARKS = {part.__name__: part for part in (*PARTS, sites.real_sites)} | {
+BENCHMARKS = {part.__name__: part for part in (*PARTS, sites.real_sites, sites.proposals)} | {
     name: partial(_script, name) for name in ("routing", "batch", "large_dem")
 }
 

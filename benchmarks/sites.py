@@ -1,10 +1,20 @@
 """Whole runs on the shared real sites under a hard skid limit, beside the usual least-cost-path method."""
 
+import json
+import subprocess
+import sys
 from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+import yaml
 
 import skidway
 from benchmarks.harness import SCRATCH, SHARED, table
+from skidway.config import read_yaml
 from skidway.config.batch import load_batch
+from skidway.config.loader import merge
+from skidway.model import Plan
 
 LIMITS_M = {"coweeta": 600, "sagehen": 600, "spearfish": 800, "oregon": 300}
 MOVING = ("trucking", "maintenance", "skidding", "onward_haul", "upkeep")
@@ -18,13 +28,21 @@ def _compared(ours: float, usual: float) -> list[str]:
     return [f"{ours:,.0f}", f"{usual:,.0f}", f"{100 * (1 - ours / usual):.1f}%"]
 
 
+def _overrides(site: str) -> dict[str, object]:
+    return {"spur": {"max_skid_m": LIMITS_M[site]}, "scenarios": None}
+
+
+@cache
+def _planned(site: str) -> Plan:
+    skidway.run(load_batch(SHARED / "sites" / site / "config.yaml", _overrides(site)), SCRATCH / site)
+    skidway.verify(SCRATCH / site)
+    return skidway.read_plan(SCRATCH / site / "scenarios/base")
+
+
 def real_sites() -> None:
     def rows() -> Iterator[list[object]]:
         for site, limit_m in LIMITS_M.items():
-            overrides = {"spur": {"max_skid_m": limit_m}, "scenarios": None}
-            skidway.run(load_batch(SHARED / "sites" / site / "config.yaml", overrides), SCRATCH / site)
-            skidway.verify(SCRATCH / site)
-            plan = skidway.read_plan(SCRATCH / site / "scenarios/base")
+            plan = _planned(site)
             usual = plan.baseline_costs or {}
             yield [
                 f"{site}, {limit_m} m",
@@ -35,3 +53,34 @@ def real_sites() -> None:
             ]
 
     table(["Site", "Gap", "Delivered", "Total", "Usual", "Saved", "Construction", "Usual", "Saved"], rows())
+
+
+def proposals() -> None:
+    """Each site's own plan and the peer tools' lines, priced by `skidway evaluate`."""
+
+    def priced(site: str, lines: Path, *flags: str, **overrides: object) -> list[object]:
+        folder = SHARED / "sites" / site
+        config = merge(read_yaml(folder / "config.yaml"), _overrides(site) | overrides)
+        config["inputs"] = {key: str(folder / name) for key, name in config["inputs"].items()}
+        (path := SCRATCH / f"{site}.yaml").write_text(yaml.safe_dump(config))
+        command = [sys.executable, "-m", "skidway", "evaluate", path, lines, "--price-only", *flags]
+        subprocess.run(command, check=True, capture_output=True)
+        found = json.loads((SCRATCH / "evaluation/evaluation.json").read_text())
+        plan, volume = _planned(site), found["volume_m3"]
+        return [
+            f"{found['total_cost']:,.0f}",
+            f"{100 * (found['total_cost'] / plan.total_cost - 1):+.1f}%",
+            f"{100 * volume['delivered'] / volume['total']:.1f}%",
+            len(found["flags"]),
+        ]
+
+    def rows() -> Iterator[list[object]]:
+        for site in LIMITS_M:
+            _planned(site)
+            yield [site, "its own plan", *priced(site, SCRATCH / site / "scenarios/base/plan.gpkg")]
+        for site, more in (("sagehen", {}), ("spearfish", {"existing_roads": {"snap_m": 20}})):
+            lines = SHARED / "peer_roads" / f"{site}_r_roads.geojson"
+            yield [site, "R `roads`", *priced(site, lines, **more)]
+            yield [site, "R `roads`, smoothed", *priced(site, lines, "--smooth", **more)]
+
+    table(["Site", "Lines", "Price", "Against Skidway's plan", "Delivered", "Flags"], rows())

@@ -22,7 +22,7 @@ def main(job: Job) -> None:
         forest, candidates = load_forest(Path(job.input.forest)), load_candidates(job.folder / "candidates")
         found = survey(job.settings, forest, candidates, network, plan)
         faults += map(str, found.faults)
-        warnings += found.warnings
+        warnings += [*forest.warnings, *found.warnings]
         notes, flags = [*forest.notes, *candidates.notes], [vars(flag) for flag in found.flags]
     if faults:
         raise CheckError("\n".join([f"The plan in {job.folder} fails its checks:", *faults]))

@@ -133,7 +133,9 @@ def test_an_exit_beside_a_road_joins_it_even_off_the_dem(tmp_path):
 def test_a_line_that_must_be_built_is_designed_noded_and_priced(tmp_path):
     drawn = line((150, 400), (1050, 420))
     existing = roads(highway=[HIGHWAY], gravel=[line((500, -500), (500, 1000))])
-    land = land_with(tmp_path, existing, hills, must_build=layer([drawn], standard=[""]))
+    land = land_with(
+        tmp_path, existing, lambda x, y: hills(x, y) / 2, must_build=layer([drawn], standard=[""])
+    )
     links, nodes = land.candidates.links.query("must_build"), land.candidates.nodes.set_index("node")
     assert links["length_m"].sum() == pytest.approx(drawn.length)
     assert set(links["from"]) & set(already_there(land)["from"])

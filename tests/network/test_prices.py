@@ -105,5 +105,6 @@ def test_every_design_setting_belongs_to_one_stage_and_no_price_to_routing(land)
     design = leaves({name: getattr(settings, name) for name in Design.model_fields})
     design |= {("existing_roads", key) for key in ExistingRoadUse.model_fields}
     for_the_solver = {("spur", "capacity_m3"), ("spur", "max_skid_m"), ("spur", "warn_skid_m")}
+    design.remove(("water", "min_lake_ha"))  # It is for reading the inputs, and reaches routing as a layer.
     assert sorted([*terrain, *network, *prices, *for_the_solver]) == sorted(design)
     assert not [path for path in terrain | network if "cost" in path[-1]]

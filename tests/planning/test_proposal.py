@@ -3,19 +3,24 @@ import pytest
 import shapely
 
 from skidway.cli.evaluation import evaluate_proposal
+from skidway.config import load_config
 from skidway.errors import InputError
+from skidway.inputs import read_forest
+from skidway.network import build_candidates, price
+from skidway.solve import solve
+from skidway.terrain import build_terrain
 from tests.workflow.projects import CRS, SOUTH, WEST, forest_project, read_json, write_config, write_dem
 
 
 def write_lines(path, *lines):
-    shapes = [shapely.LineString([(WEST + x, SOUTH + y) for x, y in points]) for points in lines]
+    shapes = [shapely.LineString([(WEST + x, SOUTH + y, *z) for x, y, *z in points]) for points in lines]
     gpd.GeoDataFrame(geometry=shapes, crs=CRS).to_file(path)
     return path
 
 
-def evaluated(config, *lines, scenario=None):
+def evaluated(config, *lines, scenario=None, **options):
     proposal = write_lines(config.parent / "proposal.gpkg", *lines)
-    evaluate_proposal(config, proposal, None, scenario, None, None, 1)
+    evaluate_proposal(config, proposal, None, scenario, None, None, 1, **options)
     return read_json(config.parent / "evaluation/evaluation.json")
 
 
@@ -70,3 +75,46 @@ def test_bad_requests_are_refused(config):
         evaluated(config, [(0, -350), (0, 2500)])
     with pytest.raises(InputError, match=r"missing\.gpkg"):
         evaluate_proposal(config, config.parent / "missing.gpkg", None, None, None, None, 1)
+
+
+def test_a_proposal_never_lifts_the_bound_and_steep_ground_is_named(config, capsys):
+    write_dem(config.parent, height_m=90)
+    write_config(config.parent, road={"earthwork_cost_per_m3": 4}, solver={"gap": 0})
+    over_the_hill = evaluated(config, [(0, -350), (0, 350)])
+    assert "cannot be built as drawn: the ground along it has a grade of 2" in capsys.readouterr().out
+    assert over_the_hill["flag_counts"]["grade"] == len(over_the_hill["flags"]) > 1
+    assert over_the_hill["costs"]["road_construction"] < 3 * 0.7 * 16_000, "it is not priced as a deep cut"
+    settings = load_config(config).scenarios["base"]
+    forest = read_forest(settings)
+    candidates = build_candidates(settings, forest, build_terrain(settings, forest))
+    unaided = solve(price(settings, forest, candidates), settings.solve_options())
+    assert over_the_hill["volume_m3"]["delivered"] == pytest.approx(unaided.delivered_m3)
+    assert over_the_hill["lower_bound"] <= unaided.total_cost * (1 + 1e-9)
+
+
+def test_a_gap_is_named_first_with_the_setting_that_would_close_it(config, capsys):
+    found = evaluated(config, [(0, -332), (0, 250), (30, 250)], price_only=True)
+    gap = found["flags"][0]
+    assert gap["kind"] == "gap" and "a gap of 18 m" in gap["text"] and "snap_m from 15 to 18" in gap["text"]
+    assert found["lower_bound"] is None and "lower bound" not in capsys.readouterr().out
+    write_config(config.parent, existing_roads={"snap_m": 18}, inputs={"existing_roads": None})
+    assert "gap" not in evaluated(config, [(0, -332), (0, 250)], price_only=True)["flag_counts"]
+
+
+def test_raster_steps_are_noticed_and_can_be_smoothed(config):
+    stairs = [(30 * (k // 2 % 2), -350 + 30 * ((k + 1) // 2)) for k in range(40)]
+    stepped = evaluated(config, stairs, price_only=True)
+    assert any("cells of 30 m" in text and "--smooth" in text for text in stepped["warnings"])
+    smooth = evaluated(config, stairs, price_only=True, smooth=True)
+    assert (
+        stepped["costs"]["switchbacks"] > 0 and "switchbacks" not in smooth["costs"] and not smooth["flags"]
+    )
+    assert smooth["costs"]["road_construction"] < 0.6 * stepped["costs"]["road_construction"]
+    assert not evaluated(config, [(0, -350), (20, -100), (-30, 250)], price_only=True)["warnings"]
+
+
+@pytest.mark.parametrize(("middle_m", "fill_m"), [(302.2, 2.0), (0.0, 0.0)])
+def test_drawn_heights_are_kept_unless_they_are_not_a_roads(config, middle_m, fill_m):
+    evaluated(config, [(50, -350, 286.2), (50, 0, middle_m), (50, 250, 310.2)], price_only=True)
+    roads = gpd.read_file(config.parent / "evaluation/evaluation.gpkg", layer="roads")
+    assert roads["max_fill_m"].max() == pytest.approx(fill_m, abs=0.1)

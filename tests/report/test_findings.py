@@ -1,5 +1,6 @@
 from dataclasses import replace
 
+from skidway.model import AsRouted
 from skidway.report import findings
 from skidway.report.scenario import Scenario
 from skidway.report.summary import summarise
@@ -15,4 +16,18 @@ def test_what_merging_adds_to_the_gap_is_told(tmp_path):
 
 def test_a_plan_dearer_than_the_usual_method_claims_no_saving():
     row = {"baseline_cost": 1000.0, "total_cost": 1100.0, "saving_pct": -10.0, "currency": "CHF"}
+    row["unreachable_m3"] = 0.0
     assert findings.saving(row).startswith("It costs CHF\N{NO-BREAK SPACE}100 (10.0%) more than")
+
+
+def test_the_whole_cost_of_making_a_plan_drivable_is_told(tmp_path):
+    plan = replace(hillside.plan("base"), as_routed=AsRouted(total_cost=20_000.0, lower_bound=19_900.0))
+    scenario = Scenario("base", hillside.write_scenario(tmp_path, plan, hillside.network()))
+    told = findings.drivable(scenario)
+    assert "added $1,825 (9.1%)" in told and "more than 8.83% cheaper" in told
+    assert sum("leaves out links that were replaced" in text for text in findings.warnings(scenario)) == 1
+
+
+def test_a_plan_that_delivers_nothing_proves_nothing():
+    row = {"delivered_m3": 0.0, "unreachable_m3": 10.0, "status": "optimal", "gap": 0.0}
+    assert findings.proof(row).startswith("There is no plan")

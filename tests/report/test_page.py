@@ -35,7 +35,7 @@ def test_it_opens_with_the_answer(visit, report):
         "Build 0.70 km of new road and upgrade 0.20 km of existing road to bring out 650 m³",
         "$21,825",
         "$33.58",
-        "No plan on this candidate network can be more than 0.58% cheaper.",
+        "No plan on this candidate network, for the timber delivered, can be more than 0.58% cheaper.",
         "$2,425 (10.0%) less than the usual method",
         "40 m³ at 1 site (5.8% of the timber) cannot reach an exit",
         "more than 500 m; the longest skid is 700 m",

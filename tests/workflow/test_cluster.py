@@ -7,7 +7,7 @@ import pytest
 
 from skidway.errors import InputError
 from skidway.workflow.folder import claimed
-from skidway.workflow.slurm import RunRecorder, profile_args
+from skidway.workflow.slurm import RunRecorder, profile_args, refuse_unfit_names
 
 
 @pytest.mark.parametrize(
@@ -23,10 +23,11 @@ from skidway.workflow.slurm import RunRecorder, profile_args
 )
 def test_names_that_would_not_reach_a_job_whole_are_refused(tmp_path, forest, scenario, folder, fault):
     with pytest.raises(InputError, match=fault):
-        profile_args({forest: [scenario]}, tmp_path / folder)
+        refuse_unfit_names({forest: [scenario]}, tmp_path / folder)
 
 
 def test_other_names_are_let_through(tmp_path):
+    pytest.importorskip("snakemake_executor_plugin_slurm")
     assert profile_args({"Big (north) wood": ["10% more", "x=1"]}, tmp_path / "Jo's a, b")[0] == "--profile"
 
 

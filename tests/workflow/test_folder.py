@@ -52,3 +52,14 @@ def test_only_half_written_files_are_cleared(tmp_path):
         (folder / name).touch()
     with claimed(tmp_path):
         assert sorted(path.name for path in folder.iterdir()) == [".partial-thoughts.txt", "notes.txt"]
+
+
+def test_a_plan_that_is_open_for_editing_stops_the_run_before_any_job(tmp_path):
+    config, folder = table_project(tmp_path), tmp_path / "results/scenarios/base"
+    for made in (folder, tmp_path / "results/.skidway"):
+        made.mkdir(parents=True)
+    for name in ("plan.gpkg", "plan.gpkg-wal"):
+        (folder / name).write_text("edits")
+    with pytest.raises(skidway.InputError, match=r"plan\.gpkg: is open in a GIS"):
+        skidway.run(config)
+    assert sorted(path.read_text() for path in folder.iterdir()) == ["edits", "edits"]

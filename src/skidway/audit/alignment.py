@@ -13,6 +13,7 @@ from skidway.model import Array
 
 _STEP_M = 2.0
 _GRADE_PCT, _HEIGHT_M, _RADIUS_M, _SLOPE_PCT = 0.01, 0.05, 0.05, 1.0  # slack for rounding
+_SUSTAINED_M = 50.0  # a steep pitch shorter than this can be cut through
 _PINHOLE_M = 4.0  # Shorter voids, as in lidar, are ignored when the DEM is read.
 _SWITCHBACK, _DOUBT = math.radians(120), math.radians(5)
 
@@ -39,7 +40,8 @@ class Alignment:
                 break
         middles = (work.points[:-1] + work.points[1:]) / 2
         grade_pct = 100 * np.diff(work.z_m) / np.diff(work.along_m).clip(1e-6)
-        yield from self._over("grade", abs(grade_pct), middles, limits.max_grade_pct, _GRADE_PCT, "%")
+        for steep in self._over("grade", abs(grade_pct), middles, limits.max_grade_pct, _GRADE_PCT, "%"):
+            yield replace(steep, text=self._on_steep_ground() or steep.text)
         if work.loaded and limits.max_adverse_grade_pct < limits.max_grade_pct:
             climb_pct, most = abs(grade_pct) if work.loaded_back else grade_pct, limits.max_adverse_grade_pct
             yield from self._over("climb with the load", climb_pct, middles, most, _GRADE_PCT, "%")
@@ -56,6 +58,19 @@ class Alignment:
         yield from self._tight_curve()
         for turn in self.switchbacks:
             yield from steep_switchback(str(work), turn, self.dem, limits.max_switchback_slope_pct)
+
+    def _on_steep_ground(self) -> str | None:
+        """Words for a line whose ground is steeper than any profile may be."""
+        work, run_m = self.work, min(_SUSTAINED_M, self.work.along_m[-1])
+        ground_m = np.interp(self.stations_m, work.along_m, work.z_m) - self.above_m[:, 2]
+        ahead_m = np.interp(self.stations_m + run_m, self.stations_m, ground_m)
+        ground_pct, limit_pct = 100 * abs(ahead_m - ground_m).max() / run_m, work.limits.max_grade_pct
+        if ground_pct <= limit_pct or not work.link["must_build"]:
+            return None
+        return (
+            f"{work} cannot be built as drawn: the ground along it has a grade of {ground_pct:.1f}%,"
+            f" and the limit is {limit_pct:g}%"
+        )
 
     def _tight_curve(self) -> Iterator[Flag]:
         """By the circle through each vertex and its neighbours."""

@@ -4,7 +4,6 @@ Any tolls and prices that are not negative give a true bound, so nothing here tr
 """
 
 import math
-import os
 import sys
 from collections.abc import Collection
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from skidway.audit.paths import Graph, Payers, cheapest_paths, costs_from_end
+from skidway.cores import usable_cores
 from skidway.errors import CheckError
 from skidway.model import FIXED_COSTS, Array, Certificate, Network, SolveOptions
 
@@ -166,7 +166,7 @@ def _paid(arcs: pd.DataFrame, vertices: int, payers: Payers, gates: int, limit_m
     ahead = costs_from_end(_graph(arcs, vertices, "head", "tail"))
     sites = np.flatnonzero(payers.volume_m3 > 0)
     tasks = np.array_split(sites, 1 + len(sites) // _SITES_PER_TASK)
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
+    with ThreadPoolExecutor(usable_cores()) as pool:
         parts = pool.map(
             lambda task: cheapest_paths(graph, ahead, payers, gates, float(limit_m), task), tasks
         )

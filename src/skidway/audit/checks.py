@@ -9,6 +9,7 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from skidway.model import EXTRA_FIXED_COSTS, Network, Plan, relative_gap
+from skidway.text import listing
 
 _VOLUME_M3 = 1e-3
 _LENGTH_M = 0.01
@@ -57,8 +58,17 @@ def plan_warnings(plan: Plan, warn_skid_m: float) -> list[str]:
     warnings = []
     if plan.unreachable:
         volume_m3 = sum(site.volume_m3 for site in plan.unreachable)
-        sites = _some(f"{s.node} ({s.volume_m3:,.0f} m3: {s.reason})" for s in plan.unreachable)
-        warnings.append(f"{volume_m3:,.0f} m3 cannot reach an exit and is left out of the plan: {sites}.")
+        by_reason = defaultdict(list)
+        for site in sorted(plan.unreachable, key=lambda site: -site.volume_m3):
+            by_reason[site.reason].append(site)
+        sites = _some(
+            f"{listing((s.node for s in alike), 3)} ({sum(s.volume_m3 for s in alike):,.0f} m3: {reason})"
+            for reason, alike in by_reason.items()
+        )
+        outcome = "NO TIMBER IS DELIVERED. All " if plan.delivers_nothing else ""
+        warnings.append(
+            f"{outcome}{volume_m3:,.0f} m3 cannot reach an exit and is left out of the plan: {sites}."
+        )
     longest = plan.skids.groupby("site")["distance_m"].max().sort_values(ascending=False, kind="stable")
     if len(long := longest[longest > warn_skid_m]):
         sites = _some(f"{site} ({distance_m:,.0f} m)" for site, distance_m in long.items())
@@ -72,6 +82,13 @@ def plan_warnings(plan: Plan, warn_skid_m: float) -> list[str]:
         warnings.append(
             f"The gap is {plan.gap:.2%}, not the {plan.options.gap:.2%} asked for, because merging links and"
             f" easing turns added {plan.merge_cost:,.0f} to the solver's best plan."
+        )
+    if plan.as_routed and relative_gap(plan.lower_bound, plan.as_routed.total_cost) > _GAP:
+        wider = relative_gap(plan.total_cost, plan.as_routed.lower_bound)
+        warnings.append(
+            f"The gap of {plan.gap:.2%} leaves out links that were replaced to ease turns. With those, a plan"
+            f" costs {plan.total_cost - plan.as_routed.total_cost:,.0f} less, but has turns that trucks"
+            f" may not manage; and the gap is {wider:.2%}."
         )
     return warnings
 

@@ -92,6 +92,8 @@ class _Land:
         for mode, barriers in self.barred.items():
             if forest.no_go is not None:
                 barriers.append(("a no-go area", forest.no_go))
+            if forest.lakes is not None:
+                barriers.append(("a lake", forest.lakes))
             for name, zone in settings.zones.items():
                 if forest.soils is not None and not (
                     zone.allow_roads if mode == "road" else zone.allow_spurs

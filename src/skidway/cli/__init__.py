@@ -128,6 +128,8 @@ def solve(network: Path, out: Path, **options: Any) -> None:
 @click.option("--scenario", metavar="NAME", help="Whose prices and limits to use.  [default: the first]")
 @click.option("--forest", "forest_name", metavar="NAME", help="Which forest, if CONFIG plans several.")
 @click.option("--layer", metavar="NAME", help="The layer of PROPOSAL, if it has several.")
+@click.option("--smooth", is_flag=True, help="Take the steps out of lines that were traced on a raster.")
+@click.option("--price-only", is_flag=True, help="Leave out the bound, and the routing that it needs.")
 @_cores
 def evaluate(**options: Any) -> None:
     """Price a drawn road network, and compare it with the bound.

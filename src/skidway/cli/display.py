@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _WARN_SKID_M = 1000.0  # as in a config that does not say
 _MOST_ROWS = 40
+_NOTHING = "NOTHING DELIVERED"
 
 
 class _Status:
@@ -84,7 +85,7 @@ class RunDisplay(_Status, Watcher):
 
     def prepared(self, notes: list[str]) -> None:
         for note in notes:
-            self.tell(f"Note: {note}")
+            self.tell(note)
         self.show(["Finding what needs to run"])
 
     def planned(self, jobs: int) -> None:
@@ -112,7 +113,9 @@ def show_plan(plan: Plan, folder: Path) -> None:
     repair = [("of which skid limit repair", f"{plan.repair_cost:,.2f}")] if plan.repair_cost else []
     show_table([*costs, totals[0], *repair, totals[1], ("gap", f"{plan.gap:.3%}")])
     delivered = f"{plan.delivered_m3:,.0f} of {plan.total_m3:,.0f} m3 delivered"
-    print(f"{plan.status} in {plan.seconds:.1f} s: {delivered}.")
+    status = _NOTHING if plan.delivers_nothing else plan.status
+    scope = " Cost and bound are for the timber delivered." * (bool(plan.unreachable) and status != _NOTHING)
+    print(f"{status} in {plan.seconds:.1f} s: {delivered}.{scope}")
     for warning in plan_warnings(plan, _WARN_SKID_M):
         print(f"Warning: {warning}")
     print(f"Plan: {folder / 'plan.json'}")
@@ -130,6 +133,7 @@ def show_results(outcome: Outcome) -> None:
         print("Nothing to do: all is up to date.")
     rows = [("scenario", "total cost", "gap", "delivered", "longest skid", "status")]
     warned: dict[str, list[str]] = {}
+    is_partial = False
     for forest, scenarios in outcome.forests.items():
         for scenario, folder in scenarios.items():
             name, plan = f"{forest}/{scenario}".lstrip("/"), _read(folder / "plan.json")
@@ -137,11 +141,16 @@ def show_results(outcome: Outcome) -> None:
             share = volume["delivered"] / volume["total"] if volume["total"] else 1.0
             figures = (f"{plan['total_cost']:,.0f}", f"{plan['gap']:.2%}", f"{share:.1%}")
             rows.append((name, *figures, f"{plan['longest_skid_m']:,.0f} m", plan["status"]))
+            if not share:
+                rows[-1] = (name, "-", "-", "0.0%", "-", _NOTHING)
+            is_partial |= 0 < share < 1 and bool(plan["unreachable"])
             for warning in _read(folder / "checks.json")["warnings"]:
                 warned.setdefault(warning, []).append(name)
     show_table(rows[: _MOST_ROWS + 1])
     if len(rows) > _MOST_ROWS + 1:
         print(f"and {len(rows) - _MOST_ROWS - 1:,} more in summary.csv")
+    if is_partial:
+        print("Where timber is left out, cost and gap are for the timber delivered.")
     for warning, names in list(warned.items())[:_MOST_ROWS]:
         more = f" and {len(names) - 1} more" if len(names) > 1 else ""
         print(f"Warning, {names[0]}{more}: {warning}")

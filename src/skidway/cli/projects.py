@@ -30,6 +30,7 @@ def check_project(config: Path) -> None:
 
     batch = load_batch(config)
     faults = [f"Forest {name}: {error}" for name, error in batch.failures.items()]
+    warnings = 0
     for forest, scenarios in batch.forests.items():
         alike: dict[str, list[str]] = {}
         for name, settings in scenarios.items():
@@ -41,12 +42,17 @@ def check_project(config: Path) -> None:
                 faults += [f"Forest {forest}: {fault}" if forest else fault for fault in error.faults]
                 continue
             print(f"{f'Forest {forest}, scenario' if forest else 'Scenario'} {listing(names, most=6)}")
+            warnings += sum(line.startswith("Warning:") for line in lines)
             print(*(f"  {line}" for line in lines), sep="\n")
     for note in batch.notes:
         print(f"Note: {note}")
     if faults:
         raise InputError(*dict.fromkeys(faults))
-    print("No faults found.")
+    print(
+        f"No faults found, but see the {warnings} warning{'s' * (warnings > 1)}."
+        if warnings
+        else "No faults found."
+    )
 
 
 def _understood(settings: Settings) -> list[str]:
@@ -54,7 +60,7 @@ def _understood(settings: Settings) -> list[str]:
 
     if not settings.inputs.network:
         forest = read_forest(settings)
-        return [*describe(settings, forest), *(f"Note: {note}" for note in forest.notes)]
+        return [*describe(settings, forest), *forest.remarks]
     notes: list[str] = []
     network = read_network(settings.inputs.network, notes)
     nodes, modes = network.nodes, network.ways["mode"]

@@ -1,6 +1,5 @@
 """From a forest and its terrain to the candidate network."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
 
@@ -10,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from skidway.config.settings import Settings
+from skidway.cores import usable_cores
 from skidway.inputs import Forest
 from skidway.model import Array
 from skidway.network.candidates import Candidates
@@ -20,6 +20,7 @@ from skidway.network.nodes import Placer, combine, place_exits, place_sites
 from skidway.network.pairs import neighbour_pairs, not_served
 from skidway.network.quantities import measure
 from skidway.network.router import Router
+from skidway.network.stranded import explain_stranded
 
 NODE_COLUMNS = [
     "node",
@@ -40,19 +41,26 @@ def build_candidates(
     terrain: xr.Dataset,
     threads: int | None = None,
     progress: Callable[[int, int], None] | None = None,
+    *,
+    new_roads: bool = True,
 ) -> Candidates:
-    """Place the nodes and route the links. `progress` is given the links tried so far and in all."""
+    """Place the nodes and route the links. `progress` is given the links tried so far and in all.
+
+    Without `new_roads` only spurs are routed, to serve the roads that are given.
+    """
     ground = Ground(settings, forest, terrain)
     placer = Placer(ground)
     sites, shares = place_sites(placer, forest)
     served = sites[(sites["kind"] == "site") & (sites["unreachable_reason"] == "")]
-    roads = given_roads(settings, forest, ground, served[["x", "y"]].to_numpy(float))
+    roads = given_roads(
+        settings, forest, ground, *(some[["x", "y"]].to_numpy(float) for some in (served, sites))
+    )
     exits, notes = place_exits(placer, roads.other_exits)
     nodes, shares = combine(ground, forest, [roads.nodes, exits], sites, shares)
 
-    pool = ThreadPoolExecutor(threads or os.cpu_count())
+    pool = ThreadPoolExecutor(threads or usable_cores())
     try:
-        routed = _route(ground, nodes, roads.pieces, pool, progress or (lambda done, total: None))
+        routed = _route(ground, nodes, roads.pieces, new_roads, pool, progress or (lambda done, total: None))
     finally:
         pool.shutdown(cancel_futures=True)  # Ctrl-C need not wait for the queue.
     names = nodes["node"].to_numpy()
@@ -61,6 +69,8 @@ def build_candidates(
         _measure_given(ground, names, alike) for _, alike in roads.pieces.groupby(["status", "standard"])
     ]
     links, crossings = stack(parts)
+    joined = pd.Index(names).get_indexer(links[["from", "to"]].to_numpy().ravel()).reshape(-1, 2)
+    nodes["unreachable_reason"], dead_ends = explain_stranded(settings, forest, ground, nodes, joined)
     points = gpd.points_from_xy(nodes["x"], nodes["y"], crs=forest.crs)
     return Candidates(
         gpd.GeoDataFrame(nodes[NODE_COLUMNS], geometry=points),
@@ -68,7 +78,7 @@ def build_candidates(
         crossings,
         ground.streams,
         shares,
-        (*roads.notes, *notes),
+        (*roads.notes, *notes, *dead_ends),
     )
 
 
@@ -87,18 +97,19 @@ def _route(
     ground: Ground,
     nodes: pd.DataFrame,
     given: gpd.GeoDataFrame,
+    new_roads: bool,
     pool: Executor,
     progress: Callable[[int, int], None],
 ) -> dict[tuple[str, str], list[Link]]:
     design, xy = ground.design, nodes[["x", "y"]].to_numpy(float)
     neighbours = neighbour_pairs(nodes, design.grid)
-    # Skidding beside a road is worth a thought only if the road must first be upgraded.
-    beside = {"road": given, "spur": given[given["status"] != "upgraded"]}
+    # Timber may be skidded along a road that is yet to be built or upgraded, to save that or a landing.
+    beside = {"road": given, "spur": given[given["status"] == "existing"]}
     pairs = {
         mode: not_served(xy, neighbours, roads[["a", "b"]].to_numpy(int), roads.length.to_numpy())
         for mode, roads in beside.items()
     }
-    kinds = [*(("road", standard) for standard in design.new_standards), ("spur", "")]
+    kinds = [*(("road", standard) for standard in design.new_standards if new_roads), ("spur", "")]
     tried, total = 0, sum(len(pairs[mode]) for mode, _ in kinds)
 
     def done(count: int) -> None:
@@ -113,6 +124,11 @@ def _route(
         for kind in sorted(kinds, key=lambda kind: (kind[0], -design.limits(*kind).max_grade_pct)):
             usable = [ends_of(links) for (mode, _), links in routed.items() if mode in ("road", kind[0])]
             routed[kind] += linkers[kind].rescue(np.vstack([given[["a", "b"]].to_numpy(int), *usable]))
+    if not new_roads and design.spur.max_skid_m and design.grid.links == "routed":
+        on_road = np.union1d(given[["a", "b"]].to_numpy(int), np.flatnonzero(nodes["is_exit"]))
+        routed["spur", ""] += linkers["spur", ""].shortcuts(
+            routed["spur", ""], on_road, design.spur.max_skid_m
+        )
     return routed
 
 
@@ -129,6 +145,7 @@ def _measure_given(ground: Ground, names: Array, pieces: gpd.GeoDataFrame) -> Me
     links["road_class"], links["must_build"] = pieces["road_class"].to_numpy(), status == "new"
     # A line that the planner insists on may be used even where it breaks the grade limit.
     barred = ~links["loaded_forward"] & ~links["loaded_back"]
+    barred |= links["max_grade_pct"] > ground.design.limits("road", standard).max_grade_pct
     links.loc[barred, ["loaded_forward", "loaded_back"]] = True
     return _between(links, names[pieces[["a", "b"]].to_numpy(int)]), crossings
 

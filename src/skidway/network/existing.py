@@ -17,8 +17,8 @@ from skidway.config.settings import Settings
 from skidway.inputs import Forest, read_dem
 from skidway.model import Array
 from skidway.network.ground import Ground
+from skidway.network.must_build import give_profiles, split_into_links
 from skidway.network.noding import LABELS, end_nodes, noded_edges
-from skidway.network.router import Router
 
 VERTEX_M = 10.0
 NODE_GAP = 0.4  # of the spacing: the least distance between the nodes that are added along a road
@@ -33,15 +33,22 @@ class GivenRoads:
     notes: list[str]
 
 
-def given_roads(settings: Settings, forest: Forest, ground: Ground, site_xy: Array) -> GivenRoads:
-    """Public roads yield only exits. Roads outside the planning area are kept where they lead to one."""
+def given_roads(
+    settings: Settings, forest: Forest, ground: Ground, site_xy: Array, grid_xy: Array
+) -> GivenRoads:
+    """Public roads yield only exits. Roads outside the planning area are kept where they lead to one.
+
+    `grid_xy` holds the sites and the junctions.
+    """
     snap_m = settings.existing_roads.snap_m
     edges, gaps = noded_edges(forest, snap_m)
+    edges = split_into_links(edges, forest, grid_xy)
     notes = [f"Closed {gaps} gap{'s' * (gaps > 1)} of up to {snap_m:g} m between roads."] if gaps else []
     on_road, edge = edges.sindex.nearest(forest.exits.geometry, False, max_distance=max(snap_m, 1e-6))
     useful = _useful(edges, forest.area, edge)
     edges, edge = edges[useful].reset_index(drop=True), np.cumsum(useful)[edge] - 1
-    lines = _with_heights(settings, forest, ground, edges)
+    lines = _on_the_ground(settings, forest, ground, edges)
+    notes += give_profiles(ground, forest, edges, lines)
 
     cuts = [{0, len(xyz) - 1} for xyz in lines]
     exit_names: dict[tuple[float, ...], str] = {}
@@ -51,7 +58,9 @@ def given_roads(settings: Settings, forest: Forest, ground: Ground, site_xy: Arr
         vertex = int(np.argmin(np.hypot(*(lines[k][:, :2] - [point.x, point.y]).T)))
         cuts[k].add(vertex)
         exit_names.setdefault(tuple(lines[k][vertex, :2]), name)
-    _add_joining_points(lines, cuts, forest.area, site_xy, settings.grid.spacing_m)
+    rows = np.flatnonzero(~edges["is_link"].to_numpy(bool))  # A link is met only at its ends, as in any plan.
+    spacing_m = settings.grid.spacing_m
+    _add_joining_points([lines[k] for k in rows], [cuts[k] for k in rows], forest.area, site_xy, spacing_m)
     _split_loops(lines, cuts)
     nodes, pieces = _cut_up(edges, lines, cuts, exit_names, forest.area)
     return GivenRoads(nodes, pieces, forest.exits[~forest.exits["name"].isin(exit_names.values())], notes)
@@ -82,8 +91,10 @@ def _useful(edges: gpd.GeoDataFrame, area: shapely.Geometry, with_exit: Array) -
     return keep | public & (wanted | np.isin(ends, ends[keep]).any(axis=1))
 
 
-def _with_heights(settings: Settings, forest: Forest, ground: Ground, edges: gpd.GeoDataFrame) -> list[Array]:
-    """Each edge's vertices: on the ground if it exists, and on a design profile if it must be built."""
+def _on_the_ground(
+    settings: Settings, forest: Forest, ground: Ground, edges: gpd.GeoDataFrame
+) -> list[Array]:
+    """Each edge's vertices, at the height of the ground."""
     if edges.empty:
         return []
     xy, edge = shapely.get_coordinates(edges.segmentize(VERTEX_M), return_index=True)
@@ -92,11 +103,7 @@ def _with_heights(settings: Settings, forest: Forest, ground: Ground, edges: gpd
         z[far] = _far_heights(settings, forest, xy[far])
     if (unknown := np.isnan(z)).any():  # Beyond the DEM a road keeps the last height known.
         z[unknown] = 0 if unknown.all() else z[~unknown][KDTree(xy[~unknown]).query(xy[unknown])[1]]
-    lines = np.split(np.column_stack([xy, z]), np.flatnonzero(np.diff(edge)) + 1)
-    for k in np.flatnonzero(edges["status"] == "new"):
-        fitted = Router(ground, "road", edges["standard"][k]).fit(edges.geometry[k])
-        lines[k] = shapely.get_coordinates(fitted, include_z=True)
-    return lines
+    return np.split(np.column_stack([xy, z]), np.flatnonzero(np.diff(edge)) + 1)
 
 
 def _far_heights(settings: Settings, forest: Forest, xy: Array) -> Array:
@@ -154,14 +161,16 @@ def _cut_up(
             heights.append(xyz[2])
         return number[tuple(xyz[:2])]
 
-    for labels, xyz, at in zip(edges[LABELS].to_numpy(), lines, map(sorted, cuts), strict=True):
+    for labels, uncut, xyz, at in zip(
+        edges[LABELS].to_numpy(), edges["whole"], lines, map(sorted, cuts), strict=True
+    ):
         if labels[0] == "public":
             public_class.update({tuple(xyz[k, :2]): labels[1] for k in at})
             for k in at:
                 if tuple(xyz[k, :2]) in exit_names or shapely.contains_xy(area, *xyz[k, :2]):
                     node(xyz[k])
             continue
-        whole = shapely.LineString(xyz)
+        whole = uncut if isinstance(uncut, shapely.LineString) else shapely.LineString(xyz)
         for first, last in pairwise(at):
             piece = shapely.LineString(xyz[first : last + 1])
             pieces.append((node(xyz[first]), node(xyz[last]), *labels, whole, piece))

@@ -28,7 +28,7 @@ class Ground:
         self.shape = (terrain.sizes["y"], terrain.sizes["x"])
         self.streams = stream_lines(terrain)
         self.zones = _zone_areas(design, forest.soils)
-        self.no_go = self._touched([] if forest.no_go is None else forest.no_go.geometry)
+        self.off_limits = self._touched([forest.off_limits])
 
         self.cells = np.empty((*self.shape, 4), np.float32)
         for layer, name in ((ELEVATION, "elevation_m"), (SLOPE, "slope_pct"), (ROUGHNESS, "roughness_m")):
@@ -39,7 +39,7 @@ class Ground:
         # Interpolating anywhere in a cell reads its eight neighbours.
         unknown = np.isnan(self.cells[..., ELEVATION])
         off_limits = ndimage.binary_dilation(unknown, np.ones((3, 3)), border_value=1)
-        off_limits |= self.no_go | ~self._touched([forest.area])
+        off_limits |= self.off_limits | ~self._touched([forest.area])
         is_river = self.streams["catchment_ha"] >= design.water.bridge_catchment_ha
         self._common = np.zeros(self.shape, np.uint8)
         for bit, mask in (
@@ -82,7 +82,8 @@ class Ground:
         return ndimage.map_coordinates(self.cells[..., layer], where, float, order=1, cval=np.nan)
 
     def _touched(self, geometries: gpd.GeoSeries | list[shapely.Geometry]) -> Array:
-        if not len(geometries):
+        geometries = [shape for shape in geometries if not shape.is_empty]
+        if not geometries:
             return np.zeros(self.shape, bool)
         west, south = self.origin - self.cell_m / 2
         transform = Affine(self.cell_m, 0, west, 0, self.cell_m, south)

@@ -7,12 +7,15 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 import shapely
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import dijkstra
 
 from skidway.model import Array
 from skidway.network.pairs import islands, linkable, nearest
 from skidway.network.router import Router
 
 BATCH = 50  # pairs in one thread's task
+SHORTCUTS = 16  # tried from each site
 RESCUE_ROUNDS = 5
 RESCUE_NEIGHBOURS = 48
 RESCUE_LONGEST = 12  # in grid spacings
@@ -57,6 +60,18 @@ class Linker:
             untried[chosen] = False
             found += self._route_all(pairs[chosen], longest_m[chosen], 1, lambda _: None)
         return found
+
+    def shortcuts(self, spurs: list[Link], on_road: Array, limit_m: float) -> list[Link]:
+        """Spurs straight to a road, for the sites that chains of `spurs` leave just beyond the skid limit."""
+        ends, lengths_m = ends_of(spurs), [spur.line.length for spur in spurs]
+        graph = coo_array((lengths_m, tuple(ends.T)), (len(self.xyz), len(self.xyz)))
+        skid_m = dijkstra(graph, False, on_road, min_only=True)
+        usable = linkable(self.nodes)
+        sites = np.flatnonzero((skid_m > limit_m) & usable & (self.nodes["kind"] == "site"))
+        pairs = nearest(self.xyz[:, :2], sites, on_road[usable[on_road]], SHORTCUTS, limit_m)
+        linked = set(map(frozenset, ends.tolist()))
+        pairs = pairs[np.array([frozenset(pair) not in linked for pair in pairs.tolist()], bool)]
+        return self._route_all(pairs, np.full(len(pairs), limit_m), 1, lambda _: None)
 
     def _apart_m(self, pairs: Array) -> Array:
         return np.hypot(*(self.xyz[pairs[:, 0], :2] - self.xyz[pairs[:, 1], :2]).T)

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 from skidway.inputs import Forest
 from skidway.model import Array
 from skidway.network.ground import AVOIDED, BARRED, SLOPE, STREAM_DISTANCE, Ground
+from skidway.network.must_build import SAME_SPOT_M
 from skidway.network.sites import Lattice, gather_timber, junctions
 
 GENTLE_PCT = 22.0  # a node on steeper ground looks for better
@@ -21,6 +22,7 @@ ROADSIDE, CROWDED = (
 PREFIXES = {"site": "S", "junction": "J", "exit": "E", "road": "R"}
 DEFAULTS = {"is_exit": False, "given": False, "exit_name": "", "road_class": "", "unreachable_reason": ""}
 IN_NO_GO = "inside a no-go area"
+ON_A_LAKE = "on a lake"
 OFF_THE_DEM = "the DEM has no elevation here"
 ON_BARRED_GROUND = "all the ground nearby is barred or too steep"
 
@@ -71,8 +73,8 @@ class Placer:
         spots = ground.centre_of(rows + south, columns + west)
         away = np.hypot(*(spots - xy).T) / reach_m
         score = np.where(away <= 1, drawback.ravel() + (200 if stay else 12) * away**2, np.inf)
-        if ground.no_go[window].any():  # Stay on this side of it.
-            side = ndimage.label(~ground.no_go[window])[0].ravel()
+        if ground.off_limits[window].any():  # Stay on this side of it.
+            side = ndimage.label(~ground.off_limits[window])[0].ravel()
             score[side != side[np.argmin(np.where(side > 0, away, np.inf))]] = np.inf
         best = np.argmin(score)
         if np.isinf(score[best]) or score[best] >= here:
@@ -93,6 +95,10 @@ def place_sites(placer: Placer, forest: Forest) -> tuple[pd.DataFrame, pd.DataFr
     placed = placer.place(xy, given)
     reason = np.where(np.isnan(ground.bilinear(xy)), OFF_THE_DEM, ON_BARRED_GROUND)
     reason = np.where(nodes["in_no_go"], IN_NO_GO, np.where(np.isnan(placed[:, 0]), reason, ""))
+    if forest.lakes is not None:
+        reason = np.where(
+            (reason != "") & shapely.intersects_xy(forest.lakes.union_all(), xy), ON_A_LAKE, reason
+        )
     placed[reason != ""] = xy[reason != ""]
     xy = np.where(given[:, None], xy, lattice.spots(nodes["square"].to_numpy().clip(0)))
     nodes = pd.DataFrame(
@@ -131,7 +137,9 @@ def combine(
     xy, spacing_m = nodes[["x", "y"]].to_numpy(float), ground.design.grid.spacing_m
     given, junction = nodes["given"].to_numpy(bool), (nodes["kind"] == "junction").to_numpy()
     usable = (nodes["unreachable_reason"] == "").to_numpy()
-    no_go = shapely.Polygon() if forest.no_go is None else forest.no_go.union_all()
+    off_limits = forest.off_limits
+    height_m = np.abs(nodes["z_m"].to_numpy(float) - ground.bilinear(xy))
+    at_ground_level = ~(height_m > ground.design.spur.max_cut_fill_m)  # so that spurs can reach it
 
     heir = np.arange(len(nodes))
     close = KDTree(xy).query_pairs(CROWDED * spacing_m, output_type="ndarray")
@@ -148,9 +156,12 @@ def combine(
         if junction[guest]:
             joins = (not junction[host] and (host < first_site or given[host])) or apart[k] < 1
         else:
-            joins = apart[k] <= (ROADSIDE * spacing_m if host < first_site and not given[guest] else 1)
-        if joins and not no_go.intersects(shapely.LineString(xy[[host, guest]])):
+            to_road = host < first_site and not given[guest] and at_ground_level[host]
+            joins = apart[k] <= (ROADSIDE * spacing_m if to_road else 1)
+        if joins and not off_limits.intersects(shapely.LineString(xy[[host, guest]])):
             heir[heir == guest] = host
+            if host < first_site and apart[k] <= SAME_SPOT_M:  # It keeps the grid node's neighbours.
+                nodes.loc[host, ["home_x", "home_y"]] = nodes.loc[guest, ["home_x", "home_y"]]
 
     kept = heir == np.arange(len(nodes))
     number = nodes[kept].groupby("kind").cumcount() + 1

@@ -17,9 +17,9 @@ def neighbour_pairs(nodes: pd.DataFrame, grid: Grid) -> Array:
     """Rows of nodes, lesser first. On the grid, 20 neighbours are the 5 x 5 block less corners and centre."""
     xy, usable = nodes[["x", "y"]].to_numpy(float), linkable(nodes)
     home = nodes[["home_x", "home_y"]].to_numpy(float)
-    on_grid = np.flatnonzero(usable & nodes["kind"].isin(["site", "junction"]))
+    on_grid = np.flatnonzero(usable & ~np.isnan(home[:, 0]))
     fixed = np.setdiff1d(np.flatnonzero(usable), on_grid)
-    named = fixed[nodes["exit_name"].to_numpy()[fixed] != ""]
+    named = np.flatnonzero(usable & (nodes["exit_name"] != ""))
     block = np.sort(np.hypot(*np.mgrid[-4:5, -4:5]).ravel())
     reach_m = 1.01 * grid.spacing_m * block[grid.neighbours]
     pairs = np.vstack(

@@ -90,19 +90,22 @@ class Router:
     ) -> shapely.LineString:
         """A drawn line with a design profile, ending on the ground unless heights are given.
 
-        If no profile keeps the limits, it gives up in turn the adverse grade, the cut and fill limit, and
-        the grade, each by no more than it must. Measuring the result shows by how much.
+        If no profile keeps the limits, it gives up the adverse grade, and then up to three times the cut
+        and fill limit. Beyond that it follows the ground and gives up the grade instead. Each goes by no
+        more than it must, and measuring the result shows by how much.
         """
         line = shapely.remove_repeated_points(shapely.force_2d(line), 1e-6)
         xy = shapely.get_coordinates(shapely.segmentize(line, self._chord_m))
         first, last = self.ground.bilinear(xy[[0, -1]])
         ends_z = (first if start_z is None else start_z, last if end_z is None else end_z)
         adverse, grade = self.limits.max_adverse_grade_pct / 100, self.limits.max_grade_pct / 100
-        overall = abs(ends_z[1] - ends_z[0]) / line.length / PROFILE_GRADE_SHARE**2
+        limit_m = self.limits.max_cut_fill_m
         grades = [(adverse, adverse), (adverse, grade), (grade, adverse), (grade, grade)]
-        tries = [(rise, fall, self.limits.max_cut_fill_m) for rise, fall in dict.fromkeys(grades)]
-        grade = max(grade, overall)
-        tries += [(grade, grade, self.limits.max_cut_fill_m * 1.1**k) for k in range(100)]
+        tries = [(rise, fall, limit_m) for rise, fall in dict.fromkeys(grades)]
+        tries += [(grade, grade, limit_m * 1.1**k) for k in range(1, 13)]
+        grade = max(grade, abs(ends_z[1] - ends_z[0]) / line.length / PROFILE_GRADE_SHARE**2)
+        tries += [(grade * 1.03**k, grade * 1.03**k, limit_m) for k in range(150)]
+        tries += [(grade * 1.2**k, grade * 1.2**k, limit_m * 1.2**k) for k in range(1, 50)]  # a rugged DEM
         for rise, fall, cut_fill_m in tries:
             if (z := self._heights(xy, ends_z, rise, fall, cut_fill_m)) is not None:
                 return shapely.LineString(np.column_stack([xy, z]))

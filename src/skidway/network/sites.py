@@ -12,6 +12,7 @@ from skidway.model import Array
 
 SLIVER = 0.25  # of a grid square: less timber than this joins a site next door, if there is one
 RIM_M = 200.0  # of the planning area, left without junctions
+_NOISE_M2 = 1e-3  # what rounding leaves of a stand in a lake that was cut out of it
 NO_GO = -1  # the region of timber inside a no-go area
 
 
@@ -55,7 +56,10 @@ def gather_timber(lattice: Lattice, forest: Forest) -> tuple[pd.DataFrame, pd.Da
     shapes, names = forest.stands.geometry.to_numpy(), forest.stands["stand"].to_numpy()
     no_go = shapely.Polygon() if forest.no_go is None else forest.no_go.union_all()
     spread = shapely.area(shapes) > 0
-    pieces = _pieces(lattice, shapes[spread], no_go)
+    if forest.lakes is not None:  # A stand's timber is on its dry ground, if it has any.
+        dry = shapely.difference(shapes, forest.lakes.union_all())
+        shapes = np.where(shapely.area(dry) > 0, dry, shapes)
+    pieces = _pieces(lattice, shapes[spread], forest.off_limits)
     pieces["stand"] = names[spread][pieces["stand"]]
     sites = _sites_of(lattice, pieces)
 
@@ -88,7 +92,7 @@ def junctions(lattice: Lattice, forest: Forest, sites: pd.DataFrame) -> pd.DataF
 
 
 def _pieces(lattice: Lattice, stands: Array, no_go: shapely.Geometry) -> gpd.GeoDataFrame:
-    """Stands cut by the squares and by no-go areas, so that no site gathers timber from across one."""
+    """Stands cut by the squares and by no-go areas and lakes, so that no site gathers timber across one."""
     stand, square = lattice.squares_over(stands)
     outlines = lattice.outlines(square)
     shapely.prepare([*stands, no_go])
@@ -100,7 +104,8 @@ def _pieces(lattice: Lattice, stands: Array, no_go: shapely.Geometry) -> gpd.Geo
         if not no_go.intersects(outlines[k]):
             rows.append((stand[k], square[k], 0, shapes[k]))
             continue
-        rows.append((stand[k], square[k], NO_GO, shapes[k] & no_go))
+        if (barred := shapes[k] & no_go).area > _NOISE_M2 or shapes[k].area <= _NOISE_M2:
+            rows.append((stand[k], square[k], NO_GO, barred))
         sides = shapely.get_parts(outlines[k] - no_go)
         rows += [(stand[k], square[k], region, shapes[k] & side) for region, side in enumerate(sides)]
     table = pd.DataFrame(rows, columns=["stand", "square", "region", "geometry"])

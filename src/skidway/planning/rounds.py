@@ -12,15 +12,15 @@ import xarray as xr
 
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
-from skidway.model import Array, Certificate, Network, Plan, Progress, SolveOptions, relative_gap
+from skidway.model import Array, AsRouted, Certificate, Network, Plan, Progress, SolveOptions, relative_gap
 from skidway.network import Candidates, price
 from skidway.network.ground import Ground
 from skidway.planning.enlarge import carried_over, enlarge
-from skidway.planning.layout import Layout
+from skidway.planning.layout import Layout, ways_used
 from skidway.planning.mends import Mender
-from skidway.solve import MipWriter, solve
+from skidway.solve import MipWriter, baseline_costs, solve
 from skidway.solve.clock import Clock
-from skidway.solve.endings import BY_CTRL_C, Ending, out_of_time, proved
+from skidway.solve.endings import BY_CTRL_C, NOTHING_TO_DELIVER, Ending, out_of_time, proved
 from skidway.solve.search import PROVED
 
 FIRST_GAP = 0.02  # The first plan only shows where to merge.
@@ -81,6 +81,7 @@ class _Rounds:
         self.options = options
         self.write_mip: MipWriter | None = None  # that of the last proof
         self.clock = Clock(options.time_limit_s, progress)
+        self.unmerged: Planned | None = None
         self.hurried = False  # whether the clock has cut any step short
 
     @cached_property
@@ -90,6 +91,7 @@ class _Rounds:
     def run(self, candidates: Candidates, network: Network) -> Planned:
         found = self._solve(network, max(self.options.gap, FIRST_GAP), SHARE)
         best, merged, first_s = Planned(candidates, network, found), None, found.seconds
+        self.unmerged = best
         for patience in PATIENCE:
             if self.clock.interrupted:
                 break
@@ -119,7 +121,7 @@ class _Rounds:
             self.clock.report(state.phase.replace("done", "plans"), state.cost, state.bound)
 
         options = replace(self.options, gap=gap, time_limit_s=max(share * self.clock.left_s, 1e-3))
-        plan = solve(network, options, relay, **more)
+        plan = solve(network, options, relay, with_baseline=False, **more)
         self.clock.interrupted |= plan.interrupted
         self.hurried |= plan.status == "time_limit"
         return plan
@@ -170,19 +172,42 @@ class _Rounds:
         gap = FIRST_GAP if math.isfinite(self.options.spur_capacity_m3) else PRICING_GAP
         limit_s = max(SHARE * self.clock.left_s, 1e-3)
         options = replace(self.options, formulation="strong", gap=gap, time_limit_s=limit_s)
-        plan = solve(chosen, options, start=np.ones(len(chosen.ways), bool))
+        plan = solve(chosen, options, start=np.ones(len(chosen.ways), bool), with_baseline=False)
         self.clock.interrupted |= plan.interrupted
         return replace(plan, unreachable=(*like.unreachable, *plan.unreachable))
 
     def finished(self, best: Planned) -> Planned:
         plan = replace(best.plan, **self._ending(best.plan)._asdict())
+        plan = replace(
+            plan,
+            baseline_costs=baseline_costs(best.network, plan, lambda: self.clock.interrupted),
+            as_routed=self._as_routed(plan),
+        )
         self.clock.report("done", plan.total_cost, plan.lower_bound)
         plan = replace(
             plan, options=self.options, seconds=self.clock.seconds, history=tuple(self.clock.history)
         )
         return best._replace(plan=plan)
 
+    def _as_routed(self, plan: Plan) -> AsRouted | None:
+        """The best plan and bound on the links as they were routed, to set beside the drivable plan."""
+        assert self.unmerged
+        network, first = self.unmerged.network, self.unmerged.plan
+        if plan is first or {site.node for site in plan.unreachable} != {
+            site.node for site in first.unreachable
+        }:
+            return None
+        if first.gap > self.options.gap and not self.clock.stopped():  # The first solve stopped early.
+            used = np.isin(np.arange(len(network.ways)), ways_used(network, first))
+            options = replace(
+                self.options, time_limit_s=max(min(self.clock.left_s, self.clock.seconds), 1e-3)
+            )
+            first = solve(network, options, start=used, tolls=first.certificate, with_baseline=False)
+        return AsRouted(first.total_cost, first.lower_bound)
+
     def _ending(self, plan: Plan) -> Ending:
+        if plan.delivers_nothing:
+            return NOTHING_TO_DELIVER
         if self.clock.interrupted:  # Even within the gap: the plan may not have been merged.
             return BY_CTRL_C
         if not (ending := proved(plan.gap, self.options)):

@@ -1,9 +1,12 @@
 """What a plan comes to, and what a reader should know about it, in plain words."""
 
+import math
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
 from skidway.audit.checks import plan_warnings
+from skidway.model import relative_gap
 from skidway.report.scenario import Scenario
 from skidway.report.text import count, gap_pct, money, number, volume
 
@@ -18,21 +21,45 @@ def headline(row: dict[str, Any]) -> str:
         )
         if km > 0
     ]
-    if not row["delivered_m3"] and row["total_m3"]:
+    if _delivers_nothing(row):
         return "No timber can reach an exit."
     work = " and ".join(works).capitalize() or "Build no new road"
     harvests = f" in each of {row['entries']} harvests" if row["entries"] > 1 else ""
     return f"{work} to bring out {volume(row['delivered_m3'])} of timber{harvests}."
 
 
+def _delivers_nothing(row: dict[str, Any]) -> bool:
+    return bool(row["unreachable_m3"]) and not row["delivered_m3"]
+
+
 def proof(row: dict[str, Any]) -> str:
+    if _delivers_nothing(row):
+        return "There is no plan: see the warning for the cause."
+    plans = f"No plan on this candidate network{', for the timber delivered,' * bool(row['unreachable_m3'])}"
     if row["status"] == "optimal" and row["gap"] < 1e-6:  # Merging links may have added to its cost.
-        return "No plan on this candidate network can be cheaper: this one is proved optimal."
-    return f"No plan on this candidate network can be more than {gap_pct(row['gap'])}% cheaper."
+        return f"{plans} can be cheaper: this one is proved optimal."
+    return f"{plans} can be more than {gap_pct(row['gap'])}% cheaper."
+
+
+def drivable(scenario: Scenario) -> str:
+    """All that merging links and easing turns added, and what is proved for the links as they were routed."""
+    plan, routed = scenario.plan, scenario.plan.as_routed
+    if (
+        not (routed and routed.total_cost)
+        or (added := plan.total_cost - routed.total_cost) < 5e-4 * plan.total_cost
+    ):
+        return ""
+    gap = gap_pct(relative_gap(plan.total_cost, routed.lower_bound))
+    return (
+        f"Making the plan drivable added {money(added, scenario.currency)}"
+        f" ({number(100 * added / routed.total_cost, 1)}%) to the best plan on the links as first routed."
+        f" No plan on those can be more than {gap}% cheaper."
+    )
 
 
 def saving(row: dict[str, Any]) -> str:
-    usual = "the usual method of least-cost paths to the nearest road"
+    usual = "the usual method of chaining least-cost paths, at its best"
+    usual += ", for the timber delivered" * bool(row["unreachable_m3"])
     if not row["baseline_cost"] > 0:  # It may be NaN.
         return ""
     saved = row["baseline_cost"] - row["total_cost"]
@@ -48,9 +75,13 @@ def warnings(scenario: Scenario) -> list[str]:
     found = []
     if plan.unreachable:
         lost_m3 = sum(site.volume_m3 for site in plan.unreachable)
+        by_reason = Counter[str]()
+        for site in plan.unreachable:
+            by_reason[site.reason] += math.ceil(site.volume_m3)
         found.append(
             f"{volume(lost_m3)} at {count(len(plan.unreachable), 'site')} ({lost_m3 / plan.total_m3:.1%} "
-            "of the timber) cannot reach an exit. It is left out of the plan and its costs."
+            "of the timber) cannot reach an exit. It is left out of the plan and its costs. "
+            f"{'The cause' if len(by_reason) == 1 else 'The main cause'}: {by_reason.most_common(1)[0][0]}."
         )
     if long_skids := int(sites["long_skid"].sum()):
         found.append(
@@ -68,5 +99,5 @@ def warnings(scenario: Scenario) -> list[str]:
             "The skid limit was kept by repairing the plan after the solve, which added "
             f"{money(plan.repair_cost, scenario.currency)}."
         )
-    reworded = plan_warnings(replace(plan, merge_cost=None), warn_skid_m)
+    reworded = plan_warnings(replace(plan, merge_cost=None, as_routed=None), warn_skid_m)
     return found + [warning for warning in scenario.checks["warnings"] if warning not in reworded]

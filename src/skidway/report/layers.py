@@ -13,7 +13,7 @@ import pandas as pd
 import pyogrio
 import shapely
 
-from skidway.files import atomic
+from skidway.files import atomic, refuse_if_open
 from skidway.model import Network, Plan
 from skidway.report.ledger import SITE_COSTS, Ledger, split_costs
 from skidway.report.qgis import style_table
@@ -36,6 +36,7 @@ _GEOMETRY_TYPES = {
     "streams": "MultiLineString",
     "existing_roads": "MultiLineString",
     "no_go": "MultiPolygon",
+    "lakes": "MultiPolygon",
 }
 _NOT_OF_ROADS = ["spur_construction_cost", "skidding_cost", "fords"]
 _NOT_OF_SPURS = ["road_construction_cost", "road_upgrade_cost", "trucking_cost", "culverts", "bridges"]
@@ -55,6 +56,7 @@ def write_layers(
 
     `flags` are the places that the checks found, as in checks.json.
     """
+    refuse_if_open([path])
     layers = _plan_layers(settings, forest, candidates, network, plan)
     if forest is not None and candidates is not None:
         layers |= _surroundings(forest, candidates)
@@ -193,6 +195,7 @@ def _surroundings(forest: Forest, candidates: Candidates) -> dict[str, pd.DataFr
     given = {
         "streams": (candidates.streams, ["catchment_ha"]),
         "no_go": (forest.no_go, []),
+        "lakes": (forest.lakes, ["is_mapped"]),
         "existing_roads": (forest.existing_roads, ["road_class", "public", "needs_upgrade"]),
     }
     return {

@@ -33,7 +33,7 @@ _FACTS = {
 
 
 def styles() -> dict[str, Any]:
-    colours = ("INK", "CONTOUR", "STAND", "STREAM", "NO_GO", "SPUR", "UNUSED_ROAD")
+    colours = ("INK", "CONTOUR", "STAND", "STREAM", "LAKE", "NO_GO", "SPUR", "UNUSED_ROAD")
     return {
         "colours": {name.lower(): getattr(palette, name) for name in colours},
         "marks": {kind: asdict(mark) for kind, mark in palette.MARKS.items()},
@@ -88,6 +88,7 @@ def surroundings(scenario: Scenario, bounds: Array, grain: float) -> dict[str, A
             for stand in stands.itertuples()
         ],
         "streams": near(scenario.layer("streams")),
+        "lakes": near(scenario.layer("lakes")),
         "no_go": near(scenario.layer("no_go")),
         "public": near(existing[public]),
         "existing": near(existing[~public]),

@@ -77,6 +77,7 @@ def _answer(scenario: Scenario) -> dict[str, Any]:
     return row | {
         "headline": findings.headline(row),
         "proof": findings.proof(row),
+        "drivable": findings.drivable(scenario),
         "saving": findings.saving(row),
         "warnings": findings.warnings(scenario),
     }

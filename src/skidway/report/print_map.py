@@ -40,6 +40,10 @@ _STYLE: dict[Any, Any] = {
     "lines.solid_capstyle": "round",
     "hatch.linewidth": 0.5,
 }
+_AREAS: dict[str, tuple[str, dict[str, Any]]] = {
+    "lakes": ("Lake", {"facecolor": palette.LAKE, "edgecolor": palette.STREAM, "zorder": 2}),
+    "no_go": ("No-go area", {"facecolor": "none", "edgecolor": palette.NO_GO, "hatch": "////"}),
+}
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
 
 
@@ -123,19 +127,13 @@ def _ground(axes: Axes, relief: Relief) -> list[Artist]:
 
 def _surroundings(axes: Axes, scenario: Scenario) -> list[Artist]:
     keys = []
-    stands, no_go = scenario.layer("stands"), scenario.layer("no_go")
-    if stands.area.any():
+    if (stands := scenario.layer("stands")).area.any():
         keys.append(_lines(axes, stands.geometry, "Stand", palette.STAND + "99", 0.8))
-    if len(no_go):
-        hatched: dict[str, Any] = {
-            "facecolor": "none",
-            "edgecolor": palette.NO_GO,
-            "hatch": "////",
-            "lw": 0.6,
-        }
-        rings = Outline.make_compound_path(*(Outline(ring, closed=True) for ring in outlines(no_go.geometry)))
-        axes.add_artist(PathPatch(rings, **hatched))
-        keys.append(Patch(label="No-go area", **hatched))
+    for name, (label, style) in _AREAS.items():
+        if len(areas := scenario.layer(name)):
+            rings = (Outline(ring, closed=True) for ring in outlines(areas.geometry.orient_polygons()))
+            axes.add_artist(PathPatch(Outline.make_compound_path(*rings), lw=0.6, **style))
+            keys.append(Patch(label=label, lw=0.6, **style))
     if len(streams := scenario.layer("streams")):
         keys.append(_lines(axes, streams.geometry, "Stream", palette.STREAM, 1.4))
     if len(existing := scenario.layer("existing_roads")):
@@ -242,6 +240,8 @@ def _panel(sheet: Figure, scenario: Scenario, keys: list[Artist], note: str) -> 
     paragraph(findings.headline(row), 8.5)
     per_m3 = f", or {money(row['cost_per_m3'], row['currency'], 2)} per m³" if row["delivered_m3"] else ""
     paragraph(f"Total cost {money(row['total_cost'], row['currency'])}{per_m3}. {findings.proof(row)}")
+    if drivable := findings.drivable(scenario):
+        paragraph(drivable, 6.5)
     cautions = findings.warnings(scenario)
     for caution in cautions if len(cautions) <= 3 else [*cautions[:2], "The report has further warnings."]:
         paragraph(

@@ -71,6 +71,8 @@ def _rules(name: str, layer: pd.DataFrame) -> list[Rule]:
             ]
         case "no_go":
             return [("No-go area", "", _area(palette.NO_GO, "b_diagonal"))]
+        case "lakes":
+            return [("Lake", "", _area(palette.LAKE, "solid"))]
         case "stands":
             points = len(layer) and shapely.get_dimensions(layer["geometry"]).max() == 0
             return [_mark("site")] if points else [("Stand", "", _area(palette.STAND, "no"))]

@@ -4,9 +4,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from skidway.errors import InputError
+from skidway.files import refuse_if_open
+from skidway.locks import locked
 from skidway.text import listing
 from skidway.workflow import slurm
 from skidway.workflow.layout import REPORTS, SCENARIO_FILES, scenario_files
@@ -50,22 +50,20 @@ def refuse_inputs_within(out: Path, inputs: Iterable[Path]) -> None:
 
 @contextmanager
 def claimed(out: Path, dry_run: bool = False) -> Iterator[None]:
-    """Hold the folder. The system frees the lock however the process ends, so none is ever left stale."""
+    """Hold the folder. However the process ends, there is nothing to unlock."""
     refuse_if_foreign(out)
     try:
         (out / STATE).mkdir(parents=True, exist_ok=True)
     except (PermissionError, NotADirectoryError) as error:
         raise InputError(f"{out}: cannot be written ({error.strerror}). Choose another with --out.") from None
-    lock = FileLock(out / STATE / "lock")
-    try:
-        lock.acquire(timeout=1)
-    except Timeout:
-        raise BlockingIOError(
-            f"{out}: another run is using this folder. Wait for it to end, or choose another with --out."
-        ) from None
-    try:
+    with locked(out / STATE / "lock", wait_s=1) as is_ours:
+        if not is_ours:
+            raise BlockingIOError(
+                f"{out}: another run is using this folder. Wait for it to end, or choose another with --out."
+            )
         if not dry_run:
             slurm.end_jobs(out)
+            refuse_if_open([*out.glob("scenarios/*/plan.gpkg"), *out.glob("forests/*/scenarios/*/plan.gpkg")])
         _clear_partial_files(out)
         if not (marker := out / RECORDS_BEGAN).exists():
             marker.parent.mkdir(exist_ok=True)
@@ -76,8 +74,6 @@ def claimed(out: Path, dry_run: bool = False) -> Iterator[None]:
             if not dry_run:
                 with suppress(BlockingIOError):  # The next run tries again, and says so if it cannot.
                     slurm.end_jobs(out)
-    finally:
-        lock.release()
 
 
 def _clear_partial_files(out: Path) -> None:

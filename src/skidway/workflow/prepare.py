@@ -38,7 +38,7 @@ def prepare(batch: Batch, out: Path, say: Callable[[str], None]) -> tuple[Order,
     forests: dict[str, dict[str, Case]] = {}
     recipes = Recipes(reader.code, {})
     failures = {name: Failure(str(error), bad_input=True) for name, error in batch.failures.items()}
-    notes = batch.notes
+    notes = [f"Note: {note}" for note in batch.notes]
     for name, scenarios in batch.forests.items():
         reader.notes.clear()
         say(f"Reading the inputs of {name}" if name else "Reading the inputs")
@@ -50,7 +50,7 @@ def prepare(batch: Batch, out: Path, say: Callable[[str], None]) -> tuple[Order,
             bad_input = isinstance(error, InputError)
             failures[name] = Failure(str(error) if bad_input else repr(error), bad_input)
             continue
-        notes += [f"Forest {name}: {note}" if name else note for note in reader.notes]
+        notes += [note.replace(": ", f": Forest {name}: ", 1) if name else note for note in reader.notes]
         forests[name] = {scenario: case for scenario, (case, _) in made.items()}
         recipes.cases[name] = {scenario: stages for scenario, (_, stages) in made.items()}
     if not forests:
@@ -61,7 +61,9 @@ def prepare(batch: Batch, out: Path, say: Callable[[str], None]) -> tuple[Order,
     drawn = {name: one.model_dump(mode="json", exclude_none=True) for name, one in batch.monte_carlo.items()}
     order = Order(str(batch.path), titles, batch.is_region, forests, code, failures, drawn)
     # Said now as well as at the end, which may be hours away.
-    notes += [f"Forest {name} is left out: {one.message.splitlines()[0]}" for name, one in failures.items()]
+    notes += [
+        f"Note: Forest {name} is left out: {one.message.splitlines()[0]}" for name, one in failures.items()
+    ]
     return order, recipes, notes
 
 
@@ -132,7 +134,7 @@ class _Reader:
         stage = f"stages/inputs/{key}.json"
         if key not in self._surveys:
             self._surveys[key] = survey(settings, self._out / stage)
-        self.notes |= dict.fromkeys(self._surveys[key].notes)
+        self.notes |= dict.fromkeys(self._surveys[key].remarks)
         return stage, self._surveys[key]
 
     def _hashes(self, settings: Settings) -> dict[str, str]:

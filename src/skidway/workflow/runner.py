@@ -12,6 +12,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from skidway.config.batch import Batch
+from skidway.cores import usable_cores
 from skidway.workflow import HOME, job
 from skidway.workflow.events import UNDER_RUNNER, Listener
 from skidway.workflow.failures import blame, snakemake_failure, with_disk_hint
@@ -32,7 +33,7 @@ def run(
     """Raises InputError before any job starts; what goes wrong later is in the outcome."""
     out = results_folder(batch, out)
     if cores or not any(arg.partition("=")[0] in _CHOOSE_CORES for arg in args):
-        args = ["--cores", str(cores or _usable_cores()), *args]
+        args = ["--cores", str(cores or usable_cores()), *args]
     args = ["--dry-run", *args] if dry_run else args
     with _working_folder(out, dry_run) as folder, claimed(folder, dry_run):
         order, recipes, notes = prepare(batch, folder, watcher.preparing)
@@ -56,10 +57,6 @@ def run(
 
 def results_folder(batch: Batch, out: Path | None) -> Path:
     return (out or batch.path.parent / "results").absolute()
-
-
-def _usable_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 @contextmanager
@@ -93,6 +90,8 @@ class _Session:
         path = self.out / (STATE / "dry-run.log" if self.dry_run else _LOG)
         path.parent.mkdir(exist_ok=True)
         where = ["--snakefile", str(HOME / "Snakefile"), "--directory", str(self.out)]
+        # Unless it is named, Snakemake prefers any `default` or `profiles/default` in the current folder.
+        where += ["--workflow-profile", str(HOME / "profiles" / "default" / "config.yaml")]
         with path.open("wb") as log:
             # Its own process group lets one signal reach every job. Its output, as for --dag, is the user's.
             process = subprocess.Popen(

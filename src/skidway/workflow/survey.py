@@ -26,7 +26,7 @@ _TIMBER = ("volume_m3", "cost_per_m3")
 class Survey:
     layers: dict[str, str]  # digest of each layer's geometry and labels
     timber: str  # digest of volumes and onward costs; of everything, for network tables
-    notes: list[str]
+    remarks: list[str]  # each under its heading, Note or Warning
     area_m2: float = 0.0
     bounds_m2: float = 0.0
     nodes: int = 0  # of network tables
@@ -40,7 +40,12 @@ def unscaled(settings: Settings) -> Settings:
 def reading_settings(settings: Settings) -> dict[str, Any]:
     """All that decides how the inputs are read."""
     sections = unscaled(settings).model_dump(include={"inputs", "stands", "exits", "existing_roads", "grid"})
-    return sections | {"zones": list(settings.zones), "standards": list(settings.standards)}
+    # These decide what is a lake, and which barriers are warned of.
+    barring = {name: [zone.allow_roads, zone.allow_spurs] for name, zone in settings.zones.items()}
+    slopes = [way.max_side_slope_pct for way in (settings.spur, settings.road)]
+    slopes += [standard.max_side_slope_pct for standard in settings.standards.values()]
+    sections["standards"] = list(settings.standards)
+    return sections | {"zones": barring, "slopes": slopes, "min_lake_ha": settings.water.min_lake_ha}
 
 
 def survey(settings: Settings, stage: Path) -> Survey:
@@ -71,7 +76,7 @@ def _of_forest(settings: Settings, stage: Path) -> Survey:
         priced = [column for column in _TIMBER if column in table]
         layers[name] = _table(table.drop(columns=priced).to_wkb(hex=True))
         timber[name] = _table(table[priced])
-    return Survey(layers, digest(timber), list(forest.notes), forest.area.area, forest.area.envelope.area)
+    return Survey(layers, digest(timber), forest.remarks, forest.area.area, forest.area.envelope.area)
 
 
 def _layers(forest: "Forest") -> dict[str, Any]:

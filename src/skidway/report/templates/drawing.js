@@ -107,6 +107,8 @@ function backdrop(view) {
   const stands = around.stands.map(([name, [x, y, room], rings]) => ({ name, at: [y, x], room, layer: L.polygon(all(rings), outline) }));
   const areas = stands.filter((stand) => stand.room);
   add("Stand", outline, areas.map((stand) => stand.layer), stands.map(({ name, at, room }) => ({ text: name, at, kind: "stand", room: 1.2 * room || 40 })));
+  const water = { color: colours.stream, weight: 1, fillColor: colours.lake, fillOpacity: 0.9, interactive: false };
+  add("Lake", water, around.lakes.length ? [L.polygon([all(around.lakes)], water)] : []);
   const barred = { color: colours.no_go, weight: 1, fillColor: hatching(colours.no_go), fillOpacity: 0.7, hatched: true, interactive: false };
   add("No-go area", barred, around.no_go.length ? [L.polygon([all(around.no_go)], { ...barred, fillRule: "nonzero" })] : []);
   for (const [label, lines, style] of [
