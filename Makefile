@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo install test test-faults test-install test-slurm lint bench paper pins
+.PHONY: demo install test test-faults test-install test-oldest test-slurm lint bench paper pins
 
 demo: install
 	$(BIN)/skidway demo
@@ -26,6 +26,19 @@ test-faults: install
 # A wheel and a git URL, each installed in a clean environment.
 test-install: install
 	$(BIN)/python -m pytest -m install
+
+# The tests again, with every library at the oldest version that pyproject.toml allows.
+# The Slurm plugin needs newer ones; `test-slurm` runs its oldest version.
+test-oldest: .venv-oldest/installed
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/kernels .venv-oldest/bin/python -m pytest -n 2 --dist loadgroup
+
+.venv-oldest/installed: pyproject.toml
+	$(PYTHON) -m venv .venv-oldest
+	sed -nE 's/.*"([a-z0-9-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > .venv-oldest/floors.txt
+	grep -E '^(hypothesis|playwright|pytest|pytest-xdist)==' envs/requirements.txt > .venv-oldest/tools.txt
+	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/floors.txt \
+		--requirement .venv-oldest/tools.txt --editable .
+	touch $@
 
 # Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
 test-slurm: install
