@@ -23,8 +23,8 @@ dependencies:
   - pillow>=11
   - pyarrow>=17
   - pydantic>=2.11
-  - pyogrio>=0.12
-  - pyproj>=3.7
+  - pyogrio>=0.13
+  - pyproj>=3.7.1
   - pyscipopt>=6.0
   - pyyaml>=6.0.1
   - rasterio>=1.4.3

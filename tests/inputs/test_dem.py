@@ -111,7 +111,8 @@ def test_several_bands_ask_which(project):
 
 
 def test_several_netcdf_variables_ask_which(project):
-    ground = project.dem(project.raster(), WHOLE).drop_attrs(deep=False).sortby("y")
+    ground = project.dem(project.raster(), WHOLE).sortby("y")
+    ground.attrs = {}
     both = xr.Dataset({"canopy": ground + 20, "ground": ground}).rio.write_crs(UTM)
     both.rio.write_coordinate_system().to_netcdf(project.folder / "two.nc")
     assert "canopy, ground" in refusal(project.dem, "two.nc")

@@ -40,7 +40,7 @@ def test_links_meet_at_one_height_and_ways_are_unique(hilly):
 
 def test_crossings_lie_on_their_links_and_streams(hilly):
     crossings, links = hilly.candidates.crossings, hilly.candidates.links
-    assert len(crossings) == links[["culverts", "bridges", "fords"]].sum(axis=None) > 20
+    assert len(crossings) == links[["culverts", "bridges", "fords"]].to_numpy().sum() > 20
     assert crossings.distance(links.geometry[crossings["link"]], align=False).max() < 1e-6
     assert crossings.distance(hilly.candidates.streams.union_all()).max() < 0.02
     assert links["longest_in_buffer_m"].max() <= 60
