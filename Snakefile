@@ -2,22 +2,29 @@
 
     snakemake --cores 2                                             the example, into results/
     snakemake --cores 2 --configfile my.yaml --config out=my/results
+
+Each rule's `digest` names the settings, data and code that it depends on. The rule runs again when their
+content changes, or the digest of the rule that it comes `after` does. `brief` tells a job whom it works for.
 """
 
 from snakemake.utils import min_version
 
-from skidway.workflow.folder import RECORDS_BEGAN
-from skidway.workflow.snakefile import Jobs, results_folder
+from skidway.workflow.snakefile import Jobs, is_module, results_folder
 
 min_version("9.27")
 
 
-workdir: results_folder(workflow, config)
+if not is_module(workflow):
+
+    workdir: results_folder(workflow, config)
 
 
-jobs = Jobs(workflow)
+jobs = Jobs(workflow, config)
 needs = jobs.resources
-LOGS = jobs.order.within("logs/")  # In a region, a forest's files are within forests/{forest}/.
+
+OUT = jobs.out  # Empty, unless this is a module of another workflow.
+FOREST = f"{OUT}{jobs.order.within('')}"  # In a region, forests/{forest}/.
+SCENARIO = f"{FOREST}scenarios/{{scenario}}/"
 
 
 wildcard_constraints:
@@ -29,8 +36,10 @@ wildcard_constraints:
 include: "rules/terrain.smk"
 include: "rules/network.smk"
 include: "rules/solve.smk"
+include: "rules/check.smk"
+include: "rules/export.smk"
 include: "rules/report.smk"
-include: "rules/audit.smk"
+include: "rules/manifest.smk"
 include: "rules/paper.smk"
 
 
@@ -42,7 +51,9 @@ if jobs.order.is_region:
 rule all:
     default_target: True
     input:
-        jobs.targets,
+        jobs.of_every_forest(*rules.report.output, *rules.manifest.output),
+        jobs.lost_results(rules.solve, rules.check, rules.export),
+        rules.region.output if jobs.order.is_region else [],
 
 
 onstart:

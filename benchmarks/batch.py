@@ -78,11 +78,15 @@ def regional_run(example: Path, forests: int, scenarios: int) -> None:
 
 def most_memory_share(out: Path) -> float:
     order, shares = Order.read(out), []
+    smallest = [
+        min((case for cases in order.forests.values() for case in cases.values()), key=lambda c: c.cells)
+    ]
     for path in out.glob("**/logs/*/*.tsv"):
         rule, forest = path.parent.name, path.parents[2].name
-        wildcards = {"forest": forest, "scenario": path.stem} if rule == "solve" else {"key": path.stem}
-        peak_mb = pd.read_csv(path, sep="\t")["max_rss"].max()
-        shares.append(peak_mb / Resources(order).mem_mb(rule)(wildcards, 1))
+        # A shared stage is named by its digest, so the smallest request of any forest stands for it.
+        cases = order.forests[forest].values() if rule == "solve" else smallest
+        needs = Resources(order, lambda _, cases=cases: next(iter(cases)), lambda: 0, lambda: 1)
+        shares.append(pd.read_csv(path, sep="\t")["max_rss"].max() / needs.mem_mb(rule)({}, 1))
     return max(shares)
 
 

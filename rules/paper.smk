@@ -1,6 +1,3 @@
-from skidway.workflow import HOME
-from skidway.workflow.digests import Code, digest
-
 PAPER_BATCHES = ["exits-1", "exits-2", "triggers-1", "triggers-0"]
 PAPER_BATCHES += [f"random-{seed}" for seed in range(1, 11)]
 
@@ -8,11 +5,11 @@ PAPER_BATCHES += [f"random-{seed}" for seed in range(1, 11)]
 rule paper_trials:
     """Solve one generated forest at several road factors."""
     output:
-        "paper/trials/{batch}.csv",
+        f"{OUT}paper/trials/{{batch}}.csv",
     params:
-        digest=lambda wildcards: digest(Code().of(HOME / "scripts/paper_trials.py")),
+        digest=jobs.depends_on_code("paper_trials", code=["*.py", "solve/", "paper/"]),
     log:
-        "logs/paper/{batch}.log",
+        f"{OUT}logs/paper/{{batch}}.log",
     conda:
         "../envs/skidway.yaml"
     resources:
@@ -25,13 +22,13 @@ rule paper_trials:
 rule paper:
     """Tables 1 to 4 of Najafi and Richards (2013), ours beside theirs."""
     input:
-        expand("paper/trials/{batch}.csv", batch=PAPER_BATCHES),
+        expand(f"{OUT}paper/trials/{{batch}}.csv", batch=PAPER_BATCHES),
     output:
-        "paper/tables.md",
+        f"{OUT}paper/tables.md",
     params:
-        digest=lambda wildcards: digest(Code().of(HOME / "scripts/paper_tables.py")),
+        digest=jobs.depends_on_code("paper_tables", code=["paper/"]),
     log:
-        "logs/paper/tables.log",
+        f"{OUT}logs/paper/tables.log",
     conda:
         "../envs/skidway.yaml"
     script:

@@ -1,15 +1,16 @@
 rule region:
     """Gather a region's forests in one table, one index page and one manifest."""
     input:
-        jobs.forest_files("summary.csv", "report.html", "manifest.json"),
+        jobs.of_every_forest(rules.report.output.summary, rules.report.output.page, *rules.manifest.output),
     output:
-        "summary.csv",
-        "index.html",
-        manifest="manifest.json",
+        summary=f"{OUT}summary.csv",
+        page=f"{OUT}index.html",
+        manifest=f"{OUT}manifest.json",
     params:
-        digest=jobs.digest("region"),
+        digest=jobs.depends_on("region", after="manifest", per="region"),
+        brief=jobs.brief,
     log:
-        "logs/region.log",
+        f"{OUT}logs/region.log",
     conda:
         "../envs/skidway.yaml"
     resources:

@@ -1,37 +1,18 @@
-rule export:
-    """Write a checked plan as GIS layers, a print map and GPS tracks."""
-    input:
-        jobs.after("solve", "check"),
-        forest=jobs.stage("forest"),
-        terrain=jobs.stage("terrain"),
-    output:
-        jobs.outputs("export"),
-    params:
-        digest=jobs.digest("export"),
-    log:
-        f"{LOGS}export/{{scenario}}.log",
-    conda:
-        "../envs/skidway.yaml"
-    resources:
-        mem_mb=needs.mem_mb("export"),
-        runtime=needs.runtime("export"),
-    script:
-        "../scripts/export.py"
-
-
 rule report:
     """Compare a forest's scenarios in a table, a workbook and a page."""
     input:
-        jobs.after_scenarios,
-        jobs.terrains,
+        jobs.of_every_scenario(rules.solve.output.plan, rules.check.output.checks, rules.export.output.layers),
+        jobs.every_terrain(rules.terrain.output.terrain),
     output:
-        summary=jobs.order.within("summary.csv"),
-        workbook=jobs.order.within("summary.xlsx"),
-        page=jobs.order.within("report.html"),
+        summary=f"{FOREST}summary.csv",
+        workbook=f"{FOREST}summary.xlsx",
+        page=f"{FOREST}report.html",
     params:
-        digest=jobs.digest("report"),
+        digest=jobs.depends_on("report", after="export", per="forest", code=["report/pages/"]),
+        brief=jobs.brief,
+        terrains=jobs.terrain_by_scenario(rules.terrain.output.terrain),
     log:
-        f"{LOGS}report.log",
+        f"{FOREST}logs/report.log",
     conda:
         "../envs/skidway.yaml"
     resources:

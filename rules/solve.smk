@@ -1,19 +1,37 @@
 rule solve:
     """Price the network for one scenario, and find its plan and a bound."""
     input:
-        RECORDS_BEGAN,
-        jobs.lost_candidates,
-        forest=jobs.stage("forest"),
-        terrain=jobs.stage("terrain"),
-        candidates=jobs.stage("candidates"),
+        jobs.records_began,
+        jobs.lost_tables(rules.network.output),
+        forest=jobs.cleaned_inputs,
+        terrain=jobs.shared("terrain", rules.terrain.output.terrain),
+        candidates=jobs.shared("network", rules.network.output.candidates),
     output:
-        jobs.outputs("solve"),
+        plan=f"{SCENARIO}plan.json",
+        tables=[f"{SCENARIO}flows.csv", f"{SCENARIO}skids.csv"],
+        proof=[f"{SCENARIO}certificate.npz", f"{SCENARIO}solver.log", f"{SCENARIO}model.mps"],
+        network=[f"{SCENARIO}network/nodes.csv", f"{SCENARIO}network/links.csv"],
+        candidates=jobs.on_terrain(
+            f"{SCENARIO}candidates/candidates.json",
+            *[f"{SCENARIO}candidates/{table}.parquet" for table in CANDIDATE_TABLES],
+        ),
     params:
-        digest=jobs.digest("solve"),
+        digest=jobs.depends_on(
+            "solve",
+            after="network",
+            settings=[
+                # All but those for reading the inputs or for the report, so that a new one solves again.
+                *("*", "!inputs.*", "!stands.*", "!exits.*", "!currency", "!title", "!spur.warn_skid_m"),
+                *("stands.volume_factor", "stands.volume_cv", "stands.volume_seed"),
+            ],
+            data=["the volumes or onward costs", "the network tables"],
+            code=["*.py", "config/", "inputs/", "network/", "solve/", "planning/", "workflow/solving.py"],
+        ),
+        brief=jobs.brief,
     log:
-        f"{LOGS}solve/{{scenario}}.log",
+        f"{FOREST}logs/solve/{{scenario}}.log",
     benchmark:
-        f"{LOGS}solve/{{scenario}}.tsv"
+        f"{FOREST}logs/solve/{{scenario}}.tsv"
     conda:
         "../envs/skidway.yaml"
     threads: needs.threads("solve")

@@ -1,13 +1,21 @@
 rule terrain:
     """Clip the DEM to the planning area, and find its slope and streams. Scenarios share it."""
     input:
-        forest=jobs.stage("forest"),
+        forest=jobs.cleaned_inputs,
     output:
-        terrain="stages/terrain/{key}.nc",
+        terrain=f"{OUT}stages/terrain/{{key}}.nc",
+    params:
+        digest=jobs.depends_on(
+            "terrain",
+            settings=["inputs.dem.*", "!inputs.dem.path", "grid.cell_m", "water.min_catchment_ha"],
+            data=["the DEM", "the crs", "the area", "the streams"],
+            code=["*.py", "config/", "inputs/", "terrain/"],
+        ),
+        brief=jobs.brief,
     log:
-        "logs/terrain/{key}.log",
+        f"{OUT}logs/terrain/{{key}}.log",
     benchmark:
-        "logs/terrain/{key}.tsv"
+        f"{OUT}logs/terrain/{{key}}.tsv"
     conda:
         "../envs/skidway.yaml"
     resources:

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from skidway.audit.checks import plan_faults, plan_warnings
-from skidway.audit.scenario import write_checks, write_settings
+from skidway.audit.plan.checks import plan_faults, plan_warnings
+from skidway.audit.records.scenario import write_checks, write_settings
 from skidway.errors import CheckError
 from skidway.inputs import read_network
 from skidway.store import read_plan
@@ -15,12 +15,12 @@ def main(job: Job) -> None:
     faults, warnings = plan_faults(network, plan), plan_warnings(plan, job.settings.spur.warn_skid_m)
     notes, flags = [], []
     if job.case.forest:
-        from skidway.audit.ground import survey
+        from skidway.audit.ground.checks import check_on_ground
         from skidway.inputs import load_forest
         from skidway.network import load_candidates
 
         forest, candidates = load_forest(Path(job.input.forest)), load_candidates(job.folder / "candidates")
-        found = survey(job.settings, forest, candidates, network, plan)
+        found = check_on_ground(job.settings, forest, candidates, network, plan)
         faults += map(str, found.faults)
         warnings += [*forest.warnings, *found.warnings]
         notes, flags = [*forest.notes, *candidates.notes], [vars(flag) for flag in found.flags]

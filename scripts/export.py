@@ -5,9 +5,9 @@ from pathlib import Path
 
 from skidway.inputs import load_forest, read_network, scale_volumes
 from skidway.network import load_candidates
-from skidway.report.gps import write_gps
-from skidway.report.layers import write_layers
-from skidway.report.print_map import write_print_map
+from skidway.report.exports.gps import write_gps
+from skidway.report.exports.layers import write_layers
+from skidway.report.exports.print_map import write_print_map
 from skidway.store import read_plan
 from skidway.workflow.job import Job, run
 

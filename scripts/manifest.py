@@ -2,22 +2,14 @@
 
 from pathlib import Path
 
-from skidway.audit.manifest import write_manifest
+from skidway.audit.records.manifest import write_manifest
 from skidway.workflow.job import Job, run
-from skidway.workflow.layout import REPORTS, SCENARIO_FILES, scenario_files
 
 
 def main(job: Job) -> None:
-    folders, cases = job.order.folders(job.wildcards), job.order.cases(job.wildcards)
-    path = Path(job.output.manifest)
-    outputs = [path.with_name(name) for name in REPORTS]
-    for name, case in cases.items():
-        files = [file for rule in SCENARIO_FILES for file in scenario_files(rule, bool(case.forest))]
-        outputs += [folders[name] / file for file in files]
-    recipes = {name: case.keys for name, case in cases.items()}
-    write_manifest(
-        path, folders, recipes, outputs, job.order.monte_carlo.get(job.wildcards.get("forest", ""))
-    )
+    folders, outputs = job.order.folders(job.forest, job.root), [*job.input.reports, *job.params.results]
+    draws = job.order.monte_carlo.get(job.forest)
+    write_manifest(Path(job.output.manifest), folders, job.params.recipes, map(Path, outputs), draws)
 
 
 run(main, globals())

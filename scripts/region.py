@@ -2,17 +2,20 @@
 
 from pathlib import Path
 
-from skidway.audit.manifest import write_region_manifest
-from skidway.report.region import write_region
+from skidway.audit.records.manifest import write_region_manifest
+from skidway.report.pages.region import write_region
 from skidway.workflow.job import Job, run
-from skidway.workflow.layout import REGION_FILES
 
 
 def main(job: Job) -> None:
-    forests = {name: Path(job.order.within("", name)) for name in job.order.forests}
+    forests = {name: job.root / job.order.within("", name) for name in job.order.forests}
     failures = {name: failure.message for name, failure in job.order.failures.items()}
-    write_region(forests, failures, Path(), title=job.order.titles[""])
-    outputs = [*map(Path, REGION_FILES), *(folder / "manifest.json" for folder in forests.values())]
+    write_region(forests, failures, job.root, title=job.order.titles[""])
+    outputs = [
+        Path(job.output.summary),
+        Path(job.output.page),
+        *(folder / "manifest.json" for folder in forests.values()),
+    ]
     write_region_manifest(Path(job.output.manifest), forests, failures, outputs)
 
 

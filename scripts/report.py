@@ -2,19 +2,18 @@
 
 from pathlib import Path
 
-from skidway.report.page import write_report
-from skidway.report.summary import write_summary
-from skidway.report.workbook import write_workbook
+from skidway.report.pages.page import write_report
+from skidway.report.tables.summary import write_summary
+from skidway.report.tables.workbook import write_workbook
 from skidway.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
-    folders = job.order.folders(job.wildcards)
-    cases = job.order.cases(job.wildcards)
-    terrains = {name: Path(case.terrain) for name, case in cases.items() if case.terrain}
+    folders = job.order.folders(job.forest, job.root)
+    terrains = {name: Path(file) for name, file in job.params.terrains.items()}
     write_summary(folders, Path(job.output.summary))
     write_workbook(folders, Path(job.output.workbook))
-    title = job.order.titles[job.wildcards.get("forest", "")]
+    title = job.order.titles[job.forest]
     write_report(folders, terrains, Path(job.output.page), title=title)
 
 

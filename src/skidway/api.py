@@ -9,7 +9,7 @@ from skidway.errors import CheckError, InputError
 if TYPE_CHECKING:
     from geopandas import GeoDataFrame
 
-    from skidway.audit.verify import Verification
+    from skidway.audit.results.verify import Verification
     from skidway.config.batch import Batch
     from skidway.model import Plan, Progress
     from skidway.workflow.outcome import Outcome
@@ -51,13 +51,13 @@ def solve_tables(
 ) -> "Plan":
     """Solve a folder of network tables and check the plan; write it into `out` if that is given.
 
-    `options` are the fields of `skidway.model.SolveOptions`. Repairs to the tables are added to `notes`.
+    `options` are the fields of `skidway.options.SolveOptions`. Repairs to the tables are added to `notes`.
     """
-    from skidway.audit.checks import plan_faults
-    from skidway.audit.solved import SolveFolder
+    from skidway.audit.plan.checks import plan_faults
+    from skidway.audit.records.solve_folder import SolveFolder
     from skidway.inputs import read_network
+    from skidway.options import checked_options
     from skidway.solve import solve
-    from skidway.workflow.options import checked_options
 
     rules = checked_options(**options)
     tables = read_network(network, notes)
@@ -72,7 +72,7 @@ def solve_tables(
 
 def verify(folder: Path | str) -> "Verification":
     """Re-check results as `skidway verify` does, raising CheckError with every fault if they fail."""
-    from skidway.audit import verify as audit
+    from skidway.audit.results import verify as audit
 
     found = audit.verify(Path(folder))
     if found.faults:

@@ -1,5 +1,7 @@
-"""Writing files whole or not at all."""
+"""Writing files whole or not at all, and hashing them."""
 
+import hashlib
+import json
 import os
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -31,3 +33,13 @@ def refuse_if_open(geopackages: Iterable[Path]) -> None:
     ]
     if faults:
         raise InputError(*faults)
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def write_json(path: Path, value: object, indent: int | None = 1) -> None:
+    with atomic(path) as scratch:
+        scratch.write_text(json.dumps(value, indent=indent) + "\n", encoding="utf-8")

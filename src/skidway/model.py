@@ -1,4 +1,4 @@
-"""The records that pass between stages: a costed network, the rules of a solve, and a plan."""
+"""The records that pass between stages: a costed network and a plan."""
 
 import math
 from dataclasses import dataclass, field
@@ -8,12 +8,16 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from skidway.modes import mode_of
+from skidway.options import SolveOptions as SolveOptions
+
 Array = NDArray[Any]
+Status = Literal["optimal", "gap_reached", "time_limit"]
 
 INTERRUPTED = "interrupted by Ctrl-C"  # Stored plans hold these words.
+WARN_SKID_M = 1000
 
-# One-off costs of a way, and the heading of each in a plan's cost breakdown.
-# `build_cost` goes under road_construction or spur_construction, by mode.
+# One-off costs of a way, and the heading of each in a plan's cost breakdown. `build_cost` has its mode's.
 EXTRA_FIXED_COSTS = {
     "upgrade_cost": "road_upgrade",
     "crossing_cost": "crossings",
@@ -43,7 +47,7 @@ class Network:
     """Candidate roads and spurs with their costs, before the road factor.
 
     nodes: `node` (text), `volume_m3`, `is_exit`, and the columns of NODE_DEFAULTS.
-    ways: a row for each way to join two nodes, unique by unordered pair, `mode` (road or spur) and
+    ways: a row for each way to join two nodes, unique by unordered pair, `mode` (of modes.MODES) and
         `standard` (empty for spurs): `from`, `to`, `mode`, `length_m`, `carry_per_m3` (trucking or
         skidding from > to), `carry_back_per_m3` (to > from; NaN bars either direction), and the
         columns of WAY_DEFAULTS. Costs are for the whole way and never negative.
@@ -59,22 +63,8 @@ class Network:
             table = getattr(self, name).reset_index(drop=True)
             absent = {column: value for column, value in defaults.items() if column not in table}
             object.__setattr__(self, name, table.assign(**absent))
-
-
-@dataclass(frozen=True)
-class SolveOptions:
-    """What a scenario asks of the solver."""
-
-    road_factor: float = 1.0  # scales every cost of road ways; not landings, spurs or onward costs
-    max_skid_m: float = math.inf
-    spur_capacity_m3: float = math.inf  # per spur and direction
-    gap: float = 0.01
-    time_limit_s: float = 300.0
-    threads: int | None = None  # all cores
-    formulation: Literal["strong", "paper"] = "strong"
-    triggers: bool = True  # the paper's equations 14-16
-    mip_solver: Literal["scip", "highs"] = "scip"  # for the paper's formulation
-    seed: int = 0
+        for mode in self.ways["mode"].unique():
+            mode_of(mode)
 
 
 @dataclass(frozen=True)
@@ -129,7 +119,7 @@ class Plan:
         spur_construction, landings, onward_haul and the headings of EXTRA_FIXED_COSTS.
     """
 
-    status: Literal["optimal", "gap_reached", "time_limit"]
+    status: Status
     costs: dict[str, float]
     lower_bound: float
     total_m3: float

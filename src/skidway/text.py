@@ -122,6 +122,10 @@ def _same_units(word: str, choice: str) -> bool:
     return not ours or not theirs or ours == theirs[: len(ours)]
 
 
+def plural(count: int) -> str:
+    return "" if count == 1 else "s"
+
+
 def listing(items: Iterable[object], most: int = 12) -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""

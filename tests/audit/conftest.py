@@ -1,6 +1,6 @@
 import pytest
 
-from skidway.audit.folders import FORMATS
+from skidway.audit.records.folders import FORMATS
 from tests.audit.stored import unpack
 
 

@@ -15,8 +15,8 @@ import yaml
 from shapely import LineString
 
 import skidway
-from skidway.audit.folders import FORMATS
-from skidway.audit.records import sha256
+from skidway.audit.records.folders import FORMATS
+from skidway.files import sha256
 from tests.workflow.projects import CRS, SOUTH, WEST, forest_project, write_tables
 
 ARCHIVES = Path(__file__).parent / "formats"

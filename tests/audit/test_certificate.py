@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 
-from skidway.audit.certificate import certified_bound
+from skidway.audit.plan.certificate import certified_bound
 from skidway.errors import CheckError
 from skidway.model import Certificate, Network, SolveOptions
 from skidway.solve import solve
@@ -177,7 +177,7 @@ def test_a_site_without_a_path_proves_nothing_unless_it_is_left_out():
 
 
 def test_verifying_loads_no_solver():
-    code = "import sys, skidway.audit.verify, skidway.audit.copies; print(*sys.modules)"
+    code = "import sys, skidway.audit.results.verify, skidway.audit.results.consistency; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
-    assert "skidway.audit.certificate" in loaded.split()
+    assert "skidway.audit.plan.certificate" in loaded.split()
     assert not {"skidway.solve", "pyscipopt", "highspy", "cvxpy"} & set(loaded.split())

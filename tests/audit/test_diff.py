@@ -3,7 +3,7 @@ import shutil
 import geopandas as gpd
 import pytest
 
-from skidway.audit.diff import diff
+from skidway.audit.results.diff import diff
 from skidway.errors import InputError
 from tests.audit.stored import edit_json
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import shapely
 
-from skidway.audit.ground import survey
+from skidway.audit.ground.checks import check_on_ground
 from skidway.config.loader import merge
 from skidway.config.settings import Settings
 from skidway.model import Network
@@ -34,7 +34,7 @@ def check(sound, config=None, links=None, network=None, **layers):
         merge(sound.land.settings.model_dump(exclude_unset=True), config or {})
     )
     candidates = sound.candidates if links is None else replace(sound.candidates, links=links)
-    return survey(
+    return check_on_ground(
         settings, replace(sound.land.forest, **layers), candidates, network or sound.network, sound.plan
     )
 
@@ -74,7 +74,7 @@ def test_the_adverse_grade_follows_the_load(sound, tmp_path):
     assert check(sound, config).faults == []
     land = make_land(tmp_path, hillside(0.05), config)
     uphill = draw(land, {"S": (300, 300), "E": (300, 600)}, [("spur", "E", "S")], {"S": 1.0})
-    assert "climb with the load of 5.0" in texts(Result(land, uphill, merge=False).survey().faults)
+    assert "climb with the load of 5.0" in texts(Result(land, uphill, merge=False).check_on_ground().faults)
 
 
 STRIP = shapely.box(200, 750, 400, 750.5)

@@ -1,7 +1,7 @@
 import pytest
 
 import skidway
-from skidway.audit.sweeps import draw_faults
+from skidway.audit.results.sweeps import draw_faults
 from tests.workflow.projects import table_project
 
 SWEEP = {"draws": 3, "seed": 7, "vary": {"road.cost_per_km": {"uniform": [8000, 24_000]}}}

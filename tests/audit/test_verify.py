@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 import skidway
-from skidway.audit.folders import FORMATS
-from skidway.audit.records import sha256
-from skidway.audit.verify import verify
+from skidway.audit.records.folders import FORMATS
+from skidway.audit.results.verify import verify
 from skidway.cli.audits import verify_results
 from skidway.errors import CheckError, InputError
+from skidway.files import sha256
 from skidway.model import Progress, Unreachable
 from skidway.store import read_plan, write_plan
 from tests.audit.stored import edit_csv, edit_json, refresh_manifests, unpack

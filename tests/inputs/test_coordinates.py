@@ -6,8 +6,8 @@ import pytest
 from affine import Affine
 from pyproj import CRS
 
-from skidway.inputs.crs import LONLAT, horizontal
-from skidway.inputs.datums import datum_doubt
+from skidway.inputs.coordinates.crs import LONLAT, horizontal
+from skidway.inputs.coordinates.datums import datum_doubt
 from tests.inputs.project import STANDS, UTM, X, Y, box, refusal, warned
 
 

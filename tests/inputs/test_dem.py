@@ -8,8 +8,8 @@ from affine import Affine
 from pyproj import Transformer
 
 from skidway.config import load_config
-from skidway.inputs import dem as dem_module
 from skidway.inputs import input_files, read_dem
+from skidway.inputs.raster import dem as dem_module
 from tests.inputs.project import GRID, UTM, X, Y, heights, noted, plane, refusal
 
 WHOLE = (X, Y, X + 1000, Y + 1000)

@@ -16,7 +16,7 @@ from skidway.inputs import (
     scale_volumes,
     write_forest,
 )
-from skidway.inputs.forest import LAYERS, Forest
+from skidway.inputs.forest.record import LAYERS, Forest
 from tests.inputs.project import STANDS, UTM, X, Y, box, heights, line, noted, point, refusal, volumes, warned
 
 ROADS = {"class_column": "class", "public": ["highway"], "needs_upgrade": 2}

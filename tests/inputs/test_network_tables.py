@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from skidway.inputs import read_network, write_network
-from skidway.inputs.numbers import parse
+from skidway.inputs.tables.numbers import parse
 from skidway.model import FIXED_COSTS, Network
 from tests.inputs.project import refusal
 
@@ -226,7 +226,7 @@ def test_plain_tables_are_written_plainly(tmp_path):
 
 
 def test_reading_tables_loads_no_gis_library():
-    code = "import sys, skidway.inputs.network_tables; print(*sys.modules)"
+    code = "import sys, skidway.inputs.tables.network; print(*sys.modules)"
     loaded = subprocess.run(
         [sys.executable, "-c", code], capture_output=True, text=True, check=True
     ).stdout.split()

@@ -72,6 +72,6 @@ def test_a_crs_given_as_a_link_is_asked_for_and_not_fetched(project, url):
 
 def test_proj_fetches_no_grids_even_where_it_is_set_to(monkeypatch):
     monkeypatch.setenv("PROJ_NETWORK", "ON")
-    ask = "import skidway.inputs.crs, pyproj.network; print(pyproj.network.is_network_enabled())"
+    ask = "import skidway.inputs.coordinates.crs, pyproj.network; print(pyproj.network.is_network_enabled())"
     assert subprocess.check_output([sys.executable, "-c", ask], text=True) == "False\n"
     assert not pyproj.network.is_network_enabled()

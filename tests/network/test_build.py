@@ -6,7 +6,7 @@ import pytest
 import shapely
 from geopandas.testing import assert_geodataframe_equal
 
-from skidway.audit.checks import plan_faults
+from skidway.audit.plan.checks import plan_faults
 from skidway.config import load_config
 from skidway.errors import InputError
 from skidway.inputs import read_forest

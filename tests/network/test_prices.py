@@ -1,12 +1,7 @@
 import numpy as np
 import pytest
 import shapely
-from pydantic import BaseModel
 
-from skidway.config.design import Design, ExistingRoadUse
-from skidway.config.loader import merge
-from skidway.config.settings import Settings
-from skidway.network import stage_settings
 from tests.network.land import hillside, layer, line, make_land
 
 
@@ -90,21 +85,3 @@ def test_each_standard_has_its_own_prices(tmp_path):
     assert per_km.groupby(ways["standard"]).mean().to_numpy() == pytest.approx(
         np.array([[9_000, 1], [30_000, 0.5]])
     )
-
-
-def leaves(value, path=()):
-    if not isinstance(value, dict | BaseModel):
-        return {path}
-    return {leaf for key, inner in dict(value).items() for leaf in leaves(inner, (*path, key))}
-
-
-def test_every_design_setting_belongs_to_one_stage_and_no_price_to_routing(land):
-    given = merge(land.settings.model_dump(exclude_unset=True), {"standards": {"main": {}}})
-    settings = Settings.model_validate(given)
-    terrain, network, prices = (leaves(read) for read in stage_settings(settings).values())
-    design = leaves({name: getattr(settings, name) for name in Design.model_fields})
-    design |= {("existing_roads", key) for key in ExistingRoadUse.model_fields}
-    for_the_solver = {("spur", "capacity_m3"), ("spur", "max_skid_m"), ("spur", "warn_skid_m")}
-    design.remove(("water", "min_lake_ha"))  # It is for reading the inputs, and reaches routing as a layer.
-    assert sorted([*terrain, *network, *prices, *for_the_solver]) == sorted(design)
-    assert not [path for path in terrain | network if "cost" in path[-1]]

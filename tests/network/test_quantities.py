@@ -4,7 +4,7 @@ import shapely
 from shapely.ops import substring
 
 from skidway.network.quantities import cross_section_m2, measure
-from skidway.network.router import Router
+from skidway.network.routing.router import Router
 from tests.network.land import hillside, layer, line, local, make_land, placed
 
 SUMMED = ["length_m", "climb_m", "descent_m", "cut_m3", "fill_m3", "earthwork_m3", "switchbacks", "culverts"]

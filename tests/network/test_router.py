@@ -6,7 +6,7 @@ import shapely
 
 from skidway.errors import InputError
 from skidway.network.quantities import measure
-from skidway.network.router import Router
+from skidway.network.routing.router import Router
 from tests.network.land import (
     flat,
     grades_pct,

@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from skidway.audit.checks import plan_faults
-from skidway.audit.ground import survey
+from skidway.audit.ground.checks import check_on_ground
+from skidway.audit.plan.checks import plan_faults
 from skidway.network import Candidates
 from skidway.network.build import stack
 from skidway.network.ground import SLOPE
 from skidway.network.quantities import measure
-from skidway.network.router import Router
-from skidway.planning.layout import ways_used
+from skidway.network.routing.router import Router
+from skidway.planning.merging.layout import ways_used
 from skidway.planning.rounds import plan_forest
 from tests.network.land import UTM, layer, line, placed
 
@@ -73,12 +73,12 @@ class Result:
         self.land, (self.candidates, self.network, self.plan) = land, planned
         self.used = gpd.GeoDataFrame(self.candidates.links.iloc[ways_used(self.network, self.plan)], crs=UTM)
 
-    def survey(self):
-        return survey(self.land.settings, self.land.forest, self.candidates, self.network, self.plan)
+    def check_on_ground(self):
+        return check_on_ground(self.land.settings, self.land.forest, self.candidates, self.network, self.plan)
 
     def flags(self):
         """The kinds of place that are flagged, once the plan has passed every check."""
-        found = self.survey()
+        found = self.check_on_ground()
         assert plan_faults(self.network, self.plan) == [] and found.faults == []
         return {flag.kind for flag in found.flags}
 

@@ -96,7 +96,7 @@ def test_spurs_stay_apart_and_are_flagged_where_one_could_not_carry_both_loads(t
     land = make_land(tmp_path, config={"spur": {"capacity_m3": 1500}})
     result = Result(land, side_by_side(land, "spur"))
     assert result.flags() == {"unmerged spurs"} and result.plan.delivered_m3 == 2000
-    (flag,) = result.survey().flags
+    (flag,) = result.check_on_ground().flags
     assert local(shapely.Point(flag.x, flag.y)).distance(line((600, 800), (600, 200))) < 5
 
 
@@ -135,7 +135,9 @@ def test_a_turn_with_no_room_is_flagged_at_its_place(tmp_path):
         no_go=layer([shapely.box(0, 0, 1200, 1200) - corridor]),
     )
     (flag,) = [
-        flag for flag in Result(land, draw(land, *HAIRPIN)).survey().flags if flag.kind == "sharp turn"
+        flag
+        for flag in Result(land, draw(land, *HAIRPIN)).check_on_ground().flags
+        if flag.kind == "sharp turn"
     ]
     assert (
         "too sharp" in flag.text

@@ -2,7 +2,7 @@ import shutil
 
 import pytest
 
-from skidway.report.page import write_report
+from skidway.report.pages.page import write_report
 from tests.report import hillside
 
 

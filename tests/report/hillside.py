@@ -19,13 +19,13 @@ import shapely
 import xarray as xr
 from pyproj import CRS
 
-from skidway.audit.checks import plan_faults, plan_warnings
-from skidway.audit.scenario import write_checks, write_settings
+from skidway.audit.plan.checks import plan_faults, plan_warnings
+from skidway.audit.records.scenario import write_checks, write_settings
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
 from skidway.model import Network, Plan, SolveOptions, Unreachable
 from skidway.network import Candidates
-from skidway.report.layers import write_layers
+from skidway.report.exports.layers import write_layers
 from skidway.store import write_plan
 
 UTM = CRS("EPSG:32617")

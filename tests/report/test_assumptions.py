@@ -1,5 +1,5 @@
 from skidway.config.design import Design
-from skidway.report.assumptions import assumptions, flat_settings
+from skidway.report.pages.assumptions import assumptions, flat_settings
 from skidway.report.scenario import Scenario
 from tests.report import hillside
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
-from skidway.report.corridors import find_corridors
+from skidway.report.pages.corridors import find_corridors
 
 
 def lengths_by_count(*scenarios):

@@ -6,8 +6,8 @@ import pytest
 import shapely
 from PIL import Image
 
-from skidway.report.gps import write_gps
-from skidway.report.print_map import draw_sheet, write_print_map
+from skidway.report.exports.gps import write_gps
+from skidway.report.exports.print_map import draw_sheet, write_print_map
 from skidway.report.relief import Relief
 from skidway.report.scenario import Scenario
 from tests.report import hillside

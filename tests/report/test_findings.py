@@ -3,7 +3,7 @@ from dataclasses import replace
 from skidway.model import AsRouted
 from skidway.report import findings
 from skidway.report.scenario import Scenario
-from skidway.report.summary import summarise
+from skidway.report.tables.summary import summarise
 from tests.report import hillside
 
 

@@ -3,24 +3,24 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
-from skidway.audit.checks import plan_faults
+from skidway.audit.plan.checks import plan_faults
 from skidway.model import Network
-from skidway.report.ledger import split_costs
+from skidway.report.tables.cost_allocation import allocate_costs
 from tests.report import hillside
 
 
 @pytest.mark.parametrize("name", ["base", "cheap"])
 def test_links_add_up_to_each_heading_and_sites_to_the_total(name):
     plan = hillside.plan(name)
-    ledger = split_costs(hillside.network(), plan)
+    allocation = allocate_costs(hillside.network(), plan)
     for heading, cost in plan.costs.items():
-        parts = ledger.exits["cost"] if heading == "onward_haul" else ledger.links[f"{heading}_cost"]
+        parts = allocation.exits["cost"] if heading == "onward_haul" else allocation.links[f"{heading}_cost"]
         assert parts.sum() == pytest.approx(cost), heading
-    assert ledger.sites["total_cost"].sum() == pytest.approx(plan.total_cost)
+    assert allocation.sites["total_cost"].sum() == pytest.approx(plan.total_cost)
 
 
 def test_a_site_pays_for_its_own_route_and_its_share_of_each_road():
-    site = split_costs(hillside.network(), hillside.plan("base")).sites.loc["F"]
+    site = allocate_costs(hillside.network(), hillside.plan("base")).sites.loc["F"]
     assert site["skidding_cost"] == pytest.approx(50 * (1.5 + 2.0))
     assert site["haul_cost"] == pytest.approx(50 * (0.6 + 0.3 + 0.3 + 2.0))
     assert site["construction_cost"] == pytest.approx(8000 * 50 / 450 + 1000 * 50 / 650)
@@ -55,12 +55,12 @@ def test_split_timber_forking_trucks_landings_and_idle_roads_are_all_charged_onc
         {"road_construction": 360, "spur_construction": 30, "landings": 16, "trucking": 50, "skidding": 280},
     )
     assert plan_faults(network, plan) == []
-    ledger = split_costs(network, plan)
-    assert ledger.exits["volume_m3"].to_dict() == {"X": 100, "Y": 20}
-    assert ledger.links["total_cost"].sum() + ledger.landings["cost"].sum() == pytest.approx(736)
+    allocation = allocate_costs(network, plan)
+    assert allocation.exits["volume_m3"].to_dict() == {"X": 100, "Y": 20}
+    assert allocation.links["total_cost"].sum() + allocation.landings["cost"].sum() == pytest.approx(736)
     # A quarter of what is loaded at L, and a sixth of all the timber.
-    assert ledger.sites.loc["T", "total_cost"] == pytest.approx(20 + (50 + 300 + 16) / 4 + 60 / 6)
-    assert ledger.sites["total_cost"].sum() == pytest.approx(736)
+    assert allocation.sites.loc["T", "total_cost"] == pytest.approx(20 + (50 + 300 + 16) / 4 + 60 / 6)
+    assert allocation.sites["total_cost"].sum() == pytest.approx(736)
 
 
 def test_a_spur_used_both_ways_is_one_link_and_is_built_once():
@@ -78,12 +78,12 @@ def test_a_spur_used_both_ways_is_one_link_and_is_built_once():
         [("PQY", 10, 200), ("QPX", 30, 200)],
         {"spur_construction": 80, "skidding": 80},
     )
-    ledger = split_costs(network, plan)
-    assert ledger.links.loc[0, ["from", "to", "volume_m3", "fixed_cost"]].tolist() == ["Q", "P", 40, 80]
-    assert ledger.sites["total_cost"].to_dict() == pytest.approx({"P": 40, "Q": 120})
+    allocation = allocate_costs(network, plan)
+    assert allocation.links.loc[0, ["from", "to", "volume_m3", "fixed_cost"]].tolist() == ["Q", "P", 40, 80]
+    assert allocation.sites["total_cost"].to_dict() == pytest.approx({"P": 40, "Q": 120})
 
 
 def test_a_plan_of_another_network_is_refused():
     network = hillside.network()
     with pytest.raises(ValueError, match="do not match"):
-        split_costs(replace(network, ways=network.ways[1:]), hillside.plan("base"))
+        allocate_costs(replace(network, ways=network.ways[1:]), hillside.plan("base"))

@@ -8,13 +8,13 @@ import pytest
 import shapely
 
 from skidway.model import Network, Unreachable
-from skidway.report import page as page_module
-from skidway.report.gps import write_gps
-from skidway.report.page import write_report
-from skidway.report.print_map import write_print_map
-from skidway.report.region import write_region
-from skidway.report.summary import write_summary
-from skidway.report.workbook import write_workbook
+from skidway.report.exports.gps import write_gps
+from skidway.report.exports.print_map import write_print_map
+from skidway.report.pages import page as page_module
+from skidway.report.pages.page import write_report
+from skidway.report.pages.region import write_region
+from skidway.report.tables.summary import write_summary
+from skidway.report.tables.workbook import write_workbook
 from tests.report import hillside
 
 

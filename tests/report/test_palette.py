@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from skidway.modes import MODES
 from skidway.report import palette
 
 # The usual projections of linear RGB onto what a dichromat sees.
@@ -26,7 +27,7 @@ def lab(colour, sight):
 def test_colours_that_appear_together_stay_apart(sight):
     roads = pd.DataFrame({"status": ["new", "new", "upgraded", "existing"], "standard": ["a", "b", "", ""]})
     lines = [colour for _, colour in palette.road_styles(roads, []).values()]
-    lines += [palette.SPUR, palette.STREAM, palette.UNUSED_ROAD]
+    lines += [MODES["spur"].colour, palette.STREAM, palette.UNUSED_ROAD]
     for colours in (
         lines,
         palette.FREQUENCIES,

@@ -1,6 +1,6 @@
 import pandas as pd
 
-from skidway.report.roads import name_roads
+from skidway.report.tables.road_names import name_roads
 
 
 def named(*links):

@@ -4,11 +4,11 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from skidway.report.page import write_report
-from skidway.report.region import write_region
-from skidway.report.summary import write_summary
-from skidway.report.sweeps import spreads
-from skidway.report.workbook import write_workbook
+from skidway.report.pages.page import write_report
+from skidway.report.pages.region import write_region
+from skidway.report.tables.summary import write_summary
+from skidway.report.tables.sweeps import spreads
+from skidway.report.tables.workbook import write_workbook
 from tests.report import hillside
 
 

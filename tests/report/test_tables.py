@@ -4,9 +4,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from skidway.report.summary import write_summary
+from skidway.report.tables.summary import write_summary
+from skidway.report.tables.workbook import write_workbook
 from skidway.report.text import gap_pct
-from skidway.report.workbook import write_workbook
 from tests.report import hillside
 
 

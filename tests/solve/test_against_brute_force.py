@@ -6,17 +6,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from skidway.audit.checks import plan_faults
+from skidway.audit.plan.checks import plan_faults
 from skidway.solve import solve
+from skidway.solve.bound.reduction import reduce
+from skidway.solve.bound.relaxation import Relaxation
 from skidway.solve.clock import Clock
-from skidway.solve.crew import Crew
+from skidway.solve.flows.assignment import complete, route
+from skidway.solve.flows.reach import stranded
+from skidway.solve.mip.strong import StrongModel
 from skidway.solve.problem import build_problem
-from skidway.solve.reach import stranded
-from skidway.solve.reduction import reduce
-from skidway.solve.relaxation import Relaxation
-from skidway.solve.routing import complete, route
-from skidway.solve.search import Start, StrongSearch
-from skidway.solve.strong import StrongModel
+from skidway.solve.strong_search import Start, StrongSearch
+from skidway.solve.thread_pool import ThreadPool
 from tests.solve.brute_force import optimum, random_case
 
 FEATURES = [
@@ -89,8 +89,8 @@ def test_reduction_keeps_the_optimum_whatever_the_tolls(seed, features, steps):
     if not len(problem.site):
         return
     best = optimum(network, options, network.nodes["node"][whole.site[lost]])
-    with Crew(1) as crew:
-        relaxation = Relaxation(problem, crew)
+    with ThreadPool(1) as pool:
+        relaxation = Relaxation(problem, pool)
         for _ in range(steps):
             relaxation.step()
         tolls = relaxation.tolls()
@@ -99,7 +99,7 @@ def test_reduction_keeps_the_optimum_whatever_the_tolls(seed, features, steps):
     model = StrongModel(
         problem, reduce(problem, tolls, best - tolls.bound, 10_000, whole=not problem.capacitated)
     )
-    outcome = model.mip.scip(Clock(60), 0.0, lambda cost, bound: None)
+    outcome = model.mip.run_scip(Clock(60), 0.0, lambda cost, bound: None)
     assert outcome.bound == pytest.approx(best, rel=1e-6, abs=1e-6)
     assert route(problem, model.used_arcs(outcome.values)).cost == pytest.approx(best, rel=1e-6, abs=1e-6)
 
@@ -116,8 +116,8 @@ def test_a_bound_proved_only_up_to_a_ceiling_goes_no_higher(seed, features, gap)
         return
     best = optimum(network, options, network.nodes["node"][whole.site[lost]])
     poor = complete(problem, np.ones(len(problem.tail), bool))
-    with Crew(1) as crew:
-        search = StrongSearch(options, Clock(60), crew, Start(poor))
+    with ThreadPool(1) as pool:
+        search = StrongSearch(options, Clock(60), pool, Start(poor))
         ceiling = max(search.tolls.bound, best * (1 - gap))
         slack = ceiling - search.tolls.bound
         search.prove(reduce(problem, search.tolls, slack, 10_000, whole=not problem.capacitated), ceiling)

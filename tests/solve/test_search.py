@@ -10,8 +10,8 @@ import pandas as pd
 import pyscipopt
 import pytest
 
-from skidway.audit.certificate import certified_bound
-from skidway.audit.checks import plan_faults
+from skidway.audit.plan.certificate import certified_bound
+from skidway.audit.plan.checks import plan_faults
 from skidway.inputs import read_network
 from skidway.model import Network, SolveOptions
 from skidway.paper.forests import monte_carlo_forest, study_forest

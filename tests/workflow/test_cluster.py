@@ -35,9 +35,8 @@ def test_other_names_are_let_through(tmp_path):
 def abandoned(tmp_path, monkeypatch):
     """The folder of a run on Slurm that was killed, seen from a machine without Slurm."""
     (out := tmp_path / "results").mkdir()
-    monkeypatch.chdir(out)
     monkeypatch.setenv("PATH", str(out))
-    RunRecorder().emit(logging.makeLogRecord({"msg": "SLURM run ID: 12ab-cd"}))
+    RunRecorder(out).emit(logging.makeLogRecord({"msg": "SLURM run ID: 12ab-cd"}))
     return out
 
 

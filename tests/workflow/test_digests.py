@@ -1,54 +1,72 @@
+"""What the rules say that they depend on is what they do depend on."""
+
+import itertools
+import re
+
 import pytest
 
+from skidway.config.keys import all_keys
+from skidway.config.settings import Settings
 from skidway.workflow import HOME
-from skidway.workflow.digests import Code, digest
+from skidway.workflow.digests import Dependencies, digest
+from tests.imports import all_imported
+
+STAGES = ["terrain", "network", "solve", "check", "export", "report", "manifest", "region"]
+KEYS = [".".join(key) for key in all_keys(Settings)]
+KEYS = [key for key in KEYS if not any(other.startswith(f"{key}.") for other in KEYS)]
+
+
+def declared(rule):
+    call = re.search(
+        r"(?s)digest=jobs\.(depends_on\(.*?\)),\n +brief=", (HOME / f"rules/{rule}.smk").read_text()
+    )
+    return eval(call[1], {"depends_on": lambda name, **given: Dependencies.of(**given)})
+
+
+RULES = {rule: declared(rule) for rule in STAGES}
+
+
+def first_user(has):
+    return next((rule for rule in STAGES if has(RULES[rule])), None)
 
 
 def test_the_order_of_keys_is_no_change():
     assert digest({"a": 1, "b": [2, 3]}) == digest({"b": [2, 3], "a": 1}) != digest({"a": 1, "b": [3, 2]})
 
 
-@pytest.mark.parametrize(
-    ("script", "expected"),
-    [
-        ("from lib.part import one", {"part/__init__.py", "part/first.py", "helper.py", "numpy"}),
-        ("from lib.part import second", {"part/second.py", "part/pages/page.html"}),
-        ("def f():\n    import lib.helper", {"helper.py", "numpy"}),
-        ("from lib.lazy import anything", {"lazy/__init__.py", "lazy/hidden.py"}),
-    ],
-)
-def test_a_script_depends_on_what_it_imports(tmp_path, script, expected):
-    files = {
-        "scripts/job.py": script,
-        "lib/helper.py": "import json, numpy",
-        "lib/part/__init__.py": "from lib.part.first import one\nfrom lib.part.second import two",
-        "lib/part/first.py": "def one():\n    from lib.helper import json",
-        "lib/part/second.py": 'two = "pages/page.html"',
-        "lib/part/pages/page.html": "",
-        "lib/lazy/__init__.py": "def __getattr__(name): ...",
-        "lib/lazy/hidden.py": "",
-    }
-    for name, text in files.items():
-        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
-        (tmp_path / name).write_text(text)
-    found = Code(tmp_path / "lib").of(tmp_path / "scripts/job.py")
-    assert {name.removeprefix("lib/") for name in found} == {"scripts/job.py", *expected}
+@pytest.mark.parametrize("rule", STAGES)
+def test_a_rule_or_one_before_it_names_all_the_code_that_its_script_imports(rule):
+    before = [RULES[name] for name in STAGES[: STAGES.index(rule) + 1]]
+    used = {file for file in all_imported(HOME / f"scripts/{rule}.py") if not file.startswith("workflow/")}
+    assert [file for file in sorted(used) if not any(one.has_code(file) for one in before)] == []
+    assert all(RULES[name].after == earlier for earlier, name in itertools.pairwise(STAGES))
 
 
 def test_code_reruns_its_own_stage_and_no_earlier_one():
-    code = Code()
-    stages = ["terrain", "network", "solve", "check", "export", "report"]
-    uses = {stage: code.of(HOME / "scripts" / f"{stage}.py") for stage in stages}
-    first_user = {
-        "skidway/terrain/surface.py": "terrain",
-        "skidway/network/router.py": "network",
-        "skidway/network/prices.py": "solve",
-        "skidway/solve/__init__.py": "solve",
-        "pyscipopt": "solve",
-        "skidway/audit/scenario.py": "check",
-        "skidway/report/gps.py": "export",
-        "skidway/report/templates/report.html": "report",
-        "skidway/cli/display.py": None,
+    expected = {
+        "terrain/surface.py": "terrain",
+        "network/routing/router.py": "network",
+        "network/prices.py": "solve",
+        "solve/__init__.py": "solve",
+        "audit/records/scenario.py": "check",
+        "report/exports/gps.py": "export",
+        "report/pages/templates/report.html": "report",
+        "cli/display.py": None,
     }
-    assert {file: next((s for s in stages if file in uses[s]), None) for file in first_user} == first_user
-    assert not [file for file in uses["check"] if file.startswith("skidway/solve/")]
+    assert {file: first_user(lambda rule, file=file: rule.has_code(file)) for file in expected} == expected
+
+
+def test_every_limit_reroutes_and_no_price_does():
+    stage = {key: first_user(lambda rule, key=key: rule.has_setting(key)) for key in KEYS}
+    for key in KEYS:
+        section, name = key.split(".")[0], key.split(".")[-1]
+        is_price = bool(re.search("cost|factor", name)) and section not in ("exits", "inputs")
+        is_limit = section in ("road", "standards", "spur", "zones") and not is_price
+        if is_price or section in ("landing", "economics", "solver") or name in ("max_skid_m", "capacity_m3"):
+            assert stage[key] == "solve", key
+        elif name in ("cell_m", "min_catchment_ha"):
+            assert stage[key] == "terrain", key
+        elif (is_limit or section in ("grid", "water")) and name not in ("warn_skid_m", "min_lake_ha"):
+            assert stage[key] == "network", key
+    assert [stage[key] for key in ("title", "currency", "spur.warn_skid_m")] == ["check"] * 3
+    assert None not in stage.values()

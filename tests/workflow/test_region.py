@@ -1,7 +1,7 @@
 import pandas as pd
 import pytest
 
-from skidway.audit.verify import verify
+from skidway.audit.results.verify import verify
 from tests.audit.stored import edit_json
 from tests.workflow.projects import CHEAP, block_solve, read_json, skidway, write_config, write_tables
 

@@ -10,6 +10,7 @@ import pytest
 
 import skidway
 from skidway.workflow import HOME, PACKAGE
+from skidway.workflow.folder import refuse_if_foreign
 from tests.workflow import projects
 from tests.workflow.projects import read_json, write_config, write_dem, write_stands
 
@@ -66,7 +67,18 @@ def test_the_manifest_has_the_hash_of_every_input_and_result(planned_once):
     assert scenario["stop_reason"].startswith("proved") and scenario["seeds"]["solver.seed"] == 0
 
 
-def test_nothing_runs_after_moving_touching_and_rewording(project):
+def test_a_first_run_would_replace_no_file_with_the_name_of_a_result(planned_once, tmp_path):
+    for number, name in enumerate(read_json(planned_once.folder / "manifest.json")["outputs"]):
+        (mine := tmp_path / str(number) / name).parent.mkdir(parents=True)
+        mine.touch()
+        with pytest.raises(skidway.InputError, match="no run wrote"):
+            refuse_if_foreign(tmp_path / str(number))
+
+
+def test_nothing_runs_after_moving_touching_and_rewording(project, monkeypatch):
+    (project / "profiles/default").mkdir(parents=True)  # Another workflow's, in the current folder.
+    (project / "profiles/default/config.yaml").write_text("forceall: true\n")
+    monkeypatch.chdir(project)
     config = project / "config.yaml"
     config.write_text("# A comment\n" + config.read_text().replace("0.4", "0.40"))
     (project / "results/scenarios/base/plan.json").touch()
@@ -119,12 +131,12 @@ def test_changed_code_runs_the_stages_that_use_it(project, tmp_path):
     for name in ("rules", "scripts", "envs", "profiles"):
         shutil.copytree(HOME / name, checkout / name, copy_function=shutil.copy)
     shutil.copy(HOME / "Snakefile", checkout)
-    with (checkout / "src/skidway/audit/scenario.py").open("a") as file:
+    with (checkout / "src/skidway/audit/records/scenario.py").open("a") as file:
         file.write("STRICTER = True\n")
     environment = os.environ | {"PYTHONPATH": str(checkout / "src")}
     said = projects.skidway("run", project / "config.yaml", "--dry-run", env=environment).stdout
     assert said.startswith("6 jobs would run") and "solve" not in said
-    assert said.count("skidway/audit/scenario.py changed") == 2
+    assert said.count("skidway/audit/records/scenario.py changed") == 2
 
 
 def test_a_lost_result_is_made_again(project):

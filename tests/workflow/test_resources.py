@@ -9,7 +9,8 @@ BASE = {"scenario": "base"}
 
 def needs(nodes=300, time_limit_s=300, scenarios=("base",), local_cores=0):
     case = Case({}, {}, {}, [], None, {}, nodes, 1000 * nodes, time_limit_s)
-    return Resources(Order("", {}, False, {"": dict.fromkeys(scenarios, case)}, {}), local_cores)
+    order = Order("", {}, False, {"": dict.fromkeys(scenarios, case)}, {}, {}, {})
+    return Resources(order, lambda wildcards: case, lambda: local_cores, lambda: 1)
 
 
 def test_larger_problems_and_retries_ask_for_more():

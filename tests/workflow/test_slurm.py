@@ -27,8 +27,8 @@ EAGER += ["--latency-wait", 5]
 
 
 def submitted():
-    """The state, memory and time limit of each job so far."""
-    listing = ["squeue", "--states=all", "--noheader", "--sort=i", "--format=%T %m %l"]
+    """The state, memory, time limit and cores of each job so far."""
+    listing = ["squeue", "--states=all", "--noheader", "--sort=i", "--format=%T %m %l %C"]
     return [line.split() for line in subprocess.check_output(listing, text=True).splitlines()]
 
 
@@ -51,13 +51,14 @@ def test_a_region_gets_the_same_plans_as_on_one_machine(tmp_path):
     before = len(submitted())
 
     out = tmp_path / "the $HOME `true` forêt"  # No shell may make anything of it.
-    done = on_slurm(config, out)
+    done = on_slurm(config, out, "--jobs", 8, "--cores", 8)  # Equal numbers do not make it a local run.
 
     assert done.returncode == 0, done.stderr
     assert len(plans(tmp_path / "local")) == 2
     assert plans(out) == plans(tmp_path / "local")
     assert read_json(out / "manifest.json")["forests"] == {"hill": "forests/hill"}
-    _, memories, limits = zip(*submitted()[before:], strict=True)
+    _, memories, limits, cores = zip(*submitted()[before:], strict=True)
+    assert max(map(int, cores)) <= 2, "small jobs do not share out the cores of a whole cluster"
     assert 4 < len(memories) < 11, "the small ones of the 11 jobs are grouped"
     assert len(set(memories)) > 2 and "UNLIMITED" not in limits
     assert "Nothing to do" in skidway("run", config, "--out", out).stdout
@@ -70,7 +71,7 @@ def test_a_job_that_fails_is_tried_again_with_twice_the_memory(tmp_path):
     done = on_slurm(config, tmp_path / "results")
 
     assert done.returncode == 1 and "IsADirectoryError" in done.stderr
-    first, second, third = (int(memory.removesuffix("M")) for _, memory, _ in submitted()[before:])
+    first, second, third = (int(memory.removesuffix("M")) for _, memory, *_ in submitted()[before:])
     assert (second, third) == (2 * first, 4 * first)
 
 

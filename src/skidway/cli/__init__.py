@@ -4,12 +4,14 @@ import errno
 import io
 import sys
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 import click
 
 from skidway.errors import CheckError, InputError
+from skidway.options import Formulation, MipSolver, SolveOptions
 
+_USUAL = SolveOptions()
 _PATH = click.Path(path_type=Path, readable=False)  # The library says better what is wrong with a path.
 _cores = click.option(
     "--cores", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]"
@@ -91,21 +93,27 @@ def run(**options: Any) -> None:
 @app.command()
 @click.argument("network", metavar="NETWORK_DIR", type=_PATH)
 @click.option("--out", type=_PATH, metavar="DIR", required=True, help="Where to write the plan.")
-@click.option("--road-factor", default=1.0, help="Scales road construction, trucking and maintenance.")
+@click.option(
+    "--road-factor", default=_USUAL.road_factor, help="Scales road construction, trucking and maintenance."
+)
 @click.option("--max-skid-m", type=float, help="Hard limit on any site's skidding distance.")
 @click.option("--spur-capacity-m3", type=float, help="Most timber on a spur in one direction.")
-@click.option("--gap", default=0.01, help="Stop when proved within this fraction of the optimum.")
-@click.option("--time-limit", "time_limit_s", default=300.0, help="Seconds for the whole solve.")
+@click.option("--gap", default=_USUAL.gap, help="Stop when proved within this fraction of the optimum.")
+@click.option(
+    "--time-limit", "time_limit_s", default=_USUAL.time_limit_s, help="Seconds for the whole solve."
+)
 @click.option("--threads", type=int, help="Threads to use.  [default: all cores]")
 @click.option(
     "--formulation",
-    type=click.Choice(["strong", "paper"]),
-    default="strong",
+    type=click.Choice(get_args(Formulation)),
+    default=_USUAL.formulation,
     help="`paper` is the published model: the same optimum, proved far more slowly.",
 )
-@click.option("--triggers/--no-triggers", default=True, help="Give `paper` its equations 14-16.")
-@click.option("--mip-solver", type=click.Choice(["scip", "highs"]), default="scip", help="Solves `paper`.")
-@click.option("--seed", default=0, help="Seed of the search for plans.")
+@click.option("--triggers/--no-triggers", default=_USUAL.triggers, help="Give `paper` its equations 14-16.")
+@click.option(
+    "--mip-solver", type=click.Choice(get_args(MipSolver)), default=_USUAL.mip_solver, help="Solves `paper`."
+)
+@click.option("--seed", default=_USUAL.seed, help="Seed of the search for plans.")
 def solve(network: Path, out: Path, **options: Any) -> None:
     """Solve network tables; no terrain is needed.
 

@@ -4,13 +4,14 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from skidway.errors import CheckError
+from skidway.text import plural
 
 if TYPE_CHECKING:
-    from skidway.audit.claims import Proof
+    from skidway.audit.plan.claims import Proof
 
 
 def verify_results(folder: Path) -> None:
-    from skidway.audit.verify import verify
+    from skidway.audit.results.verify import verify
 
     found = verify(folder, _show_proof)
     for note in found.notes:
@@ -18,7 +19,7 @@ def verify_results(folder: Path) -> None:
     if found.faults:
         raise CheckError("\n".join([*found.faults, f"{folder} FAILS verification."]))
     trusted = sum(bool(proof.solver) for proof in found.proofs.values())
-    plans = f"{len(found.proofs):,} plan{'s' * (len(found.proofs) != 1)}"
+    plans = f"{len(found.proofs):,} plan{plural(len(found.proofs))}"
     bounds = f"A MIP solver is trusted for part of {trusted:,}." if trusted else "No bound rests on SCIP."
     print(f"Verified: {found.files_hashed:,} hashes; feasibility, costs and bound of {plans}. {bounds}")
 
@@ -37,7 +38,7 @@ def _show_proof(name: str, proof: "Proof") -> None:
 
 
 def diff_results(a: Path, b: Path) -> None:
-    from skidway.audit.diff import diff
+    from skidway.audit.results.diff import diff
 
     lines = diff(a, b)
     print(f"From {a} to {b}:" if lines else "No change in inputs, settings, cost or roads.", *lines, sep="\n")

@@ -7,15 +7,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
 
-from skidway.audit.checks import plan_warnings
-from skidway.model import Plan, Progress
+from skidway.audit.plan.checks import plan_warnings
+from skidway.model import WARN_SKID_M, Plan, Progress
 from skidway.workflow.outcome import JobRun, Outcome, Watcher
 from skidway.workflow.solving import in_words
 
 if TYPE_CHECKING:
     from rich.live import Live
 
-_WARN_SKID_M = 1000.0  # as in a config that does not say
 _MOST_ROWS = 40
 _NOTHING = "NOTHING DELIVERED"
 
@@ -96,11 +95,14 @@ class RunDisplay(_Status, Watcher):
         lines = [
             f"  {job.label}, {now - job.began:.0f} s: {said or 'working'}" for job, said in statuses.items()
         ]
+        if len(lines) > 10:
+            lines[10:] = [f"  and {len(lines) - 10} more jobs"]
         if lines:
-            self.show(lines[:10] + [f"  and {len(lines) - 10} more jobs"] * (len(lines) > 10))
+            self.show(lines)
 
     def ended(self, job: JobRun) -> None:
-        self._done += job.status == "done"
+        if job.status == "done":
+            self._done += 1
         self.tell(f"[{self._done}/{self._due}] {job.label}: {job.status} in {job.seconds:.1f} s")
 
     def stopping(self) -> None:
@@ -114,9 +116,10 @@ def show_plan(plan: Plan, folder: Path) -> None:
     show_table([*costs, totals[0], *repair, totals[1], ("gap", f"{plan.gap:.3%}")])
     delivered = f"{plan.delivered_m3:,.0f} of {plan.total_m3:,.0f} m3 delivered"
     status = _NOTHING if plan.delivers_nothing else plan.status
-    scope = " Cost and bound are for the timber delivered." * (bool(plan.unreachable) and status != _NOTHING)
-    print(f"{status} in {plan.seconds:.1f} s: {delivered}.{scope}")
-    for warning in plan_warnings(plan, _WARN_SKID_M):
+    print(f"{status} in {plan.seconds:.1f} s: {delivered}.")
+    if plan.unreachable and not plan.delivers_nothing:
+        print("Cost and bound are for the timber delivered.")
+    for warning in plan_warnings(plan, WARN_SKID_M):
         print(f"Warning: {warning}")
     print(f"Plan: {folder / 'plan.json'}")
 

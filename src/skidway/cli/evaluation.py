@@ -7,22 +7,21 @@ from typing import Any
 
 import xarray as xr
 
-from skidway.audit.checks import plan_warnings
-from skidway.audit.gaps import gaps
-from skidway.audit.ground import survey
-from skidway.audit.records import write_json
-from skidway.audit.works import Flag, idle_roads, works_of
+from skidway.audit.ground.checks import check_on_ground
+from skidway.audit.ground.gaps import gaps
+from skidway.audit.ground.plan_lines import Flag, idle_roads, plan_lines_of
+from skidway.audit.plan.checks import plan_warnings
 from skidway.cli.display import SolveDisplay, show_table
 from skidway.config.batch import load_batch
 from skidway.config.settings import Settings
 from skidway.errors import CheckError, InputError
-from skidway.files import refuse_if_open
+from skidway.files import refuse_if_open, write_json
 from skidway.inputs import Forest, read_forest
 from skidway.model import Plan
 from skidway.network import build_candidates, price
-from skidway.planning.drawn_lines import with_proposal
-from skidway.planning.proposal import Comparison, Priced, compare, price_proposal
-from skidway.report.layers import write_layers
+from skidway.planning.proposals.drawn_lines import with_proposal
+from skidway.planning.proposals.pricing import Comparison, Priced, compare, price_proposal
+from skidway.report.exports.layers import write_layers
 from skidway.terrain import build_terrain
 from skidway.text import listing
 
@@ -61,11 +60,11 @@ def evaluate_proposal(
     with SolveDisplay() as display:
         display.notes += forest.notes
         priced, comparison = _solved(settings, own, forest, terrain, cores, price_only, display)
-    found = survey(settings, forest, priced.candidates, priced.network, priced.plan)
+    found = check_on_ground(settings, forest, priced.candidates, priced.network, priced.plan)
     if found.faults:
         raise CheckError("\n".join(["The priced proposal fails its checks:", *map(str, found.faults)]))
     flags = gaps(forest, priced.candidates, settings.existing_roads.snap_m)
-    flags += idle_roads(works_of(settings, priced.candidates, priced.network, priced.plan))
+    flags += idle_roads(plan_lines_of(settings, priced.candidates, priced.network, priced.plan))
     # Spurs are the solver's, not the planner's, and are left unmerged in both plans alike.
     flags += [flag for flag in found.flags if flag.kind != "unmerged spurs"]
     record = _record(settings, forest, priced.plan, comparison, flags) | {"scenario": scenario}

@@ -9,7 +9,10 @@ from skidway.config.batch import load_batch
 from skidway.config.settings import Settings
 from skidway.errors import InputError
 from skidway.files import atomic
-from skidway.text import listing
+from skidway.modes import (
+    MODES,
+)
+from skidway.text import listing, plural
 
 
 def start_project(folder: Path) -> None:
@@ -26,7 +29,7 @@ def start_project(folder: Path) -> None:
 
 
 def check_project(config: Path) -> None:
-    from skidway.workflow.survey import reading_settings
+    from skidway.workflow.input_stage import reading_settings
 
     batch = load_batch(config)
     faults = [f"Forest {name}: {error}" for name, error in batch.failures.items()]
@@ -49,7 +52,7 @@ def check_project(config: Path) -> None:
     if faults:
         raise InputError(*dict.fromkeys(faults))
     print(
-        f"No faults found, but see the {warnings} warning{'s' * (warnings > 1)}."
+        f"No faults found, but see the {warnings} warning{plural(warnings)}."
         if warnings
         else "No faults found."
     )
@@ -67,7 +70,7 @@ def _understood(settings: Settings) -> list[str]:
     sites, exits = (nodes["volume_m3"] > 0).sum(), nodes["is_exit"].sum()
     return [
         f"Nodes: {len(nodes):,}, of which {sites:,} are sites and {exits:,} exits",
-        f"Links: {(modes == 'road').sum():,} possible roads and {(modes == 'spur').sum():,} possible spurs",
+        f"Links: {' and '.join(f'{(modes == mode).sum():,} possible {mode}s' for mode in MODES)}",
         f"Volume: {nodes['volume_m3'].sum():,.0f} m3",
         *(f"Note: {note}" for note in notes),
     ]

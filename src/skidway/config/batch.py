@@ -50,7 +50,12 @@ def load_batch(path: Path, overrides: Mapping[str, Any] | None = None) -> Batch:
     path = path.absolute()
     if (inside := path / "config.yaml").is_file():
         raise InputError(f"{path}: is a folder. Give the config itself: {inside}")
-    shared = merge(read_yaml(path), overrides or {})
+    return batch_of(merge(read_yaml(path), overrides or {}), path)
+
+
+def batch_of(config: Mapping[str, Any], path: Path) -> Batch:
+    """Of a config that has been parsed. Its paths are counted from the folder of `path`."""
+    shared, path = dict(config), path.absolute()
     if "forests" not in shared:
         return _batch(path, {"": expand(shared, path)}, {}, None)
     listed, title = shared.pop("forests"), shared.pop("title", None)

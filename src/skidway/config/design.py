@@ -6,6 +6,13 @@ from typing import Literal
 from pydantic import Field, NonNegativeFloat, ValidationInfo, field_validator
 
 from skidway.config.section import Section
+from skidway.model import WARN_SKID_M
+from skidway.modes import (
+    MODES,
+    mode_of,
+)
+
+FINEST_CELL_M, COARSEST_CELL_M = 4.0, 12.0  # the default range of the terrain's working cells
 
 
 class Grid(Section):
@@ -75,7 +82,7 @@ class Spur(Section):
     """Most timber that one spur may carry in one direction."""
     max_skid_m: float | None = Field(None, ge=0)
     """Hard limit on any site's skidding distance."""
-    warn_skid_m: float = Field(1000, gt=0)
+    warn_skid_m: float = Field(WARN_SKID_M, gt=0)
     """Skids longer than this are flagged."""
     skid_cost_per_m3_km: float = Field(5, ge=0)
     """Skidding on the level."""
@@ -136,6 +143,12 @@ class Zone(Section):
     avoid: bool = True
     """Route links around the zone where the detour is short. Turn off for zones that are not dearer."""
 
+    def allows(self, mode: str) -> bool:
+        return bool(getattr(self, mode_of(mode).zone_allows))
+
+    def cost_factor(self, mode: str) -> float:
+        return float(getattr(self, mode_of(mode).zone_cost_factor))
+
 
 class Economics(Section):
     entries: int = Field(1, ge=1, le=1000)
@@ -195,16 +208,24 @@ class Design(Section):
             for name, own in standards.items()
         }
 
+    def standards_of(self, mode: str) -> list[str]:
+        """Standards to which new ways of this mode may be built. The unnamed one is its own section."""
+        return list(self.standards) if mode_of(mode).has_standards and self.standards else [""]
+
     @property
-    def new_standards(self) -> list[str]:
-        """Standards to which new roads may be built. The unnamed one is `road`."""
-        return list(self.standards) or [""]
+    def kinds_of_way(self) -> list[tuple[str, str]]:
+        """Every mode with each of its standards."""
+        return [(mode, standard) for mode in MODES for standard in self.standards_of(mode)]
+
+    def way(self, mode: str, standard: str = "") -> Road | Spur:
+        """The section with the limits and prices of one kind of way."""
+        return self.standards[standard] if standard else getattr(self, mode_of(mode).section)
 
     def road_standard(self, standard: str = "") -> Road:
         return self.standards[standard] if standard else self.road
 
     def limits(self, mode: str, standard: str = "") -> Limits:
-        way = self.spur if mode == "spur" else self.road_standard(standard)
+        way = self.way(mode, standard)
         unlimited = float("inf")
         return Limits(
             max_grade_pct=way.max_grade_pct,

@@ -139,6 +139,8 @@ def _sentence(field: FieldInfo) -> str:
 
 def _default(field: FieldInfo) -> str:
     value = field.get_default(call_default_factory=True)
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     return value if isinstance(value, str) and value.isalnum() else json.dumps(value)
 
 

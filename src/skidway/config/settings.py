@@ -1,26 +1,27 @@
 """All the settings of one scenario."""
 
 import math
-from typing import Literal
 
 from pydantic import Field
 
 from skidway.config.design import Design
 from skidway.config.section import Section
 from skidway.config.sources import ExistingRoads, Exits, Inputs, Stands
-from skidway.model import SolveOptions
+from skidway.options import Formulation, SolveOptions
+
+_USUAL = SolveOptions()
 
 
 class Solver(Section):
-    gap: float = Field(default=0.01, ge=0, lt=1)
+    gap: float = Field(default=_USUAL.gap, ge=0, lt=1)
     """Stop once the plan is proved within this fraction of the optimum."""
-    time_limit_s: float = Field(default=300, gt=0)
+    time_limit_s: float = Field(default=_USUAL.time_limit_s, gt=0)
     """Stop after this long, with the best plan so far."""
-    formulation: Literal["strong", "paper"] = "strong"
+    formulation: Formulation = _USUAL.formulation
     """`paper` is the published big-M model: the same optimum, proved far more slowly."""
-    triggers: bool = True
+    triggers: bool = _USUAL.triggers
     """Add the trigger constraints (equations 14-16) to the `paper` formulation."""
-    seed: int = Field(default=0, ge=0)
+    seed: int = Field(default=_USUAL.seed, ge=0)
     """Seed of the search for plans."""
 
 
@@ -30,7 +31,7 @@ class Settings(Design):
     exits: Exits = Exits()
     existing_roads: ExistingRoads = ExistingRoads()
     solver: Solver = Solver()
-    road_factor: float = Field(default=1, ge=0)
+    road_factor: float = Field(default=_USUAL.road_factor, ge=0)
     """Scales road construction, trucking and maintenance (the paper's Rfact)."""
     merge_links: bool = True
     """Merge the chosen roads and spurs where they cross or run side by side, and ease sharp turns."""

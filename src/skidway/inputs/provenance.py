@@ -12,12 +12,12 @@ def input_files(settings: Settings) -> list[Path]:
     Raises InputError for some of the inputs that the readers would refuse.
     """
     if folder := settings.inputs.network:
-        from skidway.inputs.network_tables import table_path
+        from skidway.inputs.tables.network import table_path
 
         return [table_path(folder, name) for name in ("links", "nodes")]
 
-    from skidway.inputs.raster_files import find_rasters, holds_rasters, raster_parts
-    from skidway.inputs.vector_formats import vector_parts
+    from skidway.inputs.raster.files import find_rasters, holds_rasters, raster_parts
+    from skidway.inputs.vector.formats import vector_parts
 
     rasters, files = list(settings.inputs.dem.path if settings.inputs.dem else ()), set[Path]()
     for _, source in settings.inputs:

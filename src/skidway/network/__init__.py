@@ -1,7 +1,8 @@
 """Sites, nodes and routed links, and their prices. Names load on first use: pricing needs no router."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from skidway.lazy import names_from
 
 if TYPE_CHECKING:
     from skidway.network.build import build_candidates as build_candidates
@@ -9,19 +10,14 @@ if TYPE_CHECKING:
     from skidway.network.candidates import load_candidates as load_candidates
     from skidway.network.candidates import write_candidates as write_candidates
     from skidway.network.prices import price as price
-    from skidway.network.stages import stage_settings as stage_settings
 
-_HOMES = {
-    "Candidates": "candidates",
-    "build_candidates": "build",
-    "load_candidates": "candidates",
-    "price": "prices",
-    "stage_settings": "stages",
-    "write_candidates": "candidates",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(name)
-    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = names_from(
+    __name__,
+    {
+        "Candidates": "candidates",
+        "build_candidates": "build",
+        "load_candidates": "candidates",
+        "price": "prices",
+        "write_candidates": "candidates",
+    },
+)

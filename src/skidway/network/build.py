@@ -12,14 +12,19 @@ from skidway.config.settings import Settings
 from skidway.cores import usable_cores
 from skidway.inputs import Forest
 from skidway.model import Array
+from skidway.modes import (
+    MODES,
+    ROAD,
+    is_trucked,
+)
 from skidway.network.candidates import Candidates
-from skidway.network.existing import given_roads
+from skidway.network.given.existing import given_roads
 from skidway.network.ground import Ground
-from skidway.network.linking import Link, Linker, ends_of
-from skidway.network.nodes import Placer, combine, place_exits, place_sites
-from skidway.network.pairs import neighbour_pairs, not_served
+from skidway.network.nodes.pairs import neighbour_pairs, not_served
+from skidway.network.nodes.placing import Placer, combine, place_exits, place_sites
 from skidway.network.quantities import measure
-from skidway.network.router import Router
+from skidway.network.routing.linking import Link, Linker, ends_of
+from skidway.network.routing.router import Router
 from skidway.network.stranded import explain_stranded
 
 NODE_COLUMNS = [
@@ -104,12 +109,12 @@ def _route(
     design, xy = ground.design, nodes[["x", "y"]].to_numpy(float)
     neighbours = neighbour_pairs(nodes, design.grid)
     # Timber may be skidded along a road that is yet to be built or upgraded, to save that or a landing.
-    beside = {"road": given, "spur": given[given["status"] == "existing"]}
+    beside = {mode: given if is_trucked(mode) else given[given["status"] == "existing"] for mode in MODES}
     pairs = {
         mode: not_served(xy, neighbours, roads[["a", "b"]].to_numpy(int), roads.length.to_numpy())
         for mode, roads in beside.items()
     }
-    kinds = [*(("road", standard) for standard in design.new_standards if new_roads), ("spur", "")]
+    kinds = [kind for kind in design.kinds_of_way if new_roads or not is_trucked(kind[0])]
     tried, total = 0, sum(len(pairs[mode]) for mode, _ in kinds)
 
     def done(count: int) -> None:
@@ -121,14 +126,17 @@ def _route(
     routed = {kind: linker.link(pairs[kind[0]], done) for kind, linker in linkers.items()}
     if design.grid.links == "routed":
         # Roads first, steepest standard first; spurs then go to what no road can reach.
-        for kind in sorted(kinds, key=lambda kind: (kind[0], -design.limits(*kind).max_grade_pct)):
-            usable = [ends_of(links) for (mode, _), links in routed.items() if mode in ("road", kind[0])]
+        for kind in sorted(
+            kinds, key=lambda kind: (not is_trucked(kind[0]), -design.limits(*kind).max_grade_pct)
+        ):
+            usable = [
+                ends_of(links) for (mode, _), links in routed.items() if is_trucked(mode) or mode == kind[0]
+            ]
             routed[kind] += linkers[kind].rescue(np.vstack([given[["a", "b"]].to_numpy(int), *usable]))
     if not new_roads and design.spur.max_skid_m and design.grid.links == "routed":
         on_road = np.union1d(given[["a", "b"]].to_numpy(int), np.flatnonzero(nodes["is_exit"]))
-        routed["spur", ""] += linkers["spur", ""].shortcuts(
-            routed["spur", ""], on_road, design.spur.max_skid_m
-        )
+        for kind in kinds:
+            routed[kind] += linkers[kind].shortcuts(routed[kind], on_road, design.spur.max_skid_m)
     return routed
 
 
@@ -141,11 +149,11 @@ def _measure_routed(ground: Ground, names: Array, routed: list[Link], mode: str,
 def _measure_given(ground: Ground, names: Array, pieces: gpd.GeoDataFrame) -> Measured:
     status, standard = pieces["status"].iloc[0], pieces["standard"].iloc[0]
     lines, wholes = pieces.geometry.to_numpy(), pieces["whole"].to_numpy()
-    links, crossings = measure(ground, lines, "road", standard, status, wholes)
+    links, crossings = measure(ground, lines, ROAD, standard, status, wholes)
     links["road_class"], links["must_build"] = pieces["road_class"].to_numpy(), status == "new"
     # A line that the planner insists on may be used even where it breaks the grade limit.
     barred = ~links["loaded_forward"] & ~links["loaded_back"]
-    barred |= links["max_grade_pct"] > ground.design.limits("road", standard).max_grade_pct
+    barred |= links["max_grade_pct"] > ground.design.limits(ROAD, standard).max_grade_pct
     links.loc[barred, ["loaded_forward", "loaded_back"]] = True
     return _between(links, names[pieces[["a", "b"]].to_numpy(int)]), crossings
 

@@ -12,6 +12,9 @@ from scipy.spatial import KDTree
 from skidway.config.design import Design
 from skidway.inputs import Forest
 from skidway.model import Array
+from skidway.modes import (
+    is_trucked,
+)
 from skidway.terrain import stream_lines
 
 ELEVATION, SLOPE, ROUGHNESS, STREAM_DISTANCE = range(4)  # layers of Ground.cells
@@ -55,13 +58,16 @@ class Ground:
         if (mode, standard) not in self._marks:
             marks = self._common.copy()
             marks[self.cells[..., SLOPE] > self.design.limits(mode, standard).max_side_slope_pct] |= BARRED
-            if mode == "spur" and (fordable_ha := self.design.water.max_ford_catchment_ha) is not None:
+            if not is_trucked(mode) and (fordable_ha := self.design.water.max_ford_catchment_ha) is not None:
                 too_big = self.streams["catchment_ha"].clip(lower=1e-6) > fordable_ha
                 marks[self._touched(self.streams.geometry[too_big])] |= BARRED
             for name, area in self.zones.items():
                 zone = self.design.zones[name]
-                allowed = zone.allow_roads if mode == "road" else zone.allow_spurs
-                marks[self._touched([area])] |= (0 if allowed else BARRED) | (AVOIDED if zone.avoid else 0)
+                inside = self._touched([area])
+                if not zone.allows(mode):
+                    marks[inside] |= BARRED
+                if zone.avoid:
+                    marks[inside] |= AVOIDED
             self._marks[mode, standard] = marks
         return self._marks[mode, standard]
 

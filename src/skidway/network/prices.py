@@ -16,10 +16,7 @@ def price(settings: Settings, forest: Forest, candidates: Candidates) -> Network
     ways = links[["from", "to", "mode", "standard", "length_m", "must_build"]].copy()
     ways[[*FIXED_COSTS, "carry_per_m3", "carry_back_per_m3", "maintenance_per_m3"]] = 0.0
     for (mode, standard), alike in links.groupby(["mode", "standard"]):
-        if mode == "spur":
-            costs = _spur_costs(settings, alike)
-        else:
-            costs = _road_costs(settings, settings.road_standard(str(standard)), alike)
+        costs = _costs(settings, str(mode), str(standard), alike)
         for column, values in costs.items():
             ways.loc[alike.index, column] = values
     ways[["carry_per_m3", "carry_back_per_m3", "maintenance_per_m3"]] *= harvests_worth(settings.economics)
@@ -40,37 +37,32 @@ def years_worth(economics: Economics) -> float:
     return float((1 - (1 + rate) ** -years) / rate) if rate else years
 
 
-def _road_costs(settings: Settings, road: Road, links: pd.DataFrame) -> dict[str, pd.Series]:
-    km, water = links["length_m"] / 1000, settings.water
-    building = (km * road.cost_per_km + links["earthwork_m3"] * road.earthwork_cost_per_m3).where(
-        links["status"] == "new", 0.0
-    )
-    dearer, cheaper = _zone_effects(settings, links, "road_cost_factor")
-    upgraded = links["road_class"][links["status"] == "upgraded"]
-    upgrade_per_km = _by_class(settings.existing_roads.upgrade_cost_per_km, upgraded)
-    return {
+def _costs(settings: Settings, mode: str, standard: str, links: pd.DataFrame) -> dict[str, pd.Series]:
+    way, km, water = settings.way(mode, standard), links["length_m"] / 1000, settings.water
+    building = km * way.cost_per_km + links["earthwork_m3"] * way.earthwork_cost_per_m3
+    building = building.where(links["status"] == "new", 0.0)
+    dearer, cheaper = _zone_effects(settings, links, mode)
+    structures = {"culverts": water.culvert_cost, "bridges": water.bridge_cost, "fords": water.ford_cost}
+    costs = {
         "build_cost": building * (1 - cheaper),
         "ground_cost": building * dearer,
+        "crossing_cost": sum(links[column] * cost for column, cost in structures.items()),
+    }
+    if isinstance(way, Road):
+        return costs | _truck_costs(settings, way, links)
+    # Soil slows a skidder, which works on the ground itself.
+    return costs | _carrying(links, way.skid_cost_per_m3_km * (1 + dearer - cheaper), way.climb_factor)
+
+
+def _truck_costs(settings: Settings, road: Road, links: pd.DataFrame) -> dict[str, pd.Series]:
+    km, upgraded = links["length_m"] / 1000, links["road_class"][links["status"] == "upgraded"]
+    upgrade_per_km = _by_class(settings.existing_roads.upgrade_cost_per_km, upgraded)
+    return {
         "upgrade_cost": km * upgrade_per_km.reindex(links.index, fill_value=0.0),
-        "crossing_cost": links["culverts"] * water.culvert_cost + links["bridges"] * water.bridge_cost,
         "switchback_cost": links["switchbacks"] * road.switchback_cost,
         "upkeep_cost": km * road.upkeep_cost_per_km_year * years_worth(settings.economics),
         "maintenance_per_m3": km * road.maintenance_cost_per_m3_km,
         **_carrying(links, road.haul_cost_per_m3_km, road.climb_factor),
-    }
-
-
-def _spur_costs(settings: Settings, links: pd.DataFrame) -> dict[str, pd.Series]:
-    spur = settings.spur
-    building = (
-        links["length_m"] / 1000 * spur.cost_per_km + links["earthwork_m3"] * spur.earthwork_cost_per_m3
-    )
-    dearer, cheaper = _zone_effects(settings, links, "spur_cost_factor")
-    return {
-        "build_cost": building * (1 - cheaper),
-        "ground_cost": building * dearer,
-        "crossing_cost": links["fords"] * settings.water.ford_cost,
-        **_carrying(links, spur.skid_cost_per_m3_km * (1 + dearer - cheaper), spur.climb_factor),
     }
 
 
@@ -81,12 +73,12 @@ def _carrying(links: pd.DataFrame, per_m3_km: float | pd.Series, climb_factor: f
     }
 
 
-def _zone_effects(settings: Settings, links: pd.DataFrame, factor: str) -> tuple[pd.Series, pd.Series]:
+def _zone_effects(settings: Settings, links: pd.DataFrame, mode: str) -> tuple[pd.Series, pd.Series]:
     """The fractions that soil zones add to and take off each link's cost."""
     dearer = cheaper = pd.Series(0.0, links.index)
     for name, zone in settings.zones.items():
         if ZONE_PREFIX + name in links:
-            change = links[ZONE_PREFIX + name] / links["length_m"] * (getattr(zone, factor) - 1)
+            change = links[ZONE_PREFIX + name] / links["length_m"] * (zone.cost_factor(mode) - 1)
             dearer, cheaper = dearer + change.clip(lower=0), cheaper - change.clip(upper=0)
     return dearer, cheaper.clip(upper=1)
 

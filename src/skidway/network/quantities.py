@@ -9,9 +9,12 @@ import shapely
 
 from skidway.config.design import Limits
 from skidway.model import Array
-from skidway.network.bends import find_switchbacks
+from skidway.modes import (
+    is_trucked,
+)
 from skidway.network.candidates import ZONE_PREFIX
 from skidway.network.ground import SLOPE, STREAM_DISTANCE, Ground
+from skidway.network.routing.bends import find_switchbacks
 
 SAMPLE_M = 2.0
 BATCH = 500  # lines sampled at once
@@ -47,7 +50,7 @@ def measure(
     table["switchbacks"], table["max_switchback_slope_pct"] = 0, 0.0
     if not new:
         table[list(BUILDING_COLUMNS)] *= 0
-    elif mode == "road":
+    elif is_trucked(mode):
         wholes = shapes if cut_from is None else np.array(cut_from, dtype=object)
         slopes = [_switchback_slopes(ground, *pair, limits) for pair in zip(shapes, wholes, strict=True)]
         table["switchbacks"] = np.array([len(found) for found in slopes], int)
@@ -141,7 +144,9 @@ def _profile(ground: Ground, lines: Array, limits: Limits) -> pd.DataFrame:
             "fill_m3": total(fill * step, owner),
             "earthwork_m3": total(np.maximum(cut, fill) * step, owner),
             "max_side_slope_pct": greatest(np.nan_to_num(ground.nearest(xy, SLOPE)), owner),
-            "longest_in_buffer_m": greatest(np.bincount(stay, wet * step)[stay] * wet, owner),
+            "longest_in_buffer_m": greatest(
+                np.where(wet, np.bincount(stay, np.where(wet, step, 0))[stay], 0), owner
+            ),
         }
     )
 
@@ -173,7 +178,7 @@ def _crossings(ground: Ground, lines: Array, mode: str) -> gpd.GeoDataFrame:
     spot = ((found["link"].diff() != 0) | (found["along_m"].diff() > 0.01)).cumsum()
     found = found.groupby(spot).max().reset_index(drop=True)
     bridged = found["catchment_ha"] >= ground.design.water.bridge_catchment_ha
-    found["structure"] = np.where(bridged, "bridge", "culvert") if mode == "road" else "ford"
+    found["structure"] = np.where(bridged, "bridge", "culvert") if is_trucked(mode) else "ford"
     points = shapely.line_interpolate_point(lines[found["link"]], found["along_m"].to_numpy())
     columns = found[["link", "structure", "catchment_ha"]]
     return gpd.GeoDataFrame(columns, geometry=shapely.force_2d(points), crs=ground.crs)

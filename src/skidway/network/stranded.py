@@ -7,10 +7,10 @@ from scipy.spatial import KDTree
 
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
-from skidway.inputs.barriers import Barriers
+from skidway.inputs.forest.barriers import Barriers
 from skidway.model import Array
 from skidway.network.ground import ELEVATION, SLOPE, Ground
-from skidway.network.pairs import islands, linkable
+from skidway.network.nodes.pairs import islands, linkable
 
 _CLIFF_PCT = 150.0
 _EXIT_CURE = "move the exit to gentler ground, or give the road that it stands on as inputs.existing_roads"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from skidway.audit.checks import plan_faults
+from skidway.audit.plan.checks import plan_faults
 from skidway.errors import CheckError
 from skidway.files import atomic
 from skidway.model import Network, SolveOptions

@@ -15,13 +15,13 @@ from skidway.inputs import Forest
 from skidway.model import Array, AsRouted, Certificate, Network, Plan, Progress, SolveOptions, relative_gap
 from skidway.network import Candidates, price
 from skidway.network.ground import Ground
-from skidway.planning.enlarge import carried_over, enlarge
-from skidway.planning.layout import Layout, ways_used
-from skidway.planning.mends import Mender
+from skidway.planning.merging.connectors import Merger
+from skidway.planning.merging.enlarge import carried_over, enlarge
+from skidway.planning.merging.layout import Layout, ways_used
 from skidway.solve import MipWriter, baseline_costs, solve
 from skidway.solve.clock import Clock
 from skidway.solve.endings import BY_CTRL_C, NOTHING_TO_DELIVER, Ending, out_of_time, proved
-from skidway.solve.search import PROVED
+from skidway.solve.strong_search import PROVED
 
 FIRST_GAP = 0.02  # The first plan only shows where to merge.
 PRICING_GAP = 5e-4
@@ -147,7 +147,7 @@ class _Rounds:
         self.clock.report("merging", plan.total_cost, plan.lower_bound)
         spare_s = (1 - SHARE) * self.clock.left_s
         layout = Layout(self.settings, self.forest, self.ground, on.candidates, on.network, plan)
-        Mender(layout).run(lambda: self.clock.left_s <= spare_s)
+        Merger(layout).run(lambda: self.clock.left_s <= spare_s)
         self.hurried |= self.clock.left_s <= spare_s
         for line in layout.lines:
             line.outdone &= line.row >= 0 and not (earlier and earlier.used[line.row])

@@ -5,7 +5,7 @@ from collections import Counter
 from dataclasses import replace
 from typing import Any
 
-from skidway.audit.checks import plan_warnings
+from skidway.audit.plan.checks import plan_warnings
 from skidway.model import relative_gap
 from skidway.report.scenario import Scenario
 from skidway.report.text import count, gap_pct, money, number, volume
@@ -35,7 +35,9 @@ def _delivers_nothing(row: dict[str, Any]) -> bool:
 def proof(row: dict[str, Any]) -> str:
     if _delivers_nothing(row):
         return "There is no plan: see the warning for the cause."
-    plans = f"No plan on this candidate network{', for the timber delivered,' * bool(row['unreachable_m3'])}"
+    plans = "No plan on this candidate network"
+    if row["unreachable_m3"]:
+        plans += ", for the timber delivered,"
     if row["status"] == "optimal" and row["gap"] < 1e-6:  # Merging links may have added to its cost.
         return f"{plans} can be cheaper: this one is proved optimal."
     return f"{plans} can be more than {gap_pct(row['gap'])}% cheaper."
@@ -59,7 +61,8 @@ def drivable(scenario: Scenario) -> str:
 
 def saving(row: dict[str, Any]) -> str:
     usual = "the usual method of chaining least-cost paths, at its best"
-    usual += ", for the timber delivered" * bool(row["unreachable_m3"])
+    if row["unreachable_m3"]:
+        usual += ", for the timber delivered"
     if not row["baseline_cost"] > 0:  # It may be NaN.
         return ""
     saved = row["baseline_cost"] - row["total_cost"]

@@ -6,6 +6,11 @@ from itertools import cycle
 
 import pandas as pd
 
+from skidway.modes import (
+    MODES,
+    ROAD,
+)
+
 RoadStyles = dict[tuple[str, str], tuple[str, str]]  # status and standard: legend label and colour
 
 INK = "#1c2321"
@@ -15,10 +20,9 @@ STAND = "#5d6350"
 STREAM = "#56a9e0"
 LAKE = "#bfe3fa"
 NO_GO = "#8c3b4a"
-SPUR = "#00785a"
 UNUSED_ROAD = "#8d8d8d"
 
-_NEW_ROADS = ("#d54e00", "#f0a500", "#7a2e00", "#f5b8a0")  # by standard
+_NEW_ROADS = (MODES[ROAD].colour, "#f0a500", "#7a2e00", "#f5b8a0")  # by standard
 _OLD_ROADS = {"upgraded": ("Road to upgrade", "#b04fc8"), "existing": ("Existing road, used", "#2b2b2b")}
 
 SERIES = ("#0072b2", "#d54e00", "#00785a", "#f0a500", INK)
@@ -62,6 +66,12 @@ COSTS = {
     "maintenance": ("Maintenance", "#3d3d3d"),
     "upkeep": ("Yearly upkeep", "#c4c4c4"),
     "onward_haul": ("Onward haul", "#2a3fb0"),
+}
+COSTS |= {
+    heading: (heading.replace("_", " ").capitalize(), mode.colour)
+    for mode in MODES.values()
+    for heading in (mode.construction, mode.carrying)
+    if heading not in COSTS
 }
 
 

@@ -13,6 +13,11 @@ import pyogrio
 import shapely
 
 from skidway.model import Array, Plan
+from skidway.modes import (
+    Layer,
+    Mode,
+    modes_in,
+)
 from skidway.report import palette
 from skidway.store import read_plan
 
@@ -59,6 +64,10 @@ class Scenario:
                 self._layers[name] = gpd.GeoDataFrame(geometry=[])
         return self._layers[name]
 
+    def skid_ways(self) -> dict[Mode, gpd.GeoDataFrame]:
+        """The links of each mode of the skid layer."""
+        return {mode: self.layer(mode.gis_layer) for mode in modes_in(Layer.SKID).values()}
+
     def release(self) -> None:
         """Free the layers, so that hundreds of scenarios fit in memory."""
         self._layers.clear()
@@ -74,7 +83,7 @@ class Scenario:
         roads, exits = self.layer("roads"), self.layer("exits")
         if self.on_terrain:  # The way out by existing roads may be far longer than the forest.
             roads = roads[roads["status"] != "existing"]
-        layers = (roads, *map(self.layer, ("spurs", "sites", "stands")))
+        layers = (roads, *self.skid_ways().values(), *map(self.layer, ("sites", "stands")))
         shapes = np.concatenate([layer.geometry.to_numpy() for layer in layers])
         if not len(shapes) or shapely.is_missing([*shapes, *exits.geometry]).any():
             return None

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 
 from skidway.model import Array, Certificate, Network, Plan, Progress, SolveOptions, Unreachable, relative_gap
-from skidway.solve.baseline import best_chaining, plain_chaining
 from skidway.solve.clock import Clock
 from skidway.solve.endings import BY_CTRL_C, NOTHING_TO_DELIVER, Ending, out_of_time, proved
+from skidway.solve.flows.assignment import complete
+from skidway.solve.flows.reach import stranded
+from skidway.solve.heuristics.baseline import best_chaining, plain_chaining
 from skidway.solve.methods import Answer, paper_method, strong_method, write_mip
 from skidway.solve.problem import LOAD, build_problem
-from skidway.solve.reach import stranded
 from skidway.solve.results import certificate, cost_breakdown, flow_table, renumbered, skid_table
-from skidway.solve.routing import complete
-from skidway.solve.search import PROVED, Start
+from skidway.solve.strong_search import PROVED, Start
 
 __all__ = ["MipWriter", "baseline_costs", "solve"]
 

@@ -1,12 +1,12 @@
 """Why a solve stopped: its status, and the reason in words."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from skidway.model import INTERRUPTED, SolveOptions
+from skidway.model import INTERRUPTED, SolveOptions, Status
 
 
 class Ending(NamedTuple):
-    status: Literal["optimal", "gap_reached", "time_limit"]
+    status: Status
     stop_reason: str
 
 

@@ -6,17 +6,17 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from skidway.model import SolveOptions
+from skidway.solve.bound.reduction import reduce
+from skidway.solve.bound.relaxation import Tolls
 from skidway.solve.clock import Clock
-from skidway.solve.crew import Crew
+from skidway.solve.flows.assignment import complete, route
+from skidway.solve.graph.routes import Routes
 from skidway.solve.problem import Problem
-from skidway.solve.reduction import reduce
-from skidway.solve.relaxation import Tolls
-from skidway.solve.routes import Routes
-from skidway.solve.routing import complete, route
-from skidway.solve.search import Start, StrongSearch
+from skidway.solve.strong_search import Start, StrongSearch
+from skidway.solve.thread_pool import ThreadPool
 
 if TYPE_CHECKING:
-    from skidway.solve.mip import Mip
+    from skidway.solve.mip.solvers import Mip
 
 MOST_RECORDED_STEPS = 100_000
 
@@ -32,18 +32,18 @@ class Answer:
 
 
 def strong_method(options: SolveOptions, clock: Clock, start: Start) -> Answer:
-    with Crew(options.threads) as crew:
-        search = StrongSearch(options, clock, crew, start)
+    with ThreadPool(options.threads) as pool:
+        search = StrongSearch(options, clock, pool, start)
         search.run()
     return Answer(search.best, search.bound, search.tolls, search.proof)
 
 
 def paper_method(problem: Problem, options: SolveOptions, clock: Clock, fallback: Routes) -> Answer:
     """The model knows no skid limit, so its bound holds with one too; its plan is repaired afterwards."""
-    from skidway.solve.paper import PaperModel  # cvxpy takes a second to import
+    from skidway.solve.mip.paper import PaperModel  # cvxpy takes a second to import
 
     model = PaperModel(problem, options.triggers)
-    run = model.mip.scip if options.mip_solver == "scip" else model.mip.run_highs
+    run = model.mip.run_scip if options.mip_solver == "scip" else model.mip.run_highs
     outcome = run(clock, options.gap, lambda cost, bound: clock.report("mip", cost, max(0.0, bound)))
     if outcome.values is None:
         return Answer(fallback, outcome.bound, mip=model.mip)
@@ -60,8 +60,8 @@ def paper_method(problem: Problem, options: SolveOptions, clock: Clock, fallback
 
 def write_mip(problem: Problem, answer: Answer, options: SolveOptions, path: Path) -> None:
     """Record the model that was solved or, where tolls alone proved the gap, one that others can solve."""
-    from skidway.solve.paper import PaperModel
-    from skidway.solve.strong import StrongModel
+    from skidway.solve.mip.paper import PaperModel
+    from skidway.solve.mip.strong import StrongModel
 
     if answer.mip is not None:
         reduced = ", reduced by the certificate's tolls" if answer.tolls else ""

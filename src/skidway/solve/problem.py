@@ -12,8 +12,9 @@ import numpy as np
 import pandas as pd
 
 from skidway.model import FIXED_COSTS, Array, Network, SolveOptions
+from skidway.modes import are_trucked, cost_factors
 
-SPUR, LOAD, ROAD, LEAVE = range(4)
+SPUR, LOAD, ROAD, LEAVE = range(4)  # kinds of arc: a way of the skid layer, loading, one of the truck layer
 LENGTH_TOLERANCE_M = 1e-6
 
 
@@ -76,8 +77,8 @@ def build_problem(network: Network, options: SolveOptions) -> Problem:
     n = len(nodes)
     names = pd.Index(nodes["node"])
     ends = np.column_stack([names.get_indexer(ways["from"]), names.get_indexer(ways["to"])])
-    is_road = (ways["mode"] == "road").to_numpy(bool)
-    factor = np.where(is_road, options.road_factor, 1.0)
+    is_road = are_trucked(ways["mode"])
+    factor = cost_factors(ways["mode"], options.road_factor)
     way_fixed = factor * ways[list(FIXED_COSTS)].to_numpy(float).sum(axis=1)
     must_build = ways["must_build"].to_numpy(bool)
     per_m3 = factor[:, None] * (
@@ -98,7 +99,7 @@ def build_problem(network: Network, options: SolveOptions) -> Problem:
     )
     directed = np.flatnonzero(usable)
     way = directed // 2
-    start, end, layer = ends.ravel()[directed], ends.ravel()[directed ^ 1], n * is_road[way]
+    start, end, layer = ends.ravel()[directed], ends.ravel()[directed ^ 1], np.where(is_road[way], n, 0)
 
     # Equation 2. Where a landing is priced or barred, skidding along a road to the next one is allowed.
     free_landing = can_land & (landing_cost == 0)

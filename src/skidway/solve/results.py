@@ -7,9 +7,10 @@ import numpy as np
 import pandas as pd
 
 from skidway.model import EXTRA_FIXED_COSTS, Array, Certificate, Network
+from skidway.modes import MODES, cost_factors
+from skidway.solve.bound.relaxation import Tolls
+from skidway.solve.graph.routes import Routes
 from skidway.solve.problem import LEAVE, LOAD, ROAD, SPUR, Problem
-from skidway.solve.relaxation import Tolls
-from skidway.solve.routes import Routes
 
 ALWAYS_LISTED = ("road_construction", "trucking", "maintenance", "skidding")
 
@@ -52,18 +53,18 @@ def cost_breakdown(network: Network, routes: Routes, road_factor: float) -> dict
     problem, ways = routes.problem, network.ways
     on_way = np.isin(problem.kind, (SPUR, ROAD))
     flow_m3 = np.bincount(problem.origin[on_way], routes.flow_m3[on_way], 2 * len(ways)).reshape(-1, 2)
-    is_road = (ways["mode"] == "road").to_numpy(bool)
-    factor = np.where(is_road, road_factor, 1.0)
-    built = factor * (flow_m3.any(axis=1) | ways["must_build"].to_numpy(bool))
+    factor = cost_factors(ways["mode"], road_factor)
+    built = np.where(flow_m3.any(axis=1) | ways["must_build"].to_numpy(bool), factor, 0.0)
     build = built * ways["build_cost"].to_numpy(float)
     per_m3 = np.nan_to_num(ways[["carry_per_m3", "carry_back_per_m3"]].to_numpy(float))
     carry = factor * (flow_m3 * per_m3).sum(axis=1)
-    parts = {
-        "road_construction": build[is_road],
-        "trucking": carry[is_road],
+    parts: dict[str, Array] = dict.fromkeys(ALWAYS_LISTED, np.zeros(0))
+    for name, mode in MODES.items():
+        own = (ways["mode"] == name).to_numpy(bool)
+        for heading, costs in ((mode.construction, build), (mode.carrying, carry)):
+            parts[heading] = np.append(parts.get(heading, []), costs[own])
+    parts |= {
         "maintenance": factor * flow_m3.sum(axis=1) * ways["maintenance_per_m3"].to_numpy(float),
-        "skidding": carry[~is_road],
-        "spur_construction": build[~is_road],
         "landings": problem.fixed[routes.used & (problem.kind == LOAD)],
         "onward_haul": (routes.flow_m3 * problem.cost)[problem.kind == LEAVE],
         **{heading: built * ways[column].to_numpy(float) for column, heading in EXTRA_FIXED_COSTS.items()},
@@ -72,9 +73,14 @@ def cost_breakdown(network: Network, routes: Routes, road_factor: float) -> dict
     return {heading: cost for heading, cost in totals.items() if cost or heading in ALWAYS_LISTED}
 
 
+def _gate_numbers(network: Network, problem: Problem) -> Array:
+    """By arc, as a certificate numbers them: each way's two directions, then the landings."""
+    return np.where(problem.kind == LOAD, 2 * len(network.ways) + problem.origin, problem.origin)
+
+
 def certificate(network: Network, problem: Problem, tolls: Tolls) -> Certificate:
     directions = 2 * len(network.ways)
-    name = problem.origin + directions * (problem.kind == LOAD)
+    name = _gate_numbers(network, problem)
     site = np.repeat(problem.site, np.diff(tolls.first))
     paid = tolls.toll > 0
     prices, spurs = np.zeros((2, directions)), problem.kind == SPUR
@@ -89,7 +95,7 @@ def renumbered(network: Network, problem: Problem, given: Certificate) -> tuple[
     directions = 2 * len(network.ways)
     gate_of, site_of = np.full(directions + problem.node_count, -1), np.full(problem.node_count, -1)
     tolled = problem.fixed[problem.gate] > 0
-    gate_of[(problem.origin + directions * (problem.kind == LOAD))[tolled]] = problem.gate[tolled]
+    gate_of[_gate_numbers(network, problem)[tolled]] = problem.gate[tolled]
     site_of[problem.site] = np.arange(len(problem.site))
     site, gate = site_of[given.site], gate_of[given.gate]
     known = np.flatnonzero((site >= 0) & (gate >= 0) & (given.toll > 0))

@@ -30,7 +30,11 @@ def drain(elevation: Array) -> tuple[Array, Array]:
 def _flood(
     z: Array, width: int, outlets: Array, seen: Array, order: Array, below: Array, cells: Array
 ) -> None:
-    """Work inwards from the outlets, lowest cell first, so that hollows drain over their lowest lip."""
+    """Priority flood: work inwards from the outlets, lowest first, so hollows drain over their lowest lip.
+
+    z: heights, row by row of `width`. seen: set for cells without data.
+    Fills `order` with the cells as they drain, `below` with each one's next, and `cells` with its catchment.
+    """
     queued, drained = 1, 2
     heap = [(z[outlets[0]], 0, outlets[0])]
     seen[outlets[0]] = queued

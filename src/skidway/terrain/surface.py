@@ -9,6 +9,7 @@ import rioxarray  # noqa: F401 (adds the .rio accessor)
 import xarray as xr
 from scipy import ndimage
 
+from skidway.config.design import COARSEST_CELL_M, FINEST_CELL_M
 from skidway.config.settings import Settings
 from skidway.errors import InputError
 from skidway.files import atomic
@@ -17,7 +18,6 @@ from skidway.model import Array
 from skidway.terrain.streams import find_streams
 
 FORMAT = 1
-FINEST_M, COARSEST_M = 4.0, 12.0  # the default range of working cells
 TILE_CELLS = 2000  # side of the pieces in which a fine source is read
 
 
@@ -63,14 +63,16 @@ def _cell_m(dem: xr.DataArray) -> float:
 
 
 def _working_grid(settings: Settings, forest: Forest, source_m: float, resampled: bool) -> xr.DataArray:
-    bounds = forest.area.envelope.buffer(2 * max(source_m, COARSEST_M)).bounds
+    bounds = forest.area.envelope.buffer(2 * max(source_m, COARSEST_CELL_M)).bounds
     if settings.grid.cell_m is not None:
         return read_dem(settings, forest.crs, bounds, settings.grid.cell_m)
-    if source_m < FINEST_M:
-        return read_dem(settings, forest.crs, bounds, source_m * math.ceil(FINEST_M / source_m))
+    if source_m < FINEST_CELL_M:
+        return read_dem(settings, forest.crs, bounds, source_m * math.ceil(FINEST_CELL_M / source_m))
     if resampled:  # Finer cells keep the ridges and gullies that reprojection would round off.
-        return read_dem(settings, forest.crs, bounds, float(np.clip(source_m / 2, FINEST_M, COARSEST_M)))
-    return _subdivided(read_dem(settings, forest.crs, bounds), math.ceil(source_m / COARSEST_M - 1e-6))
+        return read_dem(
+            settings, forest.crs, bounds, float(np.clip(source_m / 2, FINEST_CELL_M, COARSEST_CELL_M))
+        )
+    return _subdivided(read_dem(settings, forest.crs, bounds), math.ceil(source_m / COARSEST_CELL_M - 1e-6))
 
 
 def _subdivided(dem: xr.DataArray, parts: int) -> xr.DataArray:
@@ -79,7 +81,7 @@ def _subdivided(dem: xr.DataArray, parts: int) -> xr.DataArray:
     for name in ("y", "x"):
         before, rest = np.divmod(np.arange((len(z) - 1) * parts + 1), parts)
         share = (rest / parts).astype(np.float32)[:, None]
-        z = (z[before] * (1 - share) + z[before + (rest > 0)] * share).T
+        z = (z[before] * (1 - share) + z[np.where(rest > 0, before + 1, before)] * share).T
         coords[name] = np.linspace(float(dem[name][0]), float(dem[name][-1]), len(before))
     return xr.DataArray(z, coords, dims=("y", "x"))
 

@@ -1,21 +1,19 @@
-"""Digests of values and of code, by which a stage is known to be up to date."""
+"""What each rule depends on, and the digests of that content by which a job is known to be up to date."""
 
-import ast
 import hashlib
 import json
-import re
-import sys
-from collections.abc import Iterator
-from functools import cache, cached_property
-from importlib import metadata
-from pathlib import Path
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from functools import cache
+from typing import Any, Literal
 
-from skidway.audit.records import sha256
-from skidway.workflow import PACKAGE
+from skidway.config.keys import dotted
+from skidway.config.settings import Settings
+from skidway.text import listing
+from skidway.workflow.order import Case, Order
 
-# Libraries that shape results without being imported by name.
-_BEHIND = {"cvxpy": ("pyscipopt", "highspy"), "geopandas": ("shapely", "pyproj", "pyogrio")}
-_DISTRIBUTIONS = {"yaml": "pyyaml", "PIL": "pillow"}
+SHARED_RULES = ("terrain", "network")  # stored under their digest, and only for scenarios on terrain
+Recipe = dict[str, dict[str, Any]]  # `settings` by dotted key, and a digest of each part of the `data`
 
 
 def digest(value: object) -> str:
@@ -23,101 +21,127 @@ def digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()[:16]
 
 
-def _imports(node: ast.AST) -> Iterator[tuple[str, str]]:
-    """Each (module, name) imported at any depth; the name is empty for a whole module."""
-    if isinstance(node, ast.Import):
-        yield from ((alias.name, "") for alias in node.names)
-    elif isinstance(node, ast.ImportFrom) and node.module:
-        yield from ((node.module, alias.name) for alias in node.names)
-    for block in ("body", "orelse", "handlers", "finalbody", "cases"):
-        for inner in getattr(node, block, ()):
-            yield from _imports(inner)
+@dataclass(frozen=True)
+class Dependencies:
+    """As a rule states them. Settings and code are patterns: the last that matches counts, and ! excludes."""
+
+    after: str = ""
+    settings: tuple[str, ...] = ()  # dotted keys
+    data: tuple[str, ...] = ()  # keys of Case.data
+    code: tuple[str, ...] = ()  # files of the package, `folder/` for all within, or `*.py` for its top
+    per: Literal["scenario", "forest", "region"] = "scenario"
+
+    @classmethod
+    def of(cls, **given: Any) -> "Dependencies":
+        return cls(**given | {name: tuple(value) for name, value in given.items() if isinstance(value, list)})
+
+    def has_setting(self, key: str) -> bool:
+        return _has_setting(self.settings, key)
+
+    def has_code(self, file: str) -> bool:
+        wanted = False
+        for pattern in self.code:
+            plain = pattern.removeprefix("!")
+            if (
+                (plain.endswith("/") and file.startswith(plain))
+                or file == plain
+                or (plain == "*.py" and "/" not in file)
+            ):
+                wanted = plain == pattern
+        return wanted
 
 
 @cache
-def _outline(source: str) -> tuple[list[tuple[str, str]], set[str]]:
-    """What a file imports, and the functions and classes that it defines. A notebook's runs share this."""
-    tree = ast.parse(source)
-    return list(_imports(tree)), {getattr(node, "name", "") for node in tree.body} - {""}
+def _has_setting(patterns: tuple[str, ...], key: str) -> bool:
+    matching = [pattern for pattern in patterns if fnmatchcase(key, pattern.removeprefix("!"))]
+    return bool(matching) and not matching[-1].startswith("!")
 
 
-class _Module:
-    def __init__(self, path: Path) -> None:
-        self.path = path
-        self.source = path.read_text(encoding="utf-8")
-        self.imports, self.defined = _outline(self.source)
+class Digests:
+    """Of the jobs of one order. `rules` fills as the Snakefile is read; nothing is worked out before."""
 
-    @cached_property
-    def data_files(self) -> list[Path]:
-        """Templates and the like: all that lies beside the file and is not Python, if it names any of it."""
-        beside = [path for path in self.path.parent.glob("[!._]*") if path.suffix not in (".py", ".typed")]
-        data = [path for path in beside if not (path / "__init__.py").exists()]
-        if not any(re.search(rf'["/]{re.escape(path.name)}["/]', self.source) for path in data):
-            return []
-        return [file for path in data for file in [path, *path.rglob("[!.]*")] if file.is_file()]
+    def __init__(self, order: Order, rules: dict[str, Dependencies]) -> None:
+        self.order, self.rules = order, rules
+        self.code, self.of_scenario, self.users = (
+            cache(self._code),
+            cache(self._of_scenario),
+            cache(self._users),
+        )
+        self._code_digest = cache(lambda rule: digest(self.code(rule)))
 
+    def _code(self, rule: str) -> dict[str, str]:
+        """Its script, the files that it names, and the version of every library."""
+        own = {
+            f"skidway/{file}": value
+            for file, value in self.order.code.items()
+            if self.rules[rule].has_code(file)
+        }
+        return own | {f"scripts/{rule}.py": self.order.scripts[rule]} | self.order.libraries
 
-class Code:
-    """Finds the code that a script runs by reading its imports, without importing anything."""
-
-    def __init__(self, package: Path = PACKAGE) -> None:
-        self._package = package
-        self._modules: dict[Path, _Module] = {}
-
-    def of(self, script: Path) -> dict[str, str]:
-        """A digest of each file that `script` depends on, and the version of each library that they use."""
-        files, libraries = {script}, set()
-        seen: set[tuple[str, str]] = set()
-        queue = list(self._read(script).imports)
-        while queue:
-            if (wanted := queue.pop()) in seen:
-                continue
-            seen.add(wanted)
-            top = wanted[0].partition(".")[0]
-            if top == self._package.name:
-                queue += self._follow(*wanted, files)
-            elif top not in sys.stdlib_module_names:
-                libraries |= {_DISTRIBUTIONS.get(top, top), *_BEHIND.get(top, ())}
-        files |= {data for path in files for data in self._read(path).data_files}
-        return {self._label(path): sha256(path)[:16] for path in files} | {
-            name: version for name in libraries if (version := _version(name))
+    def recipes(self, case: Case) -> dict[str, Recipe]:
+        plain = Settings.model_validate(case.settings).model_dump(mode="json")
+        settings = dotted(plain | {"inputs": case.sources})
+        return {
+            name: {
+                "settings": {key: value for key, value in settings.items() if rule.has_setting(key)},
+                "data": {key: case.data.get(key) for key in rule.data},
+            }
+            for name, rule in self.rules.items()
+            if rule.per == "scenario" and (case.forest or name not in SHARED_RULES)
         }
 
-    def _follow(self, module: str, name: str, files: set[Path]) -> list[tuple[str, str]]:
-        """Add the file behind one import to `files`, and return the imports that it leads to."""
-        if name and self._path(f"{module}.{name}"):
-            return [(f"{module}.{name}", "")]
-        if not (path := self._path(module)):
-            return []
-        files.add(path)
-        source = self._read(path)
-        if path.name == "__init__.py":
-            # A package passes names on, and using one of them is not using them all.
-            if passed_on := [item for item in source.imports if name and item[1] == name]:
-                return passed_on
-            if "__getattr__" in source.defined and name not in source.defined:
-                return source.imports + [(f"{module}.{file.stem}", "") for file in path.parent.glob("*.py")]
-        return source.imports
+    def _of_scenario(self, forest: str, scenario: str) -> dict[str, str]:
+        keys: dict[str, str] = {}
+        for rule, recipe in self.recipes(self.order.forests[forest][scenario]).items():
+            keys[rule] = digest([rule, keys.get(self.rules[rule].after), self._code_digest(rule), recipe])
+        return keys
 
-    def _path(self, module: str) -> Path | None:
-        base = self._package.parent.joinpath(*module.split("."))
-        found = (path for path in (base / "__init__.py", base.with_suffix(".py")) if path.is_file())
-        # Where file names ignore case, the class `Forest` must not be taken for forest.py.
-        return next(found, None) if module.islower() else None
+    def of(self, rule: str, forest: str, scenario: str) -> str:
+        order, after = self.order, self.rules[rule].after
+        if self.rules[rule].per == "scenario":
+            return self.of_scenario(forest, scenario)[rule]
+        if self.rules[rule].per == "forest":
+            names = order.forests[forest] if self.rules[after].per == "scenario" else [""]
+            parts = [order.titles[forest], order.monte_carlo.get(forest)]
+            before = [(name, self.of(after, forest, name)) for name in names]
+        else:
+            parts = [order.titles[""], {name: failure.message for name, failure in order.failures.items()}]
+            before = [(name, self.of(after, name, "")) for name in order.forests]
+        return digest([rule, before, self._code_digest(rule), parts])
 
-    def _read(self, path: Path) -> _Module:
-        if path not in self._modules:
-            self._modules[path] = _Module(path)
-        return self._modules[path]
+    def _users(self) -> dict[str, list[tuple[str, str]]]:
+        """The forests and scenarios that use each shared stage, by its digest."""
+        users: dict[str, list[tuple[str, str]]] = {}
+        for forest, cases in self.order.forests.items():
+            for scenario, case in cases.items():
+                for rule in SHARED_RULES if case.forest else ():
+                    users.setdefault(self.of(rule, forest, scenario), []).append((forest, scenario))
+        return users
 
-    def _label(self, path: Path) -> str:
-        inside = path.is_relative_to(self._package) and "_workflow" not in path.parts
-        return path.relative_to(self._package.parent if inside else path.parents[1]).as_posix()
+    def changes(self, old: "Digests", rule: str, forest: str, scenario: str) -> str:
+        """What differs for one job since an earlier order, in words; empty if nothing of its own does."""
+        was, now = old.order.forests, self.order.forests
+        if self.rules[rule].per == "region":
+            found = _members("forest", was, now)
+        elif forest not in was:
+            return "new forest"
+        elif not scenario:
+            found = _members("scenario", was[forest], now[forest])
+        elif scenario not in was[forest]:
+            return "new scenario"
+        else:
+            before, after = (self.recipes(cases[forest][scenario]).get(rule, {}) for cases in (was, now))
+            settings = _differing(before.get("settings", {}), after["settings"])
+            found = [f"{key}: {json.dumps(a)} -> {json.dumps(b)}" for key, a, b in settings]
+            found += [f"{name} changed" for name, *_ in _differing(before.get("data", {}), after["data"])]
+        found += [f"{name} changed" for name, *_ in _differing(old.code(rule), self.code(rule))]
+        return listing(found, most=4)
 
 
-@cache
-def _version(library: str) -> str | None:
-    try:
-        return metadata.version(library)
-    except metadata.PackageNotFoundError:  # It comes with another, as mpl_toolkits does.
-        return None
+def _differing(old: dict[str, Any], new: dict[str, Any]) -> list[tuple[str, Any, Any]]:
+    return [(key, old.get(key), new.get(key)) for key in new | old if old.get(key) != new.get(key)]
+
+
+def _members(kind: str, old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    added = [f"{kind} {name} added" for name in new if name not in old]
+    return added + [f"{kind} {name} removed" for name in old if name not in new]

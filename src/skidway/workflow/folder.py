@@ -9,11 +9,23 @@ from skidway.files import refuse_if_open
 from skidway.locks import locked
 from skidway.text import listing
 from skidway.workflow import slurm
-from skidway.workflow.layout import REPORTS, SCENARIO_FILES, scenario_files
 from skidway.workflow.order import STATE
 
 _FOLDERS = ("scenarios", "forests", "stages")
 _FILES = ("summary.csv", "summary.xlsx", "report.html", "index.html", "manifest.json")
+_IN_A_SCENARIO = (
+    *(
+        "plan.json",
+        "plan.gpkg",
+        "flows.csv",
+        "skids.csv",
+        "certificate.npz",
+        "solver.log",
+        "model.mps",
+        "checks.json",
+    ),
+    *("settings.json", "map.png", "map.pdf", "roads.gpx", "roads.kml", "network/*.csv", "candidates/*"),
+)
 
 # Snakemake takes a file of which it has no record to be up to date. This one is kept beside its records and
 # is an input of every job whose output has a fixed name, so those jobs run again if the records are lost.
@@ -28,8 +40,8 @@ def refuse_if_foreign(out: Path) -> None:
     if (out / STATE).is_dir() or (manifest.is_file() and b'"skidway":' in manifest.read_bytes()):
         return
     taken = [name for name in _FILES if (out / name).exists()]
-    of_scenarios = [f"scenarios/*/{name}" for rule in SCENARIO_FILES for name in scenario_files(rule, True)]
-    of_forests = [f"forests/*/{name}" for name in (*of_scenarios, *REPORTS, "manifest.json")]
+    of_scenarios = [f"scenarios/*/{name}" for name in _IN_A_SCENARIO]
+    of_forests = [f"forests/*/{name}" for name in (*of_scenarios, *_FILES)]
     for pattern in (*of_scenarios, *of_forests):
         taken += [path.relative_to(out).as_posix() for path in out.glob(pattern)]
     if taken:
@@ -65,15 +77,18 @@ def claimed(out: Path, dry_run: bool = False) -> Iterator[None]:
             slurm.end_jobs(out)
             refuse_if_open([*out.glob("scenarios/*/plan.gpkg"), *out.glob("forests/*/scenarios/*/plan.gpkg")])
         _clear_partial_files(out)
-        if not (marker := out / RECORDS_BEGAN).exists():
-            marker.parent.mkdir(exist_ok=True)
-            marker.write_text("Delete this file to have every scenario solved again.\n")
         try:
             yield
         finally:
             if not dry_run:
                 with suppress(BlockingIOError):  # The next run tries again, and says so if it cannot.
                     slurm.end_jobs(out)
+
+
+def begin_records(working_folder: Path) -> None:
+    if not (marker := working_folder / RECORDS_BEGAN).exists():
+        marker.parent.mkdir(exist_ok=True)
+        marker.write_text("Delete this file to have every scenario solved again.\n")
 
 
 def _clear_partial_files(out: Path) -> None:

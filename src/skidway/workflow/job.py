@@ -9,8 +9,8 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
-from skidway.audit.records import sha256
 from skidway.errors import CheckError, InputError
+from skidway.files import sha256
 from skidway.workflow.order import Case, Failure, Order
 
 if TYPE_CHECKING:
@@ -24,16 +24,19 @@ _LOG_EVERY_S, _ECHO_EVERY_S = 0.5, 15.0
 class Job:
     def __init__(self, snakemake: Any, terminal: TextIO) -> None:
         self.input, self.output = snakemake.input, snakemake.output
-        self.wildcards, self.threads = snakemake.wildcards, snakemake.threads
+        self.params, self.threads = snakemake.params, snakemake.threads
+        self.root: Path = snakemake.params.brief["root"]  # the results folder
+        # For a shared stage, the first that needs it. Either name may be empty.
+        self.forest, self.scenario = snakemake.params.brief["owner"]
         self.runtime_s = 60 * snakemake.resources.runtime
-        self.order = Order.read()
+        self.order = Order.read(self.root)
         self._log, self._terminal = snakemake.log[0], terminal
         self._logged = -_LOG_EVERY_S
         self._began = self._echoed = time.monotonic()
 
     @cached_property
     def case(self) -> Case:
-        return self.order.case(self.wildcards)
+        return self.order.forests[self.forest][self.scenario]
 
     @cached_property
     def settings(self) -> "Settings":
@@ -44,7 +47,7 @@ class Job:
     @property
     def folder(self) -> Path:
         """The scenario's."""
-        return self.order.folders(self.wildcards)[self.wildcards.scenario]
+        return self.root / self.order.within(f"scenarios/{self.scenario}", self.forest)
 
     @property
     def seconds(self) -> float:
@@ -78,8 +81,8 @@ def run(main: Callable[[Job], None], script_globals: dict[str, Any]) -> NoReturn
     sys.stdout = sys.stderr = os.fdopen(os.dup(1), "w", buffering=1, encoding="utf-8")
     try:
         job = Job(snakemake, terminal)
-        if job.wildcards.get("scenario"):  # The manifests above it are about to be untrue.
-            for folder in {job.folder.parents[1], Path()}:
+        if snakemake.wildcards.get("scenario"):  # The manifests above it are about to be untrue.
+            for folder in {job.folder.parents[1], job.root}:
                 (folder / "manifest.json").unlink(missing_ok=True)
         main(job)
         sys.stdout.flush()
@@ -105,7 +108,7 @@ def status(log: Path) -> str:
 
 
 def failure(log: Path) -> Failure | None:
-    """Why the job with this log failed, if it lived to say."""
+    """Why the job with this log failed, if it wrote that there."""
     text = _text(log, last_bytes=1 << 20)
     if _BAD_INPUT in text:
         return Failure(text.rpartition(_BAD_INPUT)[2].strip(), bad_input=True)

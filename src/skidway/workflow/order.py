@@ -1,19 +1,19 @@
 """The work order: every forest and scenario of a run, fixed before its first job starts.
 
 The Snakefile and the jobs read this and never the config, which may be edited while they run. All paths
-of results are relative to the results folder, which is the workflow's working directory.
+of results are relative to the results folder.
 """
 
 import json
+import shutil
 from dataclasses import asdict, dataclass, field
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from skidway.audit.records import write_json
+from skidway.files import atomic, write_json
 
 STATE = Path(".skidway")
-_ORDER = STATE / "order.json"
+_ORDER, _LAST = STATE / "order.json", STATE / "last-order.json"
 
 Wildcards = Any  # Snakemake's, or a dict: anything with `get`
 
@@ -27,18 +27,10 @@ class Case:
     inputs: dict[str, str]  # SHA-256 of each file, by its path from the config's folder
     read_by_jobs: list[str]  # those of `inputs` that must not change during the run
     forest: str | None  # the stage file of cleaned inputs; None for network tables
-    keys: dict[str, str]  # digest of each stage's recipe
+    data: dict[str, str]  # digest of each cleaned layer, and of all else that a rule may depend on
     nodes: int  # estimates, for threads, memory and runtime
     cells: int
     time_limit_s: float
-
-    @property
-    def terrain(self) -> str | None:
-        return f"stages/terrain/{self.keys['terrain']}.nc" if self.forest else None
-
-    @property
-    def candidates(self) -> str | None:
-        return f"stages/network/{self.keys['network']}/candidates.json" if self.forest else None
 
 
 @dataclass(frozen=True)
@@ -55,7 +47,9 @@ class Order:
     titles: dict[str, str]  # of each forest's report; under an empty name, of the whole run's
     is_region: bool
     forests: dict[str, dict[str, Case]]  # by forest and scenario; a lone forest's name is empty
-    code: dict[str, str]  # digest of each rule's code
+    code: dict[str, str]  # digest of each file of the package
+    scripts: dict[str, str]  # and of each rule's script
+    libraries: dict[str, str]  # their versions
     failures: dict[str, Failure] = field(default_factory=dict)  # of forests that are not in `forests`
     monte_carlo: dict[str, dict[str, Any]] = field(default_factory=dict)  # of each forest that has draws
 
@@ -66,40 +60,30 @@ class Order:
         write_json(out / _ORDER, plain | {"forests": forests, "failures": failures}, indent=None)
 
     @classmethod
-    def read(cls, out: Path = Path()) -> "Order":
-        plain = json.loads((out / _ORDER).read_text())
+    def read(cls, out: Path, file: Path = _ORDER) -> "Order":
+        plain = json.loads((out / file).read_text())
         forests = {f: {n: Case(**c) for n, c in cases.items()} for f, cases in plain["forests"].items()}
         failures = {forest: Failure(**failure) for forest, failure in plain["failures"].items()}
         return cls(**plain | {"forests": forests, "failures": failures})
+
+    @staticmethod
+    def keep_as_last(out: Path) -> None:
+        """Called as work begins, which it never does in a dry run."""
+        with atomic(out / _LAST) as scratch:
+            shutil.copyfile(out / _ORDER, scratch)
+
+    @classmethod
+    def read_last(cls, out: Path) -> "Order | None":
+        """That of the last run that began work, by which the next says why each job runs."""
+        try:
+            return cls.read(out, _LAST)
+        except (FileNotFoundError, TypeError):  # There was none, or it was another release's.
+            return None
 
     def within(self, path: str, forest: str = "{forest}") -> str:
         """`path` inside a forest's folder; without a forest, the pattern for rules."""
         return f"forests/{forest}/{path}" if self.is_region else path
 
-    def cases(self, wildcards: Wildcards) -> dict[str, Case]:
-        return self.forests[wildcards.get("forest", "")]
-
-    def folders(self, wildcards: Wildcards) -> dict[str, Path]:
-        """The folder of each scenario of a job's forest."""
-        forest = wildcards.get("forest", "")
-        return {name: Path(self.within(f"scenarios/{name}", forest)) for name in self.forests[forest]}
-
-    def owner(self, wildcards: Wildcards) -> tuple[str, str]:
-        """The forest and scenario that a job works for; for a shared stage, the first that needs it."""
-        if key := wildcards.get("key"):
-            return self.sharing[key][0]
-        return wildcards.get("forest", ""), wildcards.get("scenario", "")
-
-    def case(self, wildcards: Wildcards) -> Case:
-        forest, scenario = self.owner(wildcards)
-        return self.forests[forest][scenario]
-
-    @cached_property
-    def sharing(self) -> dict[str, list[tuple[str, str]]]:
-        """The forests and scenarios that use each shared stage, by its key."""
-        users: dict[str, list[tuple[str, str]]] = {}
-        for forest, cases in self.forests.items():
-            for scenario, case in cases.items():
-                for stage in ("terrain", "network") if case.forest else ():
-                    users.setdefault(case.keys[stage], []).append((forest, scenario))
-        return users
+    def folders(self, forest: str, out: Path) -> dict[str, Path]:
+        """The folder of each scenario of a forest."""
+        return {name: out / self.within(f"scenarios/{name}", forest) for name in self.forests[forest]}

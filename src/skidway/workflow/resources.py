@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
+from functools import cache
 
-from skidway.workflow.order import Order, Wildcards
+from skidway.workflow.order import Case, Order, Wildcards
 
 # For each rule: a base, then so much per thousand nodes, per million cells and per scenario.
 _MEMORY_MB = {
@@ -32,17 +33,27 @@ _NODES_PER_THREAD, _MOST_THREADS = 500, 8
 class Resources:
     """Each method gives the function that Snakemake calls for a rule's jobs."""
 
-    def __init__(self, order: Order, local_cores: int = 0) -> None:
-        self._order, self._local_cores = order, local_cores
+    def __init__(
+        self,
+        order: Order,
+        case_of: Callable[[Wildcards], Case],
+        local_cores: Callable[[], int],
+        networks: Callable[[], int],
+    ) -> None:
+        """`local_cores` is 0 on a cluster. It and the number of distinct `networks` are known only later."""
+        self._order, self._case, self._local_cores, self._networks = (
+            order,
+            case_of,
+            local_cores,
+            cache(networks),
+        )
         self._scenarios = sum(map(len, order.forests.values()))
-        self._networks = len({case.candidates for f in order.forests.values() for case in f.values()})
 
     def threads(self, rule: str) -> Callable[..., int]:
-        # On one machine, jobs too few to fill it share out all its cores.
-        share = self._local_cores // (self._networks if rule == "network" else self._scenarios)
-
         def threads(wildcards: Wildcards) -> int:
-            by_size = math.ceil(self._order.case(wildcards).nodes / _NODES_PER_THREAD)
+            # On one machine, jobs too few to fill it share out all its cores.
+            share = self._local_cores() // (self._networks() if rule == "network" else self._scenarios)
+            by_size = math.ceil(self._case(wildcards).nodes / _NODES_PER_THREAD)
             return max(1, share, min(by_size, _MOST_THREADS))
 
         return threads
@@ -55,7 +66,7 @@ class Resources:
 
     def runtime(self, rule: str) -> Callable[..., int]:
         def runtime(wildcards: Wildcards, attempt: int) -> int:
-            solver_s = self._order.case(wildcards).time_limit_s if rule == "solve" else 0
+            solver_s = self._case(wildcards).time_limit_s if rule == "solve" else 0
             return math.ceil(
                 1.2 * solver_s / 60 + attempt * self._scaled(_RUNTIME_MIN[rule], rule, wildcards)
             )
@@ -67,6 +78,10 @@ class Resources:
         if rule == "region":
             return base + per_scenario * self._scenarios
         whole_forest = rule in ("report", "manifest")
-        cases = list(self._order.cases(wildcards).values()) if whole_forest else [self._order.case(wildcards)]
+        cases = (
+            list(self._order.forests[wildcards.get("forest", "")].values())
+            if whole_forest
+            else [self._case(wildcards)]
+        )
         largest = max(per_k_nodes * case.nodes / 1e3 + per_m_cells * case.cells / 1e6 for case in cases)
         return base + largest + per_scenario * len(cases)

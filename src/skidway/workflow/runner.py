@@ -14,13 +14,12 @@ from pathlib import Path
 from skidway.config.batch import Batch
 from skidway.cores import usable_cores
 from skidway.workflow import HOME, job
-from skidway.workflow.events import UNDER_RUNNER, Listener
+from skidway.workflow.events import UNDER_RUNNER, EventReader
 from skidway.workflow.failures import blame, snakemake_failure, with_disk_hint
-from skidway.workflow.folder import claimed, refuse_if_foreign
+from skidway.workflow.folder import begin_records, claimed, refuse_if_foreign
 from skidway.workflow.order import STATE, Failure, Order
 from skidway.workflow.outcome import JobRun, Outcome, Watcher
 from skidway.workflow.prepare import prepare
-from skidway.workflow.recipes import Recipes
 
 _POLL_S = 0.1
 _LOG = Path("logs", "snakemake.log")
@@ -36,10 +35,10 @@ def run(
         args = ["--cores", str(cores or usable_cores()), *args]
     args = ["--dry-run", *args] if dry_run else args
     with _working_folder(out, dry_run) as folder, claimed(folder, dry_run):
-        order, recipes, notes = prepare(batch, folder, watcher.preparing)
+        begin_records(folder)
+        order, notes = prepare(batch, folder, watcher.preparing)
         watcher.prepared(notes)
-        session = _Session(folder, order, recipes, Recipes.last(folder), watcher, dry_run)
-        recipes.propose(folder)
+        session = _Session(folder, order, watcher, dry_run)
         while True:
             found = session.snakemake(args)
             failures = session.order.failures | found
@@ -48,10 +47,7 @@ def run(
                 break
             # Snakemake holds back the region's summary for want of the failed forests: go on without them.
             session.order = replace(order, forests=sound, failures=failures)
-    scenarios = {forest: order.folders({"forest": forest}) for forest in sound}
-    folders = {
-        forest: {name: out / path for name, path in paths.items()} for forest, paths in scenarios.items()
-    }
+    folders = {forest: order.folders(forest, out) for forest in sound}
     return Outcome(out, order.is_region, folders, list(session.jobs.values()), failures, session.is_complete)
 
 
@@ -74,8 +70,6 @@ def _working_folder(out: Path, dry_run: bool) -> Iterator[Path]:
 class _Session:
     out: Path
     order: Order
-    recipes: Recipes
-    last: Recipes
     watcher: Watcher
     dry_run: bool
     jobs: dict[str, JobRun] = field(default_factory=dict)  # the last attempt at each
@@ -86,7 +80,7 @@ class _Session:
         """Run it once. Failures are by forest, or under an empty name if they are the whole run's."""
         self.jobs = {name: run for name, run in self.jobs.items() if run.status == "done"}
         self.order.write(self.out)
-        listener = Listener(self.out)
+        listener = EventReader(self.out)
         path = self.out / (STATE / "dry-run.log" if self.dry_run else _LOG)
         path.parent.mkdir(exist_ok=True)
         where = ["--snakefile", str(HOME / "Snakefile"), "--directory", str(self.out)]
@@ -128,7 +122,7 @@ class _Session:
     def _unfinished(self) -> list[JobRun]:
         return [run for run in self.jobs.values() if run.status != "done"]
 
-    def _follow(self, process: "subprocess.Popen[bytes]", listener: Listener) -> None:
+    def _follow(self, process: "subprocess.Popen[bytes]", listener: EventReader) -> None:
         last_job = None
         while True:
             ended = process.poll() is not None
@@ -140,7 +134,9 @@ class _Session:
                 elif event["id"] == last_job:
                     self.is_complete = event["event"] == "done"
                 elif event["event"] == "start":
-                    self._start(event["id"], event["rule"], event["wildcards"], event["log"], event["reason"])
+                    users = tuple(map(tuple, event["users"]))
+                    started = JobRun(event["rule"], users, event["why"], self.out / event["log"])
+                    self.jobs[event["name"]] = self._running[event["id"]] = started
                 elif run := self._running.pop(event["id"], None):
                     run.status, run.seconds = event["event"], time.monotonic() - run.began
                     run.scheduler_said = event.get("said", "")
@@ -150,20 +146,6 @@ class _Session:
             if not self.dry_run:
                 self.watcher.running({run: job.status(run.log) for run in self._running.values()})
             time.sleep(_POLL_S)
-
-    def _start(self, number: int, rule: str, wildcards: dict[str, str], log: str, reason: str) -> None:
-        users = self.order.sharing[wildcards["key"]] if "key" in wildcards else [self.order.owner(wildcards)]
-        forest, scenario = users[0]
-        if "Forced" in reason:
-            why = "forced"
-        elif rule not in self.order.code:  # Not one of the rules that plan a forest.
-            why = reason
-        elif not (why := self.recipes.changes(self.last, rule, forest, scenario)):
-            upstream = "by another job" in reason or "Updated input" in reason or "Params" in reason
-            why = "an earlier stage changed" if upstream else "its files are missing or unfinished"
-        self.jobs[f"{rule} {wildcards}"] = self._running[number] = JobRun(
-            rule, tuple(users), why, self.out / log
-        )
 
 
 def _signal(process: "subprocess.Popen[bytes]", number: int) -> None:

@@ -10,14 +10,14 @@ from contextlib import suppress
 from importlib.util import find_spec
 from pathlib import Path
 
-from skidway.audit.records import write_json
 from skidway.errors import InputError
+from skidway.files import write_json
 from skidway.text import listing
 from skidway.workflow import HOME
 from skidway.workflow.order import STATE
 
 _RUNS = STATE / "slurm.json"  # there while the folder may have jobs in the queue
-_RUN_ID = re.compile(r"SLURM run ID: ([\w-]+)")  # The plugin names all of a run's jobs so.
+_RUN_ID = re.compile(r"SLURM run ID: ([\w-]+)")  # pyproject.toml holds the plugin to versions that say so.
 _LOG_PATTERN = re.compile(r"%\d*[%AaJjNnstux]")  # Slurm fills these in, in the path of a job's log.
 _ANSWER_S, _DEATH_S = 60, 300
 
@@ -49,10 +49,14 @@ def refuse_unfit_names(forests: Mapping[str, Iterable[str]], out: Path) -> None:
 class RunRecorder(logging.Handler):
     """Keeps the name of this Snakemake's jobs, which the plugin logs before it submits any."""
 
+    def __init__(self, out: Path) -> None:
+        super().__init__()
+        self._out = out
+
     def emit(self, record: logging.LogRecord) -> None:
         if isinstance(record.msg, str) and (found := _RUN_ID.fullmatch(record.msg)):
-            here = Path.cwd()
-            write_json(here / _RUNS, {"folder": str(here.resolve()), "runs": [*_runs(here), found[1]]})
+            runs = [*_runs(self._out), found[1]]
+            write_json(self._out / _RUNS, {"folder": str(self._out.resolve()), "runs": runs})
 
 
 def _runs(out: Path) -> list[str]:

@@ -1,29 +1,35 @@
-"""What the Snakefile calls: getting the work order, and each rule's files and digest."""
+"""What the Snakefile calls: getting the work order, and the inputs and params that follow from it."""
 
 import atexit
 import os
 import shlex
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from snakemake.io import ancient
+from snakemake.io import AnnotatedString, ancient
 from snakemake.logging import logger
 
+from skidway.config import read_yaml
+from skidway.config.batch import Batch, batch_of, load_batch
 from skidway.errors import InputError
 from skidway.workflow import HOME, events, slurm
-from skidway.workflow.digests import digest
-from skidway.workflow.folder import claimed
-from skidway.workflow.layout import CANDIDATE_TABLES, REGION_FILES, REPORTS, SCENARIO_FILES, scenario_files
-from skidway.workflow.order import STATE, Order, Wildcards
-from skidway.workflow.recipes import Recipes
+from skidway.workflow.digests import Dependencies, Digests, digest
+from skidway.workflow.folder import RECORDS_BEGAN, begin_records, claimed
+from skidway.workflow.order import STATE, Case, Order, Wildcards
 from skidway.workflow.resources import Resources
 
-_held = ExitStack()  # the results folder, until a Snakemake that was started by hand ends
+_held = ExitStack()  # results folders, until a Snakemake that was started by hand ends
+_prepared: set[Path] = set()  # Each `use rule` reads a module's Snakefile again.
+Files = Callable[[Wildcards], Any]
+
+
+def is_module(workflow: Any) -> bool:
+    return not workflow.modifier.is_main_snakefile()
 
 
 def results_folder(workflow: Any, config: dict[str, Any]) -> str:
@@ -32,83 +38,143 @@ def results_folder(workflow: Any, config: dict[str, Any]) -> str:
 
 
 class Jobs:
-    """The order as the rules see it."""
+    """The order as the rules see it. Params that take `output` are for the script, and rerun nothing."""
 
-    def __init__(self, workflow: Any) -> None:
-        # Snakemake puts the interpreter's path into shell commands as it stands, spaces and all.
-        sys.executable = (
-            subprocess.list2cmdline([sys.executable]) if os.name == "nt" else shlex.quote(sys.executable)
-        )
-        self._workflow = workflow
-        self._by_hand = not os.environ.pop(events.UNDER_RUNNER, None)
+    def __init__(self, workflow: Any, config: dict[str, Any]) -> None:
+        self._workflow, self._by_hand = workflow, not os.environ.pop(events.UNDER_RUNNER, None)
+        self.out, self._prefix = "", ""
+        if is_module(workflow):  # The working directory is the other workflow's.
+            self.out = Path(config.get("out", "results")).as_posix() + "/"
+            self._prefix = workflow.modifier.path_modifier.prefix or ""
+        self._root = Path(self._prefix, self.out)
+        self.records_began = Path(RECORDS_BEGAN).absolute().as_posix() if self.out else RECORDS_BEGAN
+        _quote_interpreter()
         if workflow.is_main_process and not self._by_hand:
             events.end_with_runner()
-            logger.addHandler(events.Teller())
-        elif workflow.is_main_process:
-            _prepare_here(workflow.config_settings, workflow.output_settings.dryrun)
+            logger.addHandler(events.EventWriter(self._explain))
+        elif workflow.is_main_process and self._root.resolve() not in _prepared:
+            _prepare_here(workflow, config, self._root.resolve())
         if workflow.is_main_process:
-            logger.addHandler(slurm.RunRecorder())
-        self.order = Order.read()
-        self._on_terrain = all(c.forest for cases in self.order.forests.values() for c in cases.values())
-        # Only a run on a cluster is given a number of jobs as well as cores.
-        limits = workflow.resource_settings
-        is_local = workflow.is_main_process and limits.nodes in (None, 1, limits.cores)
-        self.resources = Resources(self.order, (limits.cores or 0) if is_local else 0)
+            logger.addHandler(slurm.RunRecorder(self._root.resolve()))
+        self.order = Order.read(self._root)
+        self._digests = Digests(self.order, {})
+        last = Order.read_last(self._root) if not self._by_hand else None
+        self._last = last and Digests(last, self._digests.rules)
+        self._terrain_only: set[str] = set()
+        self.resources = Resources(self.order, self._case, self._local_cores, self._networks)
 
-    def stage(self, name: str) -> Callable[[Wildcards], Any]:
-        """A scenario's `forest`, `terrain` or `candidates`: named by its digest, so no date counts."""
-        return lambda wildcards: ancient(path) if (path := getattr(self.order.case(wildcards), name)) else []
+    def depends_on(self, rule: str, **given: Any) -> Callable[[Wildcards], str]:
+        """The digest of a rule's Dependencies. Snakemake runs a job again when, and only when, it changes."""
+        self._digests.rules[rule] = Dependencies.of(**given)
+        return lambda wildcards: self._digests.of(rule, *self._users(wildcards)[0])
 
-    def lost_candidates(self, wildcards: Wildcards) -> list[Any]:
-        """Tables gone from a stage that looks whole, as when a cluster purges old files."""
-        stage = self.order.case(wildcards).candidates
-        return [ancient(table) for table in _lost_tables(Path(stage))] if stage else []
+    def depends_on_code(self, script: str, code: list[str]) -> str:
+        """The same for a rule that reads no config and no input."""
+        return digest(Digests(self.order, {script: Dependencies(code=tuple(code))}).code(script))
 
-    def terrains(self, wildcards: Wildcards) -> list[Any]:
-        paths = dict.fromkeys(case.terrain for case in self.order.cases(wildcards).values())
-        return [ancient(path) for path in paths if path]
+    def brief(self, wildcards: Wildcards, output: Any) -> dict[str, Any]:
+        return {"root": self._root, "owner": self._users(wildcards)[0]}
 
-    def outputs(self, rule: str) -> list[str]:
-        """Patterns of the files that `rule` writes for every scenario."""
-        names = scenario_files(rule, self._on_terrain)
-        return [self.order.within(f"scenarios/{{scenario}}/{name}") for name in names]
+    def cleaned_inputs(self, wildcards: Wildcards) -> Any:
+        """Named by their digest, so no date counts."""
+        stage = self._case(wildcards).forest
+        return ancient(self.out + stage) if stage else []
 
-    def after(self, *rules: str) -> list[str]:
-        """Inputs for a job that follows `rules` in one scenario."""
-        return [self.outputs(rule)[0] for rule in rules]
+    def shared(self, rule: str, pattern: str) -> Files:
+        """The file of a shared stage that a job needs: likewise."""
 
-    def after_scenarios(self, wildcards: Wildcards) -> list[str]:
+        def file(wildcards: Wildcards) -> Any:
+            found = self._stage_files(rule, [pattern], *self._users(wildcards)[0])
+            return ancient(found[0]) if found else []
+
+        return file
+
+    def lost_tables(self, patterns: Iterable[str]) -> Files:
+        """Files gone from a stage of links that looks whole, as when a cluster purges old files."""
+
+        @cache  # Thousands of scenarios may share the stage.
+        def lost(*files: str) -> list[str]:
+            return (
+                [file for file in files if not Path(file).exists()]
+                if files and Path(files[0]).exists()
+                else []
+            )
+
+        return lambda wildcards: [
+            *map(ancient, lost(*self._stage_files("network", patterns, *self._users(wildcards)[0])))
+        ]
+
+    def terrain_by_scenario(self, pattern: str) -> Callable[..., dict[str, str]]:
+        def terrains(wildcards: Wildcards, output: Any) -> dict[str, str]:
+            forest = wildcards.get("forest", "")
+            files = {
+                name: self._stage_files("terrain", [pattern], forest, name)
+                for name in self.order.forests[forest]
+            }
+            return {name: found[0] for name, found in files.items() if found}
+
+        return terrains
+
+    def every_terrain(self, pattern: str) -> Files:
+        terrains = self.terrain_by_scenario(pattern)
+        return lambda wildcards: [ancient(file) for file in dict.fromkeys(terrains(wildcards, None).values())]
+
+    def on_terrain(self, *patterns: str) -> list[str]:
+        """Outputs that a scenario on network tables lacks. They are declared only if no scenario does."""
+        self._terrain_only.update(patterns)
+        cases = (case for cases in self.order.forests.values() for case in cases.values())
+        return list(patterns) if all(case.forest for case in cases) else []
+
+    def of_every_scenario(self, *patterns: str) -> Files:
         """Inputs for a job that follows all the scenarios of a forest."""
-        folders = self.order.folders(wildcards).values()
-        return [f"{folder.as_posix()}/{names[0]}" for folder in folders for names in SCENARIO_FILES.values()]
 
-    def forest_files(self, *names: str) -> list[str]:
-        return [self.order.within(name, forest) for forest in self.order.forests for name in names]
+        def files(wildcards: Wildcards) -> list[str]:
+            forest = wildcards.get("forest", "")
+            return [
+                _filled(one, forest=forest, scenario=name)
+                for name in self.order.forests[forest]
+                for one in patterns
+            ]
 
-    def targets(self, _: Wildcards) -> list[str]:
-        """The last results, and any lost one on the way to them, which Snakemake would not look for."""
-        files = self.forest_files(*REPORTS, "manifest.json")
-        for forest in self.order.forests:
-            for folder in self.order.folders({"forest": forest}).values():
-                names = [name for rule in SCENARIO_FILES for name in scenario_files(rule, self._on_terrain)]
-                if (folder / "plan.json").exists():
-                    files += [(folder / name).as_posix() for name in names if not (folder / name).exists()]
-        return files + ([*REGION_FILES, "manifest.json"] if self.order.is_region else [])
+        return files
 
-    def digest(self, rule: str) -> Callable[[Wildcards], str]:
-        """The one param of each rule: Snakemake runs a job again when, and only when, this changes."""
-        order = self.order
+    def of_every_forest(self, *patterns: str) -> Files:
+        return lambda _: [_filled(one, forest=forest) for forest in self.order.forests for one in patterns]
 
-        def of_forest(forest: str) -> list[Any]:
-            scenarios = [(name, case.keys["export"]) for name, case in order.forests[forest].items()]
-            return [order.code[rule], order.titles[forest], scenarios, order.monte_carlo.get(forest)]
+    def results_of(self, *rules: Any) -> Callable[..., list[str]]:
+        """Every file that these rules write for the scenarios of a job's forest."""
 
-        if rule == "region":
-            failures = {name: failure.message for name, failure in order.failures.items()}
-            return lambda wildcards: digest([order.titles[""], [*map(of_forest, order.forests)], failures])
-        if rule in ("report", "manifest"):
-            return lambda wildcards: digest(of_forest(wildcards.get("forest", "")))
-        return lambda wildcards: order.case(wildcards).keys[rule]
+        def files(wildcards: Wildcards, output: Any) -> list[str]:
+            forest, declared = (
+                wildcards.get("forest", ""),
+                [str(one) for rule in rules for one in rule.output],
+            )
+            more = [Path(self._prefix, one).as_posix() for one in self._terrain_only]
+            return [
+                one.format(forest=forest, scenario=name)
+                for name, case in self.order.forests[forest].items()
+                for one in ({*declared, *more} if case.forest else declared)
+            ]
+
+        return files
+
+    def lost_results(self, *rules: Any) -> Files:
+        """Snakemake would not look for a lost file on the way to results that are there."""
+
+        def files(_: Wildcards) -> list[str]:
+            lost, patterns = [], [one for rule in rules for one in rule.output]
+            for forest, cases in self.order.forests.items():
+                for name in cases:
+                    paths = [_filled(one, forest=forest, scenario=name) for one in patterns]
+                    if Path(paths[0]).exists():
+                        lost += [path for path in paths if not Path(path).exists()]
+            return lost
+
+        return files
+
+    def digests_by_scenario(self, wildcards: Wildcards, output: Any) -> dict[str, dict[str, str]]:
+        forest = wildcards.get("forest", "")
+        return {name: self._digests.of_scenario(forest, name) for name in self.order.forests[forest]}
 
     def begin(self) -> None:
         if self._workflow.non_local_exec:  # By a profile of the user's, of which `runner` knows nothing.
@@ -117,7 +183,7 @@ class Jobs:
             except InputError as error:
                 logger.error(str(error))
                 raise SystemExit(2) from None
-        Recipes.adopt()
+        Order.keep_as_last(self._root)
 
     def end(self) -> None:
         if self._by_hand and self.order.failures:
@@ -126,33 +192,91 @@ class Jobs:
             )
             raise SystemExit(2)
 
+    def _users(self, wildcards: Wildcards) -> list[tuple[str, str]]:
+        """The forests and scenarios that a job works for. Either name may be empty."""
+        if key := wildcards.get("key"):
+            return self._digests.users()[key]
+        return [(wildcards.get("forest", ""), wildcards.get("scenario", ""))]
 
-@cache  # Thousands of scenarios may share the stage.
-def _lost_tables(stage: Path) -> list[str]:
-    tables = map(stage.with_name, CANDIDATE_TABLES) if stage.exists() else ()
-    return [table.as_posix() for table in tables if not table.exists()]
+    def _case(self, wildcards: Wildcards) -> Case:
+        forest, scenario = self._users(wildcards)[0]
+        return self.order.forests[forest][scenario]
+
+    def _stage_files(self, rule: str, patterns: Iterable[str], forest: str, scenario: str) -> list[str]:
+        key = self._digests.of_scenario(forest, scenario).get(rule)
+        return [_filled(pattern, key=key) for pattern in patterns] if key else []
+
+    def _local_cores(self) -> int:
+        is_local = self._workflow.is_main_process and self._workflow.local_exec
+        return (self._workflow.resource_settings.cores or 0) if is_local else 0
+
+    def _networks(self) -> int:
+        return len({self._digests.of("network", *users[0]) for users in self._digests.users().values()})
+
+    def _explain(self, rule: str, wildcards: Wildcards) -> tuple[list[tuple[str, str]], str | None]:
+        """Whom a job works for, and what of its own has changed; None if it is no rule of a forest's."""
+        users = self._users(wildcards)
+        if rule not in self._digests.rules:
+            return users, None
+        return users, self._digests.changes(self._last, rule, *users[0]) if self._last else "first run"
 
 
-def _prepare_here(given: Any, dry_run: bool) -> None:
+def _filled(pattern: Any, **wildcards: str) -> str:
+    """A rule's output for these wildcards. Its flags say that it has a module's `prefix` already."""
+    path = AnnotatedString(str(pattern).format(**wildcards))
+    path.flags.update(getattr(pattern, "flags", {}))
+    return path
+
+
+@cache
+def _quote_interpreter() -> None:
+    """Snakemake puts the interpreter's path into shell commands as it stands, spaces and all."""
+    path = sys.executable
+    sys.executable = subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(path)
+
+
+def _prepare_here(workflow: Any, config: dict[str, Any], out: Path) -> None:
     """Do for a Snakemake that was started by hand what `runner` does before it starts one."""
-    from skidway.config.batch import load_batch
-    from skidway.example import write_example_data
     from skidway.workflow.prepare import prepare
 
     try:
-        if len(given.configfiles) > 1:
-            raise InputError("Give one --configfile: its paths are counted from its folder.")
-        if not given.configfiles:
-            write_example_data(HOME / "config")
-        path = given.configfiles[0] if given.configfiles else HOME / "config" / "config.yaml"
-        batch = load_batch(path, {key: value for key, value in given.config.items() if key != "out"})
-        _held.enter_context(claimed(Path.cwd(), dry_run))
+        batch = (
+            _batch_of_module(workflow, config) if is_module(workflow) else _batch(workflow.config_settings)
+        )
+        _held.enter_context(claimed(out, workflow.output_settings.dryrun))
         atexit.register(_held.close)
-        order, recipes, notes = prepare(batch, Path.cwd(), logger.info)
+        begin_records(Path.cwd())
+        order, remarks = prepare(batch, out, logger.info)
     except (InputError, BlockingIOError) as error:
         print(error, file=sys.stderr)
         raise SystemExit(2 if isinstance(error, InputError) else 1) from None
-    for note in notes:
-        logger.warning(note)
-    order.write(Path.cwd())
-    recipes.propose(Path.cwd())
+    for remark in remarks:
+        logger.warning(remark)
+    order.write(out)
+    _prepared.add(out)
+
+
+def _batch(given: Any) -> Batch:
+    from skidway.example import write_example_data
+
+    if len(given.configfiles) > 1:
+        raise InputError("Give one --configfile: its paths are counted from its folder.")
+    if not given.configfiles:
+        write_example_data(HOME / "config")
+    path = given.configfiles[0] if given.configfiles else HOME / "config" / "config.yaml"
+    return load_batch(path, _without_out(given.config))
+
+
+def _batch_of_module(workflow: Any, config: dict[str, Any]) -> Batch:
+    """Paths are counted from the working directory, as in Snakemake, unless a whole file is given."""
+    if not _without_out(config):
+        raise InputError(
+            "The module has no config. Give it Skidway's settings, as `config: config['skidway']`."
+        )
+    files = [Path(file) for file in workflow.configfiles if {"inputs", "forests"} & read_yaml(file).keys()]
+    is_whole_file = len(files) == 1 and config == workflow.config
+    return batch_of(_without_out(config), files[0] if is_whole_file else Path("the module's config"))
+
+
+def _without_out(config: dict[str, Any]) -> dict[str, Any]:
+    return {key: value for key, value in config.items() if key != "out"}

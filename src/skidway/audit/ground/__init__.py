@@ -1,0 +1,1 @@
+"""Checks of a plan's lines against the DEM and the user's layers."""

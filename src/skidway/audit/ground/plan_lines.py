@@ -1,0 +1,108 @@
+"""The lines of a plan as the ground checks see them, and what those checks find."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from skidway.audit.plan.checks import arcs_of, flows_of
+from skidway.config.design import Limits
+from skidway.config.settings import Settings
+from skidway.model import Array, Network, Plan
+from skidway.modes import (
+    is_trucked,
+)
+from skidway.network import Candidates
+
+
+@dataclass(frozen=True)
+class Flag:
+    """Something wrong at a place, given in the plan's coordinate system."""
+
+    kind: str
+    text: str
+    x: float
+    y: float
+
+    def __str__(self) -> str:
+        return f"{self.text}, at {self.x:.0f}, {self.y:.0f}"
+
+
+def flag(kind: str, text: str, point: complex) -> Flag:
+    return Flag(kind, text, round(float(point.real), 1), round(float(point.imag), 1))
+
+
+@dataclass(frozen=True, eq=False)
+class PlanLine:
+    """A link that the plan uses or must build, drawn the way that its loads go. Points are x + iy."""
+
+    row: int
+    link: dict[Any, Any]
+    tail: str
+    head: str
+    points: Array
+    z_m: Array
+    limits: Limits
+    loaded: bool
+    loaded_back: bool  # as well
+
+    def __str__(self) -> str:
+        return f"{self.link['mode']} {self.tail} > {self.head}"
+
+    @property
+    def is_trucked(self) -> bool:
+        return is_trucked(self.link["mode"])
+
+    @property
+    def is_new(self) -> bool:
+        return self.link["status"] == "new"
+
+    @cached_property
+    def shape(self) -> shapely.LineString:
+        return shapely.force_2d(self.link["geometry"])
+
+    @cached_property
+    def along_m(self) -> Array:
+        return np.append(0, np.abs(np.diff(self.points)).cumsum())
+
+    def at(self, stations_m: Array | float) -> Any:
+        return np.interp(stations_m, self.along_m, self.points)
+
+
+def plan_lines_of(settings: Settings, candidates: Candidates, network: Network, plan: Plan) -> list[PlanLine]:
+    arcs = arcs_of(network)
+    tails: dict[int, set[str]] = {int(row): set() for row in np.flatnonzero(network.ways["must_build"])}
+    for arc, _ in flows_of(plan):
+        if arc in arcs:
+            tails.setdefault(arcs[arc][0], set()).add(arc.tail)
+    rows, lines = sorted(tails), []
+    for row, link in zip(rows, candidates.links.iloc[rows].to_dict("records"), strict=True):
+        step = -1 if tails[row] == {link["to"]} else 1
+        x, y, z = shapely.get_coordinates(link["geometry"], include_z=True)[::step].T
+        tail, head = (link["from"], link["to"])[::step]
+        limits = settings.limits(link["mode"], link["standard"])
+        lines.append(
+            PlanLine(row, link, tail, head, x + 1j * y, z, limits, bool(tails[row]), len(tails[row]) > 1)
+        )
+    return lines
+
+
+def idle_roads(lines: list[PlanLine]) -> list[Flag]:
+    """Each run of road that must be built, and paid for, though no timber uses it."""
+    idle = shapely.line_merge(shapely.MultiLineString([line.shape for line in lines if not line.loaded]))
+    text = "{:,.0f} m of road carry no timber: check that they lead to an exit"
+    return [flag("idle road", text.format(run.length), point_on(run)) for run in shapely.get_parts(idle)]
+
+
+def near(layer: gpd.GeoDataFrame, shape: shapely.Geometry, reach_m: float) -> shapely.Geometry:
+    """As one geometry, the layer's features around a shape: all within reach of it, and not much more."""
+    around = shapely.box(*(shape.bounds + (reach_m + 1) * np.array([-1, -1, 1, 1])))
+    found = layer.sindex.geometries[layer.sindex.query(around)]
+    return shapely.union_all(shapely.intersection(found, around))
+
+
+def point_on(shape: shapely.Geometry) -> complex:
+    return complex(*shapely.get_coordinates(shapely.point_on_surface(shape))[0])

@@ -1,0 +1,1 @@
+"""Checks of a plan and its bound against the costed network."""

@@ -1,0 +1,287 @@
+"""Check a plan against its costed network, in plain Python and from first principles."""
+
+import heapq
+import json
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from skidway.model import EXTRA_FIXED_COSTS, Network, Plan, relative_gap
+from skidway.modes import (
+    MODES,
+    Layer,
+    is_trucked,
+    modes_in,
+)
+from skidway.text import listing
+
+_VOLUME_M3 = 1e-3
+_LENGTH_M = 0.01
+_GAP = 1e-6
+
+
+class Arc(NamedTuple):
+    """One direction of a way."""
+
+    tail: str
+    head: str
+    mode: str
+    standard: str = ""
+
+    @property
+    def is_trucked(self) -> bool:
+        return is_trucked(self.mode)
+
+    def __str__(self) -> str:
+        return f"{self.mode} {self.tail} > {self.head}"
+
+
+def arcs_of(network: Network) -> dict[Arc, tuple[int, float]]:
+    """Each direction that a load may take, with its row in `ways` and its carrying cost per m3."""
+    columns = ["from", "to", "mode", "standard", "carry_per_m3", "carry_back_per_m3"]
+    arcs = {}
+    for row, (a, b, mode, standard, forth, back) in enumerate(network.ways[columns].to_numpy(object)):
+        for tail, head, cost in ((a, b, forth), (b, a, back)):
+            if not math.isnan(cost):
+                arcs[Arc(tail, head, mode, standard)] = row, cost
+    return arcs
+
+
+def flows_of(plan: Plan) -> list[tuple[Arc, float]]:
+    rows = plan.flows[["from", "to", "mode", "standard", "volume_m3"]].to_numpy(object)
+    return [(Arc(*row[:4]), row[4]) for row in rows]
+
+
+def plan_faults(network: Network, plan: Plan) -> list[str]:
+    """Everything wrong with `plan` under its own options; empty when it is sound."""
+    audit = _Audit(network, plan)
+    if faults := list(audit.unknown_parts()):
+        return faults  # The other checks would only stumble over these.
+    checks = (audit.sites, audit.skids, audit.spurs, audit.roads, audit.left_out, audit.costs, audit.claims)
+    return [fault for check in checks for fault in check()]
+
+
+def plan_warnings(plan: Plan, warn_skid_m: float) -> list[str]:
+    """What a planner should know about a sound plan."""
+    warnings = []
+    if plan.unreachable:
+        volume_m3 = sum(site.volume_m3 for site in plan.unreachable)
+        by_reason = defaultdict(list)
+        for site in sorted(plan.unreachable, key=lambda site: -site.volume_m3):
+            by_reason[site.reason].append(site)
+        sites = _some(
+            f"{listing((s.node for s in alike), 3)} ({sum(s.volume_m3 for s in alike):,.0f} m3: {reason})"
+            for reason, alike in by_reason.items()
+        )
+        outcome = "NO TIMBER IS DELIVERED. All " if plan.delivers_nothing else ""
+        warnings.append(
+            f"{outcome}{volume_m3:,.0f} m3 cannot reach an exit and is left out of the plan: {sites}."
+        )
+    longest = plan.skids.groupby("site")["distance_m"].max().sort_values(ascending=False, kind="stable")
+    if len(long := longest[longest > warn_skid_m]):
+        sites = _some(f"{site} ({distance_m:,.0f} m)" for site, distance_m in long.items())
+        warnings.append(f"Skids longer than {warn_skid_m:,.0f} m: {sites}.")
+    if plan.status == "time_limit":
+        warnings.append(
+            f"The solve stopped at a gap of {plan.gap:.2%}, short of the {plan.options.gap:.2%} asked for"
+            f" ({plan.stop_reason or 'time limit'})."
+        )
+    elif plan.merge_cost and plan.gap > plan.options.gap:
+        warnings.append(
+            f"The gap is {plan.gap:.2%}, not the {plan.options.gap:.2%} asked for, because merging links and"
+            f" easing turns added {plan.merge_cost:,.0f} to the solver's best plan."
+        )
+    if plan.as_routed and relative_gap(plan.lower_bound, plan.as_routed.total_cost) > _GAP:
+        wider = relative_gap(plan.total_cost, plan.as_routed.lower_bound)
+        warnings.append(
+            f"The gap of {plan.gap:.2%} leaves out links that were replaced to ease turns. With those, a plan"
+            f" costs {plan.total_cost - plan.as_routed.total_cost:,.0f} less, but has turns that trucks"
+            f" may not manage; and the gap is {wider:.2%}."
+        )
+    return warnings
+
+
+def _some(items: Iterable[str], most: int = 5) -> str:
+    listed = list(items)
+    return "; ".join(listed[:most]) + (f"; and {len(listed) - most} more" if len(listed) > most else "")
+
+
+def _same_volume(a: float, b: float) -> bool:
+    return math.isclose(a, b, rel_tol=1e-9, abs_tol=_VOLUME_M3)
+
+
+def _upstream(ends: Iterable[str], arcs: Iterable[Arc]) -> set[str]:
+    """The nodes from which `arcs` lead to one of `ends`."""
+    tails = defaultdict(list)
+    for arc in arcs:
+        tails[arc.head].append(arc.tail)
+    found = set(ends)
+    queue = list(found)
+    while queue:
+        fresh = set(tails[queue.pop()]) - found
+        found |= fresh
+        queue += fresh
+    return found
+
+
+class _Audit:
+    def __init__(self, network: Network, plan: Plan) -> None:
+        self.plan, self.options = plan, plan.options
+        self.nodes: dict[str, dict[Any, Any]] = {n["node"]: n for n in network.nodes.to_dict("records")}
+        self.exits = {name for name, node in self.nodes.items() if node["is_exit"]}
+        self.ways = {column: values.tolist() for column, values in network.ways.items()}
+        self.arcs = arcs_of(network)
+        self.routes = plan.skids.to_dict("records")
+        self.flows: dict[Arc, float] = defaultdict(float)
+        for arc, volume_m3 in flows_of(plan):
+            self.flows[arc] += volume_m3
+        self.landed: dict[str, float] = defaultdict(float)
+        for skid in self.routes:
+            self.landed[skid["landing"]] += skid["volume_m3"]
+        # What stays at each node after loading and trucking: a delivery at an exit, a fault elsewhere.
+        self.stays = defaultdict(float, self.landed)
+        for arc, volume_m3 in self.flows.items():
+            if arc in self.arcs and arc.is_trucked:
+                self.stays[arc.tail] -= volume_m3
+                self.stays[arc.head] += volume_m3
+
+    def length_m(self, arc: Arc) -> float:
+        return self.ways["length_m"][self.arcs[arc][0]]
+
+    def skidded(self, tail: str, head: str) -> Arc:
+        """A route names only its nodes, so its mode between two is the one that carries timber there."""
+        arcs = [Arc(tail, head, mode) for mode in modes_in(Layer.SKID)]
+        return max(arcs, key=lambda arc: (self.flows.get(arc, 0.0), arc in self.arcs))
+
+    def unknown_parts(self) -> Iterator[str]:
+        for arc, volume_m3 in flows_of(self.plan):
+            if arc not in self.arcs:
+                yield f"{arc} is not in the network, or is closed to loads in that direction"
+            if not 0 <= volume_m3 < math.inf:
+                yield f"{arc} carries {volume_m3} m3"
+        for skid in self.routes:
+            if not 0 <= skid["volume_m3"] < math.inf:
+                yield f"site {skid['site']} skids {skid['volume_m3']} m3"
+        named = {*self.plan.skids["site"], *self.landed, *(site.node for site in self.plan.unreachable)}
+        for name in sorted(named - self.nodes.keys(), key=str):
+            yield f"node {name} is not in the network"
+
+    def sites(self) -> Iterator[str]:
+        """All timber is either shipped or listed as left out."""
+        shipped = self.plan.skids.groupby("site")["volume_m3"].sum().to_dict()
+        left: dict[str, float] = defaultdict(float)
+        for site in self.plan.unreachable:
+            left[site.node] += site.volume_m3
+        for name, node in self.nodes.items():
+            holds, ships = node["volume_m3"], shipped.get(name, 0.0)
+            if name in left and not (_same_volume(left[name], holds) and ships == 0):
+                yield f"site {name} holds {holds:g} m3, ships {ships:g} and leaves out {left[name]:g}"
+            elif name not in left and not _same_volume(ships, holds):
+                yield f"site {name} holds {holds:g} m3 but ships {ships:g}"
+        total_m3 = math.fsum(node["volume_m3"] for node in self.nodes.values())
+        if not _same_volume(total_m3, self.plan.total_m3):
+            yield f"the forest holds {total_m3:g} m3, stated as {self.plan.total_m3:g}"
+
+    def skids(self) -> Iterator[str]:
+        """Skid routes start at the stump and explain all spur traffic, so no truck's load is skidded."""
+        explained: dict[Arc, float] = defaultdict(float)
+        for skid in self.routes:
+            site, landing, route = skid["site"], skid["landing"], json.loads(skid["route"])
+            steps = [self.skidded(tail, head) for tail, head in pairwise(route)]
+            if route[:1] != [site] or route[-1:] != [landing] or not all(s in self.arcs for s in steps):
+                yield f"the route of site {site} is not a chain of spurs to its landing {landing}"
+                continue
+            for step in steps:
+                explained[step] += skid["volume_m3"]
+            distance_m = math.fsum(map(self.length_m, steps))
+            if not abs(distance_m - skid["distance_m"]) <= _LENGTH_M:
+                yield f"site {site} is skidded {distance_m:.1f} m, stated as {skid['distance_m']:.1f}"
+            if distance_m > self.options.max_skid_m + _LENGTH_M:
+                yield f"site {site} is skidded {distance_m:.1f} m; the limit is {self.options.max_skid_m:g}"
+            if landing not in self.exits and not self.nodes[landing]["can_land"]:
+                yield f"site {site} is loaded at {landing}, where no landing is allowed"
+        for arc in sorted({*explained, *(arc for arc in self.flows if not arc.is_trucked)}):
+            if not _same_volume(carried := self.flows.get(arc, 0.0), explained[arc]):
+                yield f"{arc} carries {carried:g} m3, but skid routes put {explained[arc]:g} on it"
+
+    def spurs(self) -> Iterator[str]:
+        roads = {frozenset(arc[:2]) for arc in self.flows if arc.is_trucked}
+        for arc, volume_m3 in self.flows.items():
+            if arc.is_trucked:
+                continue
+            if volume_m3 > self.options.spur_capacity_m3 + _VOLUME_M3:
+                yield f"{arc} carries {volume_m3:g} m3; its capacity is {self.options.spur_capacity_m3:g}"
+            # Skidding along a road is fair only where loading at one of its ends is priced or barred.
+            ends = (self.nodes[arc.tail], self.nodes[arc.head])
+            if frozenset(arc[:2]) in roads and all(e["can_land"] and not e["landing_cost"] for e in ends):
+                yield f"{arc.tail} - {arc.head} is both road and spur"
+
+    def roads(self) -> Iterator[str]:
+        for name, volume_m3 in self.stays.items():
+            if volume_m3 < -_VOLUME_M3:
+                yield f"trucks take {-volume_m3:g} m3 more from {name} than reaches it"
+            elif volume_m3 > _VOLUME_M3 and name not in self.exits:
+                yield f"{volume_m3:g} m3 is left at {name}, which is not an exit"
+        used = [arc for arc in self.flows if arc.is_trucked]
+        connected = _upstream(self.exits, used)
+        yield from (f"{arc} leads to no exit" for arc in used if arc.head not in connected)
+
+    def left_out(self) -> Iterator[str]:
+        """Timber is left out only if there is no way to bring it in."""
+        if not self.plan.unreachable:
+            return
+        served = _upstream(self.exits, (arc for arc in self.arcs if arc.is_trucked))
+        landings = self.exits | {name for name in served if self.nodes[name]["can_land"]}
+        spurs = defaultdict(list)
+        for arc in self.arcs:
+            if not arc.is_trucked:
+                spurs[arc.tail].append(arc)
+        hopeful = _upstream(landings, (arc for arcs in spurs.values() for arc in arcs))
+        for site in self.plan.unreachable:
+            seen, queue = set(), [(0.0, site.node)] if site.node in hopeful else []
+            while queue:
+                distance_m, name = heapq.heappop(queue)
+                if name in seen or distance_m > self.options.max_skid_m:
+                    continue
+                if name in landings:
+                    yield f"site {site.node} is listed as unreachable, but could be loaded at {name}"
+                    break
+                seen.add(name)
+                for arc in spurs[name]:
+                    if self.flows.get(arc, 0.0) + site.volume_m3 <= self.options.spur_capacity_m3:
+                        heapq.heappush(queue, (distance_m + self.length_m(arc), arc.head))
+
+    def costs(self) -> Iterator[str]:
+        factor = {
+            name: self.options.road_factor if mode.takes_road_factor else 1.0 for name, mode in MODES.items()
+        }
+        costs: dict[str, float] = defaultdict(float)
+        built = {row for row, must in enumerate(self.ways["must_build"]) if must}
+        for arc, volume_m3 in self.flows.items():
+            row, carry_per_m3 = self.arcs[arc]
+            built.add(row)
+            scaled_m3 = factor[arc.mode] * volume_m3
+            costs[MODES[arc.mode].carrying] += scaled_m3 * carry_per_m3
+            costs["maintenance"] += scaled_m3 * self.ways["maintenance_per_m3"][row]
+        for row in built:
+            mode = self.ways["mode"][row]
+            for column, heading in {"build_cost": MODES[mode].construction, **EXTRA_FIXED_COSTS}.items():
+                costs[heading] += factor[mode] * self.ways[column][row]
+        costs["landings"] = sum(self.nodes[name]["landing_cost"] for name in self.landed.keys() - self.exits)
+        costs["onward_haul"] = sum(self.nodes[e]["exit_cost_per_m3"] * self.stays[e] for e in self.exits)
+        for heading in sorted({*costs, *self.plan.costs}):
+            stated = self.plan.costs.get(heading, 0.0)
+            if not math.isclose(stated, costs[heading], rel_tol=1e-7, abs_tol=0.005):
+                yield f"{heading} costs {costs[heading]:.2f}, stated as {stated:.2f}"
+
+    def claims(self) -> Iterator[str]:
+        plan = self.plan
+        if not plan.lower_bound <= plan.total_cost * (1 + _GAP) + _GAP:
+            yield f"the lower bound {plan.lower_bound:.2f} is above the plan's cost {plan.total_cost:.2f}"
+        allowed = {"optimal": 0.0, "gap_reached": self.options.gap}.get(plan.status, 1.0)
+        # The paper's model reaches its gap before its plan is repaired, and any model before it is merged.
+        solved_cost = plan.total_cost - (plan.repair_cost or 0.0) - (plan.merge_cost or 0.0)
+        if relative_gap(solved_cost, plan.lower_bound) > allowed + _GAP:
+            yield f"the status is {plan.status}, but the gap is {plan.gap:.4%}"

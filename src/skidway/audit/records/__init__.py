@@ -1,0 +1,1 @@
+"""The records that a results folder keeps for an audit."""

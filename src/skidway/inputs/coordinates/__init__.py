@@ -1,0 +1,1 @@
+"""Coordinate systems and the shifts between their datums."""

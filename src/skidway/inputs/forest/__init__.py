@@ -1,0 +1,1 @@
+"""A forest's layers, cleaned and set against one another."""

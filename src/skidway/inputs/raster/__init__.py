@@ -1,0 +1,1 @@
+"""Rasters: their files, and the DEM that they make up."""

@@ -1,0 +1,1 @@
+"""CSV files and workbooks. Nothing here imports a GIS library."""

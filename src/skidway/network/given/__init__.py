@@ -1,0 +1,1 @@
+"""Existing roads and lines that must be built."""

@@ -1,0 +1,1 @@
+"""Where the nodes go, and which of them to link."""

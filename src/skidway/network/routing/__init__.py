@@ -1,0 +1,1 @@
+"""Finding the line of a link over the ground."""

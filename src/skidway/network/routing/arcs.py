@@ -1,0 +1,159 @@
+"""One step of a route: a circular arc over the ground, tested against every rule and weighed.
+
+Weights are in metres of level road and are fixed, so that a change of price never moves a link.
+"""
+
+import math
+from typing import NamedTuple
+
+from skidway.jit import lean_helper
+from skidway.model import Array
+from skidway.network.ground import (
+    AVOIDED,
+    BARRED,
+    ELEVATION,
+    RIVER,
+    ROUGHNESS,
+    SLOPE,
+    STREAM,
+    STREAM_DISTANCE,
+)
+
+EARTH_WEIGHT = 0.12  # per m2 of cross-section
+AVOIDED_WEIGHT = 1.0
+BUFFER_WEIGHT = 1.5
+STREAM_M, RIVER_M = 120.0, 600.0
+TURN_M, TIGHT_TURN_M = 14.0, 300.0  # per radian, and per radian squared per metre
+SWITCHBACK_M = 100.0
+SEARCH_SWITCHBACK_TURN = math.radians(110)  # less than is counted later, which is not tied to whole steps
+
+# Columns of a partial route. Z is its likely design height, within LOW..HIGH; STAY is metres in a buffer.
+X, Y, HEADING, Z, LOW, HIGH, COST, LENGTH, STAY, CHORDS, MEAN_SLOPE, IN_BEND, PARENT, PROMISE = range(14)
+COLUMNS = 14
+
+
+class Rules(NamedTuple):
+    """Grades are fractions in the direction of travel; lengths are metres."""
+
+    cell: float
+    step: float
+    square: float  # side of the squares in which routes compete
+    chord: float  # longest straight piece of an arc
+    rise: float
+    fall: float
+    cut_fill: float
+    radius: float
+    width: float
+    buffer: float
+    longest_stay: float  # in a buffer
+    switchback_slope_pct: float
+    switchback_steps: float
+    longest: float
+    haste: float  # weight of each metre still to go; more is quicker and less thorough
+
+
+class Arc(NamedTuple):
+    """Equal chords, each turned from the one before by the angle whose half has this cosine and sine."""
+
+    turn: float
+    chord: float
+    chords: int
+    cos: float
+    sin: float
+
+
+@lean_helper
+def extend(
+    cells: Array,
+    marks: Array,
+    rules: Rules,
+    routes: Array,
+    old: int,
+    new: int,
+    east: float,
+    north: float,
+    arc: Arc,
+) -> bool:
+    """Make row `new` the route `old`, heading (east, north), plus an arc. False if that breaks a rule."""
+    x, y, z, stay = routes[old, X], routes[old, Y], routes[old, Z], routes[old, STAY]
+    low, high = routes[old, LOW], routes[old, HIGH]
+    east, north = east * arc.cos - north * arc.sin, east * arc.sin + north * arc.cos
+    cos, sin = arc.cos * arc.cos - arc.sin * arc.sin, 2 * arc.cos * arc.sin
+    chord, per_cell = arc.chord, 1 / rules.cell
+    row, column = int(y * per_cell + 0.5), int(x * per_cell + 0.5)
+    cost, slopes = turn_weight(arc), 0.0
+    for _ in range(arc.chords):
+        x, y = x + chord * east, y + chord * north
+        u, v = x * per_cell, y * per_cell
+        # A chord is shorter than a cell, so it can touch only these; and the grid's edge is barred.
+        to_row, to_column = int(v + 0.5), int(u + 0.5)
+        met = marks[to_row, to_column] | marks[row, to_column] | marks[to_row, column]
+        if met & BARRED:
+            return False
+        if met & STREAM and not marks[row, column] & STREAM:
+            cost += RIVER_M if met & RIVER else STREAM_M
+        row, column = to_row, to_column
+
+        ground, to_east, to_north = surface(cells, u, v, ELEVATION)
+        leeway = rules.cut_fill - cells[row, column, ROUGHNESS]
+        low = max(low - rules.fall * chord, ground - leeway)
+        high = min(high + rules.rise * chord, ground + leeway)
+        if low > high:
+            return False
+        z = min(max(min(max(ground, z - rules.fall * chord), z + rules.rise * chord), low), high)
+
+        across, height = abs(to_north * east - to_east * north) * per_cell, abs(z - ground)
+        # Close to the true cross-section, and far quicker.
+        area = rules.width * rules.width * across * (0.15 + across * across) + height * (rules.width + height)
+        weight = 1 + EARTH_WEIGHT * area + (AVOIDED_WEIGHT if met & AVOIDED else 0.0)
+        near = cells[row, column, STREAM_DISTANCE] < rules.buffer + rules.cell
+        if near and surface(cells, u, v, STREAM_DISTANCE)[0] < rules.buffer:
+            weight, stay = weight + BUFFER_WEIGHT, stay + chord
+            if stay > rules.longest_stay:
+                return False
+        else:
+            stay = 0.0
+        cost += weight * chord
+        slopes += cells[row, column, SLOPE]
+        east, north = east * cos - north * sin, east * sin + north * cos
+
+    heading, slopes = routes[old, HEADING] + arc.turn, slopes / arc.chords
+    routes[new, X], routes[new, Y], routes[new, HEADING], routes[new, STAY] = x, y, heading, stay
+    routes[new, Z], routes[new, LOW], routes[new, HIGH] = z, low, high
+    routes[new, COST], routes[new, LENGTH] = (
+        routes[old, COST] + cost,
+        routes[old, LENGTH] + chord * arc.chords,
+    )
+    routes[new, CHORDS], routes[new, MEAN_SLOPE] = arc.chords, slopes
+    routes[new, PARENT], routes[new, IN_BEND] = old, 0.0
+
+    earlier = old
+    for steps in range(1, int(rules.switchback_steps) + 1):
+        if abs(heading - routes[earlier, HEADING]) >= SEARCH_SWITCHBACK_TURN:
+            routes[new, IN_BEND] = 1.0
+            routes[new, COST] += SWITCHBACK_M * (1 - routes[old, IN_BEND])
+            return slopes <= steps * rules.switchback_slope_pct
+        if routes[earlier, PARENT] < 0:
+            break
+        earlier, slopes = int(routes[earlier, PARENT]), slopes + routes[earlier, MEAN_SLOPE]
+    return True
+
+
+@lean_helper
+def turn_weight(arc: Arc) -> float:
+    return abs(arc.turn) * (TURN_M + TIGHT_TURN_M * abs(arc.turn) / (arc.chord * arc.chords))
+
+
+@lean_helper
+def surface(cells: Array, u: float, v: float, layer: int) -> tuple[float, float, float]:
+    """A layer's bilinear value at column u and row v, and its change per cell eastwards and northwards."""
+    i, j = int(v), int(u)
+    u, v = u - j, v - i
+    south_west, north_west = float(cells[i, j, layer]), float(cells[i + 1, j, layer])
+    along_south, along_north = cells[i, j + 1, layer] - south_west, cells[i + 1, j + 1, layer] - north_west
+    to_north = north_west - south_west + u * (along_north - along_south)
+    return (
+        south_west + u * along_south + v * to_north,
+        along_south + v * (along_north - along_south),
+        to_north,
+    )

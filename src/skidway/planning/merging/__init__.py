@@ -1,0 +1,1 @@
+"""Joining a plan's links into one network that trucks can drive."""

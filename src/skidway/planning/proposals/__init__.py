@@ -1,0 +1,1 @@
+"""Pricing roads that were drawn by hand or by another tool."""

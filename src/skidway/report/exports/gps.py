@@ -1,0 +1,113 @@
+"""New roads and the works along them, for a field GPS (GPX) and for Google Earth (KML)."""
+
+import html
+from dataclasses import dataclass
+from pathlib import Path
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+import numpy as np
+import pyproj
+
+from skidway.files import atomic
+from skidway.model import Array
+from skidway.report.scenario import Scenario
+from skidway.report.tables.road_names import centre_line, whole_roads
+from skidway.report.text import number, printable, volume
+
+
+@dataclass(frozen=True, eq=False)
+class _Feature:
+    name: str
+    note: str
+    points: Array  # longitude, latitude and, for a road, design elevation
+    colour: str = ""
+
+
+def write_gps(folder: Path) -> None:
+    """Write roads.gpx and roads.kml into a scenario's folder."""
+    scenario = Scenario(folder.name, folder)
+    to_gps = pyproj.Transformer.from_crs(scenario.layer("roads").crs, "EPSG:4326", always_xy=True)
+    roads, places = _roads(scenario, to_gps), _places(scenario, to_gps)
+    for suffix, build in (("gpx", _gpx), ("kml", _kml)):
+        root = build(f"New roads: {scenario.name}", roads, places)
+        indent(root, " ")
+        document = f'<?xml version="1.0" encoding="UTF-8"?>\n{printable(tostring(root, "unicode"))}\n'
+        with atomic(folder / f"roads.{suffix}") as scratch:
+            scratch.write_text(document, encoding="utf-8")
+
+
+def _roads(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
+    links = scenario.layer("roads").query("status == 'new'")
+    styles, totals = scenario.road_styles, whole_roads(links)
+    found = []
+    for name, its_links in links.groupby("road", sort=False):
+        road, (x, y, z) = totals.loc[name], centre_line(its_links).T
+        label, colour = styles["new", road["standard"]]
+        note = (
+            f"{label}: {number(road['length_m'])} m, steepest grade {number(road['max_grade_pct'], 1)}%, "
+            f"up to {volume(road['volume_m3'])}"
+        )
+        found.append(_Feature(name, note, np.column_stack([*to_gps.transform(x, y), z]), colour))
+    return found
+
+
+def _places(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
+    marks, roads = scenario.marks(), scenario.layer("roads").query("status == 'new'")
+    nodes, links = {*roads["from"], *roads["to"]}, set(roads["link"])
+    found = []
+    for kind in ("exit", "landing", "culvert", "bridge", "flag"):
+        for row in marks[kind].to_dict("records") if kind in marks else []:
+            if kind == "exit":
+                name, note = f"Exit {row['name']}", volume(row["volume_m3"])
+            elif kind == "flag":
+                name, note = f"Check: {row['kind']}", row["text"]
+            elif kind == "landing" and row["node"] in nodes:
+                name, note = f"Landing {row['node']}", volume(row["volume_m3"])
+            elif kind != "landing" and row["link"] in links:
+                name, note = f"{kind.title()} {row['road']}", f"Catchment {number(row['catchment_ha'])} ha"
+            else:
+                continue
+            found.append(_Feature(name, note, np.array([to_gps.transform(*row["geometry"].coords[0])])))
+    return found
+
+
+def _children(parent: Element, **texts: str) -> Element:
+    for tag, text in texts.items():
+        SubElement(parent, tag).text = text
+    return parent
+
+
+def _gpx(title: str, roads: list[_Feature], places: list[_Feature]) -> Element:
+    root = Element("gpx", version="1.1", creator="Skidway", xmlns="http://www.topografix.com/GPX/1/1")
+    _children(SubElement(root, "metadata"), name=title)
+    for place in places:
+        lon, lat = place.points[0]
+        _children(
+            SubElement(root, "wpt", lat=f"{lat:.7f}", lon=f"{lon:.7f}"), name=place.name, desc=place.note
+        )
+    for road in roads:
+        segment = SubElement(_children(SubElement(root, "trk"), name=road.name, desc=road.note), "trkseg")
+        for lon, lat, z in road.points:
+            _children(SubElement(segment, "trkpt", lat=f"{lat:.7f}", lon=f"{lon:.7f}"), ele=f"{z:.1f}")
+    return root
+
+
+def _kml(title: str, roads: list[_Feature], places: list[_Feature]) -> Element:
+    root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
+    document = _children(SubElement(root, "Document"), name=title)
+    for heading, features in (("New roads", roads), ("Places", places)):
+        folder = _children(SubElement(document, "Folder"), name=heading)
+        for feature in features:
+            # Viewers read a description as HTML, so it is escaped twice.
+            mark = _children(SubElement(folder, "Placemark"), name=feature.name)
+            _children(mark, description=html.escape(feature.note))
+            path = " ".join(f"{lon:.7f},{lat:.7f}" for lon, lat in feature.points[:, :2])
+            if feature.colour:
+                blue_first = bytes.fromhex(feature.colour[1:])[::-1].hex()
+                _children(
+                    SubElement(SubElement(mark, "Style"), "LineStyle"), color=f"ff{blue_first}", width="3"
+                )
+                _children(SubElement(mark, "LineString"), tessellate="1", coordinates=path)
+            else:
+                _children(SubElement(mark, "Point"), coordinates=path)
+    return root

@@ -1,0 +1,223 @@
+"""plan.gpkg: the plan, and the forest around it, as GIS layers."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import pyogrio
+import shapely
+
+from skidway.files import atomic, refuse_if_open
+from skidway.model import Network, Plan
+from skidway.modes import (
+    MODES,
+    Layer,
+    Mode,
+)
+from skidway.report.exports.qgis import style_table
+from skidway.report.tables.cost_allocation import SITE_COSTS, CostAllocation, allocate_costs
+from skidway.report.tables.road_names import EXTREMES, QUANTITIES, name_roads
+
+if TYPE_CHECKING:
+    from skidway.config.settings import Settings
+    from skidway.inputs import Forest
+    from skidway.network import Candidates
+
+FORMAT = 1
+_GEOMETRY_TYPES = {
+    **{mode.gis_layer: "LineString Z" for mode in MODES.values()},
+    "landings": "Point",
+    "sites": "Point",
+    "exits": "Point",
+    "crossings": "Point",
+    "flags": "Point",
+    "streams": "MultiLineString",
+    "existing_roads": "MultiLineString",
+    "no_go": "MultiPolygon",
+    "lakes": "MultiPolygon",
+}
+# Columns of the links that apply to one layer alone.
+_ONLY_IN = {
+    Layer.SKID: ["fords"],
+    Layer.TRUCK: ["road_upgrade_cost", "culverts", "bridges", "status", "standard", "road_class"],
+}
+
+
+def write_layers(
+    settings: Settings,
+    forest: Forest | None,
+    candidates: Candidates | None,
+    network: Network,
+    plan: Plan,
+    path: Path,
+    flags: Sequence[Mapping[str, Any]] = (),
+) -> None:
+    """Write plan.gpkg. Without a forest, links are straight lines between the nodes' x and y, if any.
+
+    `flags` are the places that the checks found, as in checks.json.
+    """
+    refuse_if_open([path])
+    layers = _plan_layers(settings, forest, candidates, network, plan)
+    if forest is not None and candidates is not None:
+        layers |= _surroundings(forest, candidates)
+    if flags:
+        found = pd.DataFrame(flags)
+        layers["flags"] = found[["kind", "text"]].assign(geometry=shapely.points(found[["x", "y"]]))
+    # A fixed date, so that the same plan gives the same bytes.
+    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
+    try:
+        with atomic(path) as scratch, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "'crs' was not provided")
+            for name, layer in layers.items():
+                kind = _geometry_type(name, layer)
+                pyogrio.write_dataframe(
+                    gpd.GeoDataFrame(layer, geometry="geometry", crs=forest and forest.crs),
+                    scratch,
+                    layer=name,
+                    driver="GPKG",
+                    geometry_type=kind,
+                    promote_to_multi=kind.startswith("Multi"),
+                    layer_metadata={"SKIDWAY_FORMAT": str(FORMAT)},
+                    dataset_options={"VERSION": "1.2"},  # Older GDAL and QGIS warn about later ones.
+                )
+            styles = style_table(layers, list(settings.standards))
+            pyogrio.write_dataframe(styles, scratch, layer="layer_styles", driver="GPKG")
+    finally:
+        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": None})
+
+
+def _geometry_type(name: str, layer: pd.DataFrame) -> str:
+    if name != "stands":
+        return _GEOMETRY_TYPES[name]
+    dimensions = set(shapely.get_dimensions(layer["geometry"]))
+    return "MultiPolygon" if dimensions == {2} else "Point" if dimensions == {0} else "Unknown"
+
+
+def _plan_layers(
+    settings: Settings, forest: Forest | None, candidates: Candidates | None, network: Network, plan: Plan
+) -> dict[str, pd.DataFrame]:
+    allocation = allocate_costs(network, plan)
+    points = _points(network, candidates)
+    links = _links(allocation, candidates, points)
+    ways = {name: _ways_in(links, name) for name in dict.fromkeys(m.gis_layer for m in MODES.values())}
+    roads = name_roads(ways["roads"])
+    sites = allocation.sites.assign(
+        stand="", long_skid=allocation.sites["longest_skid_m"] > settings.spur.warn_skid_m
+    )
+    exits = allocation.exits.assign(name=allocation.exits.index, public_road=False)
+    extras = {}
+    if forest is not None and candidates is not None:
+        portions = _portions(forest, candidates)
+        main = portions.sort_values("volume_m3", kind="stable").groupby("node")["stand"].last()
+        sites["stand"] = main.reindex(sites.index).fillna("")
+        exits = _named_exits(exits, candidates)
+        extras["crossings"] = _crossings(candidates, links, roads)
+        extras["stands"] = _stands(forest, portions, sites)
+    at_nodes = {"landings": allocation.landings, "sites": sites, "exits": exits}
+    return {
+        **{name: table.reset_index() for name, table in ways.items()},
+        "roads": roads[["road", *roads.columns.drop("road")]].reset_index(),
+        **{name: table.join(points).rename_axis("node").reset_index() for name, table in at_nodes.items()},
+        **extras,
+    }
+
+
+def _ways_in(links: pd.DataFrame, gis_layer: str) -> pd.DataFrame:
+    """The links of one layer of the file, without the columns that apply only to other modes."""
+
+    def columns(mode: Mode) -> set[str]:
+        return {f"{mode.construction}_cost", f"{mode.carrying}_cost", *_ONLY_IN[mode.layer]}
+
+    own = {name: mode for name, mode in MODES.items() if mode.gis_layer == gis_layer}
+    foreign = set().union(*map(columns, MODES.values())) - set().union(*map(columns, own.values()))
+    return links[links["mode"].isin(own)].drop(columns=["mode", *foreign])
+
+
+def _points(network: Network, candidates: Candidates | None) -> pd.Series:
+    if candidates is not None:
+        points = shapely.force_2d(candidates.nodes.geometry.to_numpy())
+        return pd.Series(points, candidates.nodes["node"], name="geometry")
+    xy = network.nodes[["x", "y"]].to_numpy(float)
+    points = np.where(np.isfinite(xy).all(axis=1), shapely.points(np.nan_to_num(xy)), None)
+    return pd.Series(points, network.nodes["node"], name="geometry")
+
+
+def _links(allocation: CostAllocation, candidates: Candidates | None, points: pd.Series) -> pd.DataFrame:
+    links = allocation.links.drop(columns="turned")
+    measured = [*EXTREMES, *QUANTITIES, "fords"]
+    if candidates is None:
+        start, end = points.loc[links["from"]].to_numpy(), points.loc[links["to"]].to_numpy()
+        lines = shapely.force_3d(shapely.shortest_line(start, end))
+        return links.assign(road_class="", **dict.fromkeys(measured, np.nan), geometry=lines)
+    routed = candidates.links.iloc[links.index].set_axis(links.index)
+    lines = routed.geometry.to_numpy()
+    return links.assign(
+        **{column: routed[column] for column in ["status", "road_class", *measured]},
+        geometry=np.where(allocation.links["turned"], shapely.reverse(lines), lines),
+    )
+
+
+def _named_exits(exits: pd.DataFrame, candidates: Candidates) -> pd.DataFrame:
+    """A public road is an exit at every node: only those that timber uses are worth a mark."""
+    nodes = candidates.nodes.set_index("node").loc[exits.index]
+    public = nodes["exit_name"] == ""
+    named = exits.assign(name=nodes["exit_name"].mask(public, nodes["road_class"]), public_road=public)
+    return named[~public | (exits["volume_m3"] > 0)]
+
+
+def _crossings(candidates: Candidates, links: pd.DataFrame, roads: pd.DataFrame) -> pd.DataFrame:
+    used = candidates.crossings[candidates.crossings["link"].isin(links.index)]
+    road = roads["road"].reindex(used["link"]).fillna("").to_numpy()
+    return used[["link", "structure", "catchment_ha"]].assign(road=road, geometry=used.geometry.force_2d())
+
+
+def _portions(forest: Forest, candidates: Candidates) -> pd.DataFrame:
+    """The timber of each stand at each site."""
+    shares = candidates.shares
+    volume_m3 = shares["share"] * shares["stand"].map(forest.stands.set_index("stand")["volume_m3"])
+    return shares[["node", "stand"]].assign(volume_m3=volume_m3)[volume_m3 > 0]
+
+
+def _stands(forest: Forest, portions: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
+    stands = forest.stands.set_index("stand")
+    site = sites.loc[portions["node"]].set_axis(portions.index)
+    delivered = portions["volume_m3"].where(site["reachable"], 0.0)
+    parts = site[[*SITE_COSTS, "total_cost"]].mul(portions["volume_m3"] / site["volume_m3"], axis=0)
+    parts = parts.assign(
+        delivered_m3=delivered,
+        unreachable_m3=portions["volume_m3"] - delivered,
+        m3_m=delivered * site["skid_m"],
+    )
+    sums = parts.groupby(portions["stand"]).sum().reindex(stands.index, fill_value=0.0)
+    return pd.DataFrame(
+        {
+            "area_ha": stands.geometry.area / 1e4,
+            "volume_m3": stands["volume_m3"].astype(float),
+            **{column: sums[column] for column in ("delivered_m3", "unreachable_m3")},
+            "mean_skid_m": sums["m3_m"] / sums["delivered_m3"],
+            "longest_skid_m": site["longest_skid_m"].groupby(portions["stand"]).max().reindex(stands.index),
+            **{column: sums[column] for column in (*SITE_COSTS, "total_cost")},
+            "geometry": stands.geometry,
+        }
+    ).reset_index()
+
+
+def _surroundings(forest: Forest, candidates: Candidates) -> dict[str, pd.DataFrame]:
+    """What a map needs besides the plan. Layers that the forest lacks are left out."""
+    given = {
+        "streams": (candidates.streams, ["catchment_ha"]),
+        "no_go": (forest.no_go, []),
+        "lakes": (forest.lakes, ["is_mapped"]),
+        "existing_roads": (forest.existing_roads, ["road_class", "public", "needs_upgrade"]),
+    }
+    return {
+        name: layer[columns].assign(geometry=layer.geometry.force_2d())
+        for name, (layer, columns) in given.items()
+        if layer is not None and len(layer)
+    }

@@ -1,0 +1,153 @@
+"""Default QGIS styles for the layers of plan.gpkg, in the table that QGIS looks for."""
+
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import pandas as pd
+import shapely
+
+from skidway.modes import (
+    Layer,
+    modes_in,
+)
+from skidway.report import palette
+from skidway.report.text import printable
+
+_MM_PER_PIXEL = 0.26
+_SHAPES = {"cross": "cross_fill"}
+
+Rule = tuple[str, str, Element]  # legend label, filter, symbol
+
+
+def style_table(layers: dict[str, pd.DataFrame], standards: list[str]) -> pd.DataFrame:
+    rows = [
+        {
+            "f_table_catalog": "",
+            "f_table_schema": "",
+            "f_table_name": name,
+            "f_geometry_column": "geom",
+            "styleName": name,
+            "styleQML": _style(
+                name, _road_rules(layer, standards) if name == "roads" else _rules(name, layer)
+            ),
+            "styleSLD": "",
+            "useAsDefault": True,
+            "description": "Skidway's default style",
+            "owner": "",
+            "ui": "",
+            "update_time": pd.Timestamp("2000-01-01"),
+        }
+        for name, layer in layers.items()
+    ]
+    return pd.DataFrame(rows)
+
+
+def _style(name: str, drawn: list[Rule]) -> str:
+    labels = {"stands": '"stand"', "exits": 'if("public_road", NULL, "name")', "roads": '"road"'}
+    root = Element("qgis", version="3.22", styleCategories="Symbology|Labeling")
+    renderer = SubElement(root, "renderer-v2", type="RuleRenderer")
+    rules, symbols = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
+    for number, (label, condition, symbol) in enumerate(drawn):
+        SubElement(rules, "rule", key=f"{name}-{number}", symbol=str(number), label=label, filter=condition)
+        symbol.set("name", str(number))
+        symbols.append(symbol)
+    if name in labels:
+        root.set("labelsEnabled", "1")
+        settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
+        font = {"fontSize": "8", "fontWeight": "50", "textColor": _rgba(palette.INK), "textOpacity": "1"}
+        text = SubElement(settings, "text-style", font, fieldName=labels[name], isExpression="1")
+        SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.7", bufferColor=_rgba("#ffffff"))
+        along = {"placement": "2", "placementFlags": "14"} if name == "roads" else {"placement": "0"}
+        SubElement(settings, "placement", along, dist="1.5")
+        SubElement(settings, "rendering", drawLabels="1", mergeLines="1")
+    return printable(tostring(root, encoding="unicode"))
+
+
+def _rules(name: str, layer: pd.DataFrame) -> list[Rule]:
+    for mode in modes_in(Layer.SKID).values():
+        if mode.gis_layer == name:
+            return [(mode.label, "", _line(mode.colour, 1.3, "dash"))]
+    match name:
+        case "streams":
+            return [("Stream", "", _line(palette.STREAM, 1.5))]
+        case "existing_roads":
+            return [
+                ("Public road", '"public"', _line(palette.UNUSED_ROAD, 3)),
+                ("Existing road", 'NOT "public"', _line(palette.UNUSED_ROAD, 1.2)),
+            ]
+        case "no_go":
+            return [("No-go area", "", _area(palette.NO_GO, "b_diagonal"))]
+        case "lakes":
+            return [("Lake", "", _area(palette.LAKE, "solid"))]
+        case "stands":
+            points = len(layer) and shapely.get_dimensions(layer["geometry"]).max() == 0
+            return [_mark("site")] if points else [("Stand", "", _area(palette.STAND, "no"))]
+        case "sites":
+            return [
+                _mark("site", '"reachable" AND NOT "long_skid"'),
+                _mark("long_skid", '"long_skid"'),
+                _mark("unreachable", 'NOT "reachable"'),
+            ]
+        case "crossings":
+            return [_mark(kind, f"\"structure\" = '{kind}'") for kind in ("culvert", "bridge", "ford")]
+        case "exits":
+            return [_mark("exit", 'NOT "public_road"'), _mark("public_exit", '"public_road"')]
+        case _:
+            return [_mark(name.removesuffix("s"))]
+
+
+def _road_rules(roads: pd.DataFrame, standards: list[str]) -> list[Rule]:
+    busiest_m3 = max([1.0, *roads["volume_m3"]])
+    thinnest, thickest = (palette.road_width(share, 1) * _MM_PER_PIXEL for share in (0, 1))
+    width = f'{thinnest:.2f} + {thickest - thinnest:.2f} * sqrt("volume_m3" / {busiest_m3:.1f})'
+    rules = []
+    for (status, standard), (label, colour) in palette.road_styles(roads, standards).items():
+        symbol = _line(colour, 3)
+        defined = SubElement(SubElement(symbol[0], "data_defined_properties"), "Option", type="Map")
+        properties = SubElement(defined, "Option", type="Map", name="properties")
+        by_volume = SubElement(properties, "Option", type="Map", name="outlineWidth")
+        SubElement(by_volume, "Option", type="bool", name="active", value="true")
+        SubElement(by_volume, "Option", type="QString", name="expression", value=width)
+        SubElement(by_volume, "Option", type="int", name="type", value="3")
+        quoted = standard.replace("\\", "\\\\").replace("'", "''")
+        condition = f"\"status\" = '{status}'" + (f" AND \"standard\" = '{quoted}'" if standard else "")
+        rules.append((label, condition, symbol))
+    return rules
+
+
+def _symbol(kind: str, drawn_as: str, **options: object) -> Element:
+    symbol = Element("symbol", type=kind, alpha="1")
+    listed = SubElement(
+        SubElement(symbol, "layer", {"class": drawn_as, "enabled": "1"}), "Option", type="Map"
+    )
+    for name, value in options.items():
+        SubElement(listed, "Option", type="QString", name=name, value=str(value))
+    return symbol
+
+
+def _line(colour: str, pixels: float, style: str = "solid") -> Element:
+    ends = {"capstyle": "round", "joinstyle": "round"}
+    width = f"{pixels * _MM_PER_PIXEL:.2f}"
+    return _symbol("line", "SimpleLine", line_color=_rgba(colour), line_width=width, line_style=style, **ends)
+
+
+def _area(colour: str, style: str) -> Element:
+    colours = {"color": _rgba(colour), "outline_color": _rgba(colour)}
+    return _symbol("fill", "SimpleFill", style=style, outline_width=0.25, **colours)
+
+
+def _mark(kind: str, condition: str = "") -> Rule:
+    mark = palette.MARKS[kind]
+    symbol = _symbol(
+        "marker",
+        "SimpleMarker",
+        name=_SHAPES.get(mark.shape, mark.shape),
+        angle=45 if mark.shape == "cross" else 0,
+        size=f"{mark.size * _MM_PER_PIXEL:.1f}",
+        color=_rgba(mark.fill),
+        outline_color=_rgba(palette.INK),
+    )
+    return mark.label, condition, symbol
+
+
+def _rgba(colour: str) -> str:
+    return ",".join(str(channel) for channel in [*bytes.fromhex(colour[1:]), 255])

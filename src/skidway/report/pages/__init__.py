@@ -1,0 +1,1 @@
+"""The HTML pages of a forest and of a region."""

@@ -1,0 +1,125 @@
+"""report.html: the answer, the map, the scenarios compared and the assumptions, in one file."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from skidway.model import Array
+from skidway.report import findings, palette
+from skidway.report.pages import charts, map_data
+from skidway.report.pages.assumptions import assumptions, flat_settings, input_files
+from skidway.report.pages.corridors import SAME_CORRIDOR_M, find_corridors
+from skidway.report.pages.map_layers import MapLayers
+from skidway.report.pages.templating import write_page
+from skidway.report.scenario import Scenario
+from skidway.report.tables.summary import summarise
+from skidway.report.tables.sweeps import spreads
+
+# Once maps have taken this much, further scenarios appear in the tables only. The page can then be mailed.
+MAP_BUDGET_BYTES = 9_000_000
+_MOST_LISTED_SITES = 500
+
+
+def write_report(
+    folders: Mapping[str, Path], terrains: Mapping[str, Path], path: Path, title: str = "Forest plan"
+) -> None:
+    """`terrains` has each scenario's terrain file, and is empty for plans made from network tables."""
+    scenarios = [Scenario(name, folder) for name, folder in folders.items()]
+    first, map_layers = scenarios[0], MapLayers()
+    crs = first.layer("roads").crs
+    plans, built = [], []
+    unreachable: dict[str, dict[str, Any]] = {}
+    for scenario in scenarios:
+        plan = _answer(scenario) | {"view": None, "thumbnail": None}
+        if scenario.bounds is not None:
+            roads = scenario.layer("roads").query("status != 'existing'")
+            # Corridors are measured on the lines, and the x and y of network tables need not be metres.
+            if math.isclose(roads.length.sum(), roads["length_m"].sum(), rel_tol=0.25):
+                built.append((roads.to_crs(crs) if crs and roads.crs else roads).geometry.to_numpy())
+            if map_layers.size_bytes < MAP_BUDGET_BYTES:
+                plan["view"], plan["thumbnail"] = map_layers.add(scenario, terrains.get(scenario.name))
+        if len(lost := scenario.layer("sites").query("not reachable")):
+            same = lost[["node", "reason"]].to_csv(index=False)
+            unreachable.setdefault(same, _unreachable(lost))["scenarios"].append(scenario.name)
+        plans.append(plan)
+        scenario.release()
+
+    summary = pd.DataFrame(plans).set_index("scenario")
+    settings = {scenario.name: flat_settings(scenario) for scenario in scenarios}
+    corridors = _corridors(built, first.bounds, map_layers) if len(built) == len(plans) else None
+    write_page(
+        "report.html",
+        path,
+        title=title,
+        plans=plans,
+        map_layers=map_layers,
+        index=map_data.styles() | {"views": [plan["view"] for plan in plans], "corridors": corridors},
+        corridors=corridors,
+        spreads=spreads(summary.reset_index()),
+        warnings=_by_scenarios(plans),
+        unreachable=list(unreachable.values()),
+        headings={name: style for name, style in palette.COSTS.items() if summary[f"{name}_cost"].any()},
+        road_factor=_road_factor(summary, charts.road_factor_series(settings)),
+        histograms=charts.skid_histograms({scenario.name: scenario.plan.skids for scenario in scenarios}),
+        assumptions=assumptions(settings, first.currency),
+        inputs=input_files(scenarios),
+        notes=list(dict.fromkeys(note for scenario in scenarios for note in scenario.checks["notes"])),
+        currency=" or ".join(summary["currency"].unique()),
+        crs=crs.name if crs else "",
+    )
+
+
+def _answer(scenario: Scenario) -> dict[str, Any]:
+    row = summarise(scenario)
+    return row | {
+        "headline": findings.headline(row),
+        "proof": findings.proof(row),
+        "drivable": findings.drivable(scenario),
+        "saving": findings.saving(row),
+        "warnings": findings.warnings(scenario),
+    }
+
+
+def _by_scenarios(plans: list[dict[str, Any]]) -> dict[tuple[str, ...], list[str]]:
+    """Each warning once, under the scenarios that have it."""
+    scenarios, grouped = defaultdict(list), defaultdict(list)
+    for plan in plans:
+        for warning in plan["warnings"]:
+            scenarios[warning].append(plan["scenario"])
+    for warning, names in scenarios.items():
+        grouped[tuple(names)].append(warning)
+    return grouped
+
+
+def _unreachable(sites: pd.DataFrame) -> dict[str, Any]:
+    largest = sites.sort_values("volume_m3", ascending=False, kind="stable")
+    return {
+        "scenarios": [],
+        "reasons": largest.groupby("reason", sort=False)["volume_m3"].agg(["size", "sum"]).to_dict("index"),
+        "sites": largest[["node", "stand", "volume_m3", "reason"]][:_MOST_LISTED_SITES].to_dict("records"),
+        "count": len(sites),
+    }
+
+
+def _corridors(built: list[Array], bounds: Array | None, map_layers: MapLayers) -> dict[str, Any] | None:
+    if len(built) < 2 or bounds is None or not any(map(len, built)):
+        return None
+    found = find_corridors(built)
+    return {
+        "classes": map_layers.store(map_data.corridors(found, len(built), map_data.grain_of(bounds))),
+        "common_km": found.common_m / 1000,
+        "within_m": SAME_CORRIDOR_M,
+    }
+
+
+def _road_factor(summary: pd.DataFrame, series: list[charts.Series]) -> dict[str, Any] | None:
+    if summary["road_factor"].nunique() < 2:
+        return None
+    drawn = {
+        column: charts.against_road_factor(summary, column, series) for column in ("total_cost", "road_km")
+    }
+    return drawn | {"series": [one for one in series if one.label]}

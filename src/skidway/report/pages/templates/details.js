@@ -1,0 +1,132 @@
+// What the panel beside the map says about a road, a spur, a site or a stand.
+
+const number = (value, decimals = 0) =>
+  value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
+// These give nothing for a missing value, and its row is then left out.
+const unit = (value, name, decimals) => (value === null ? null : number(value, decimals) + name);
+const distance = (metres) => (metres >= 1000 ? unit(metres / 1000, " km", 2) : unit(metres, " m"));
+const volume = (m3) => unit(m3, " m³", m3 > 0 && m3 < 10 ? 1 : 0);
+const money = (plan, value, decimals) => plan.currency + (/\p{L}$/u.test(plan.currency) ? "\u00a0" : "") + number(value, decimals);
+
+function facts(rows) {
+  const known = Object.entries(rows).filter(([, value]) => value);
+  return element("table", {}, ...known.map(([name, value]) => element("tr", {}, element("th", {}, name), element("td", {}, value))));
+}
+
+const heading = (title, kind) => [element("h3", {}, title), element("p", {}, kind)];
+
+function overview(plan, choose) {
+  const works = plan.roads.filter((road) => road.status !== "existing");
+  const rows = works.map((road) => element("tr", {},
+    element("th", {}, element("button", { onclick: () => choose(road) }, road.name)),
+    element("td", {}, distance(road.length_m)), element("td", {}, money(plan, road.fixed_cost))));
+  return [
+    ...heading(works.length ? "Roads to build" : "Nothing to build", "Click a road on the map for its profile and cost, or a site for its route. Wider roads carry more timber."),
+    element("table", {}, ...rows),
+  ];
+}
+
+function describeRoad(plan, road, link) {
+  return [
+    ...heading(`Road ${road.name}`, road.label),
+    ...(road.profile ? longProfile(road, link) : []),
+    facts({
+      "Length": distance(road.length_m),
+      "Steepest grade": unit(road.max_grade_pct, "%", 1),
+      "Timber, at most": volume(road.volume_m3),
+      "Timber where you clicked": link && volume(link.volume_m3),
+      "Cut": road.cut_m3 && volume(road.cut_m3),
+      "Fill": road.fill_m3 && volume(road.fill_m3),
+      "Switchbacks": road.switchbacks,
+      "Culverts": road.culverts,
+      "Bridges": road.bridges,
+      "Cost to build and keep": money(plan, road.fixed_cost),
+      "Trucking and wear": money(plan, road.total_cost - road.fixed_cost),
+      "Total cost": money(plan, road.total_cost),
+    }),
+  ];
+}
+
+function longProfile({ profile: { design, ground }, length_m, colour }, link) {
+  const [left, right, top, bottom] = [36, 268, 8, 112];
+  const heights = [...design, ...ground].filter((height) => height !== null);
+  if (!heights.length) return [];
+  const [low, high] = [10 * Math.floor(Math.min(...heights) / 10), 10 * Math.floor(Math.max(...heights) / 10) + 10];
+  const x = (share) => left + (right - left) * share;
+  const y = (height) => bottom - ((bottom - top) * (height - low)) / (high - low);
+  const known = (series) => series.flatMap((height, i) => (height === null ? [] : [[x(i / (series.length - 1)), y(height)]]));
+  const earth = known(ground);
+  const text = (words, x, y, anchor) => element("text", { x, y, "text-anchor": anchor }, words);
+  const chart = element("svg", { class: "profile", viewBox: "0 0 270 176", role: "img", "aria-label": "Long profile" });
+  if (link) {
+    const width = x(link.length_m / length_m) - left;
+    chart.append(element("rect", { x: x(link.chainage_m / length_m), y: top, width, height: bottom - top, fill: "#fff0b3" }));
+  }
+  if (earth.length) {
+    const points = [[earth[0][0], bottom], ...earth, [earth.at(-1)[0], bottom]].join(" ");
+    chart.append(element("polygon", { points, fill: "#8a7350", "fill-opacity": 0.3 }));
+  }
+  // At the scale of a long road, cut and fill are too small to see: they get a strip of their own.
+  const above = design.map((height, i) => (ground[i] === null ? 0 : height - ground[i]));
+  const [level, deepest] = [152, Math.max(1, Math.ceil(Math.max(...above.map(Math.abs))))];
+  for (const [side, fill] of [[Math.max, colour], [Math.min, colours.ink]]) {
+    const points = above.map((metres, i) => [x(i / (above.length - 1)), level - (18 * side(0, metres)) / deepest]);
+    chart.append(element("polygon", { points: [[left, level], ...points, [right, level]].join(" "), fill }));
+  }
+  chart.append(
+    text(`Fill ${deepest}`, left - 4, level - 10, "end"), text(`Cut ${deepest}`, left - 4, level + 18, "end"),
+    element("path", { d: `M${left} ${top}V${bottom}H${right}`, fill: "none", stroke: colours.ink, "stroke-width": 0.6 }),
+    element("path", { d: `M${known(design).join(" ")}`, fill: "none", stroke: colour, "stroke-width": 1.5 }),
+    text(number(high), left - 4, top + 4, "end"), text(number(low), left - 4, bottom, "end"),
+    text("Exit end", left, bottom + 13, "start"), text(distance(length_m), right, bottom + 13, "end"),
+  );
+  return [chart, element("p", {}, "Long profile of road and ground, in m")];
+}
+
+const describeSpur = (plan, spur) => [
+  ...heading(spur.label, `From ${spur.from} to ${spur.to}`),
+  facts({
+    "Length": distance(spur.length_m),
+    "Steepest grade": unit(spur.max_grade_pct, "%", 1),
+    "Timber": volume(spur.volume_m3),
+    "Total cost": money(plan, spur.total_cost),
+  }),
+];
+
+function describeSite(plan, site, routes) {
+  const rows = routes.map(({ skid, roads }) => facts({
+    "Timber on this route": routes.length > 1 && volume(skid.volume_m3),
+    "Skid distance": distance(skid.distance_m),
+    "Skidded to": skid.route.length > 1 && skid.route.at(-1),
+    "Trucked": distance(roads.reduce((sum, link) => sum + link.length_m, 0)),
+    "By roads": [...new Set(roads.map((link) => link.road))].join(", "),
+  }));
+  return [
+    ...heading(`Site ${site.node}`, site.reason ? `Unreachable: ${site.reason}` : "Its route is marked on the map."),
+    facts({ "Stand": site.stand, "Timber": volume(site.volume_m3), "Share of all costs": routes.length && money(plan, site.total_cost) }),
+    ...rows,
+  ];
+}
+
+function describePoint(plan, point) {
+  const { label } = index.marks[point.kind];
+  return [
+    ...heading(label, point.text ?? point.name ?? point.node ?? (point.road ? `On road ${point.road}` : "On a spur")),
+    facts({
+      "Timber": volume(point.volume_m3 ?? null),
+      "Cost": point.cost && money(plan, point.cost),
+      "Catchment": unit(point.catchment_ha ?? null, " ha"),
+    }),
+  ];
+}
+
+const describeStand = (plan, name, stand) => [
+  ...heading(name, "Stand"),
+  facts({
+    "Area": unit(stand.area_ha, " ha", 1),
+    "Timber": volume(stand.volume_m3),
+    "Unreachable": stand.unreachable_m3 && volume(stand.unreachable_m3),
+    "Mean skid": distance(stand.mean_skid_m),
+    "Share of all costs": money(plan, stand.total_cost),
+  }),
+];

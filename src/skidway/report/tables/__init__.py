@@ -1,0 +1,1 @@
+"""Summaries, bills of quantities and costs by stand."""

@@ -1,0 +1,168 @@
+"""A plan's costs, split by link, landing, exit and harvest site."""
+
+import json
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from skidway.model import EXTRA_FIXED_COSTS, FIXED_COSTS, Array, Network, Plan
+from skidway.modes import (
+    MODES,
+    are_trucked,
+    cost_factors,
+)
+
+SITE_COSTS = ["skidding_cost", "haul_cost", "construction_cost"]
+_NO_TIMBER_M3 = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class CostAllocation:
+    """Links, landings and exits together cost what the plan does; so do the sites, if any is served.
+
+    links: a row per way used or built, indexed by its row in the network and pointing the way that
+        most timber goes; `turned` marks those that point against the network's row.
+    """
+
+    links: pd.DataFrame
+    landings: pd.DataFrame
+    exits: pd.DataFrame
+    sites: pd.DataFrame
+
+
+def allocate_costs(network: Network, plan: Plan) -> CostAllocation:
+    nodes = network.nodes.set_index("node")
+    arcs = _arcs(network, plan)
+    links = _links(network, arcs, plan.options.road_factor)
+    landings = _landings(nodes, plan.skids)
+    # Each m3 bears the same part of the fixed costs of a link that it passes.
+    arcs["fixed_per_m3"] = arcs["link"].map(links["fixed_cost"] / links["volume_m3"]).astype(float)
+    delivered, onward = _trucking(nodes, arcs[are_trucked(arcs["mode"])], landings)
+    exits = pd.DataFrame({"volume_m3": delivered, "cost": delivered * nodes["exit_cost_per_m3"]})
+    idle_cost = links.loc[links["volume_m3"] == 0, "fixed_cost"].sum()
+    routes = _routes(plan.skids, arcs[~are_trucked(arcs["mode"])], landings, onward, idle_cost)
+    return CostAllocation(links, landings, exits[nodes["is_exit"].astype(bool)], _sites(nodes, routes, plan))
+
+
+def _arcs(network: Network, plan: Plan) -> pd.DataFrame:
+    """The plan's flows, each with its way and prices."""
+    ways = network.ways.rename_axis("link").reset_index()
+    back = ways.rename(columns={"from": "to", "to": "from"}).assign(carry_per_m3=ways["carry_back_per_m3"])
+    directed = pd.concat([ways.assign(turned=False), back.assign(turned=True)])
+    keys, prices = ["from", "to", "mode", "standard"], ["carry_per_m3", "maintenance_per_m3"]
+    directed = directed.loc[directed["carry_per_m3"].notna(), [*keys, *prices, "link", "turned"]]
+    flows = plan.flows[[*keys, "volume_m3"]].astype(dict.fromkeys(keys, str) | {"volume_m3": float})
+    arcs = flows.merge(directed.astype(dict.fromkeys(keys, str)), on=keys)
+    if len(arcs) != len(flows):
+        raise ValueError("the plan's flows do not match the ways of its network")
+    arcs[prices] = arcs[prices].mul(cost_factors(arcs["mode"], plan.options.road_factor), axis=0)
+    return arcs
+
+
+def _links(network: Network, arcs: pd.DataFrame, road_factor: float) -> pd.DataFrame:
+    ways = network.ways
+    ways = ways[ways.index.isin(arcs["link"]) | ways["must_build"].astype(bool)]
+
+    def total(values: pd.Series) -> pd.Series:
+        return values.groupby(arcs["link"]).sum().reindex(ways.index, fill_value=0.0)
+
+    def by_heading(costs: pd.Series, headings: dict[str, str]) -> dict[str, pd.Series]:
+        own = ways["mode"].map(headings)
+        return {f"{heading}_cost": costs.where(own == heading, 0.0) for heading in headings.values()}
+
+    turned = total(arcs["volume_m3"] * np.where(arcs["turned"], -1, 1)) < 0
+    fixed = ways[list(FIXED_COSTS)].mul(cost_factors(ways["mode"], road_factor), axis=0)
+    carry = total(arcs["volume_m3"] * arcs["carry_per_m3"])
+    maintenance = total(arcs["volume_m3"] * arcs["maintenance_per_m3"])
+    free = are_trucked(ways["mode"]) & (ways["build_cost"] == 0)
+    return pd.DataFrame(
+        {
+            "from": ways["from"].mask(turned, ways["to"]),
+            "to": ways["to"].mask(turned, ways["from"]),
+            "mode": ways["mode"],
+            "turned": turned,
+            "status": np.select([ways["upgrade_cost"] > 0, free], ["upgraded", "existing"], "new"),
+            "standard": ways["standard"],
+            "length_m": ways["length_m"].astype(float),
+            "volume_m3": total(arcs["volume_m3"]),
+            **by_heading(fixed["build_cost"], {name: mode.construction for name, mode in MODES.items()}),
+            **{f"{heading}_cost": fixed[column] for column, heading in EXTRA_FIXED_COSTS.items()},
+            **by_heading(carry, {name: mode.carrying for name, mode in MODES.items()}),
+            "maintenance_cost": maintenance,
+            "fixed_cost": fixed.sum(axis=1),
+            "total_cost": fixed.sum(axis=1) + carry + maintenance,
+        }
+    ).rename_axis("link")
+
+
+def _landings(nodes: pd.DataFrame, skids: pd.DataFrame) -> pd.DataFrame:
+    volume = skids["volume_m3"].astype(float)
+    skidded = volume.where(skids["site"] != skids["landing"], 0.0)
+    landings = pd.DataFrame({"volume_m3": volume, "skidded_m3": skidded}).groupby(skids["landing"]).sum()
+    there = nodes.loc[landings.index]
+    is_exit = there["is_exit"].astype(bool)
+    return landings.assign(is_exit=is_exit, cost=there["landing_cost"].mask(is_exit, 0.0)).rename_axis("node")
+
+
+def _trucking(
+    nodes: pd.DataFrame, roads: pd.DataFrame, landings: pd.DataFrame
+) -> tuple[pd.Series, pd.DataFrame]:
+    """By node: the volume that leaves the forest there, and what a m3 on a truck there has yet to pay."""
+    count = len(nodes)
+    tail, head = nodes.index.get_indexer(roads["from"]), nodes.index.get_indexer(roads["to"])
+    volume = roads["volume_m3"].to_numpy(float)
+
+    def leaving(per_m3: Array | float) -> Array:
+        return np.bincount(tail, volume * per_m3, count)
+
+    passing = np.bincount(head, volume, count) + landings["volume_m3"].reindex(nodes.index, fill_value=0.0)
+    delivered = (passing - leaving(1.0)).where(lambda rest: rest > _NO_TIMBER_M3, 0.0)
+    haul = leaving((roads["carry_per_m3"] + roads["maintenance_per_m3"]).to_numpy(float))
+    here = [haul + delivered * nodes["exit_cost_per_m3"], leaving(roads["fixed_per_m3"].to_numpy(float))]
+    # Where trucks fork, all timber at the fork is taken to divide alike.
+    throughput = np.maximum(passing.to_numpy(float), _NO_TIMBER_M3)
+    forks = sparse.csc_array((volume / throughput[tail], (tail, head)), shape=(count, count))
+    onward = spsolve(sparse.eye_array(count, format="csc") - forks, (np.array(here) / throughput).T)
+    return delivered, pd.DataFrame(onward.reshape(count, 2), nodes.index, ["haul", "fixed"])
+
+
+def _routes(
+    skids: pd.DataFrame, spurs: pd.DataFrame, landings: pd.DataFrame, onward: pd.DataFrame, idle_cost: float
+) -> pd.DataFrame:
+    """The skids with their costs. All timber shares in roads that must be built but carry none."""
+    per_m3 = np.column_stack([spurs["carry_per_m3"] + spurs["maintenance_per_m3"], spurs["fixed_per_m3"]])
+    price = dict(zip(zip(spurs["from"], spurs["to"], strict=True), per_m3, strict=True))
+    on_spurs = np.zeros((len(skids), 2))
+    for row, route in enumerate(skids["route"]):
+        for step in pairwise(json.loads(route)):
+            on_spurs[row] += price[step]
+    skids = skids.astype({"volume_m3": float, "distance_m": float})
+    volume, landing = skids["volume_m3"], skids["landing"]
+    at_landing = onward["fixed"] + (landings["cost"] / landings["volume_m3"])
+    return skids.assign(
+        m3_m=volume * skids["distance_m"],
+        skidding_cost=volume * on_spurs[:, 0],
+        haul_cost=volume * onward["haul"].loc[landing].to_numpy(),
+        construction_cost=volume * (on_spurs[:, 1] + at_landing.loc[landing].to_numpy())
+        + idle_cost * volume / volume.sum(),
+    )
+
+
+def _sites(nodes: pd.DataFrame, routes: pd.DataFrame, plan: Plan) -> pd.DataFrame:
+    sites = nodes.loc[nodes["volume_m3"] > 0, ["volume_m3"]].astype(float)
+    by_site = routes.sort_values("volume_m3", kind="stable").groupby("site")
+    sums = by_site[["volume_m3", "m3_m", *SITE_COSTS]].sum().reindex(sites.index, fill_value=0.0)
+    reasons = {lost.node: lost.reason for lost in plan.unreachable}
+    return sites.assign(
+        reachable=~sites.index.isin(reasons),
+        reason=[reasons.get(node, "") for node in sites.index],
+        landing=by_site["landing"].last().reindex(sites.index).fillna("").astype(str),
+        skid_m=sums["m3_m"] / sums["volume_m3"],
+        longest_skid_m=by_site["distance_m"].max(),
+        **{column: sums[column] for column in SITE_COSTS},
+        total_cost=sums[SITE_COSTS].sum(axis=1),
+    )

@@ -1,0 +1,1 @@
+"""Shortest paths on the problem's graph, and plans as such paths."""

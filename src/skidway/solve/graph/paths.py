@@ -1,0 +1,212 @@
+"""Cheapest paths to the mill: from every vertex at once, and for one site with tolls and a skid limit."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skidway.jit import lean_helper, lean_inline, lean_kernel
+from skidway.model import Array
+from skidway.solve.graph.heap import pop, push
+from skidway.solve.problem import Problem, offsets
+
+NO_PATH = -1
+GAVE_UP = -2
+VERTEX, PREVIOUS, ARC = range(3)  # columns of SearchMemory.label
+LAST_SEARCH, LEAST_KEY, SKID_OF_CHEAPEST, SHORTEST_SETTLED_SKID = range(4)  # columns of SearchMemory.seen
+SEARCHES, SETTLED = range(2)  # items of SearchMemory.counts
+
+
+class Graph(NamedTuple):
+    """The open arcs, ready for A*: those from each vertex are sorted by what they add to its best path."""
+
+    first: Array
+    arc: Array
+    head: Array
+    gate: Array
+    detour: Array  # per m3
+    length_m: Array  # zero without a skid limit
+    own_only: Array  # only for timber that starts at the arc's tail
+    onward: Array  # by vertex: the least cost per m3 to the mill, free of tolls and limits
+    max_skid_m: float
+    most_settled: int  # a search gives up after this many vertices
+
+
+class SearchMemory(NamedTuple):
+    """One thread's working memory. A label is a path from the site to some vertex."""
+
+    keys: Array
+    items: Array
+    label: Array
+    skidded_m: Array  # by label
+    seen: Array  # by vertex; a row holds only for its LAST_SEARCH
+    counts: Array  # of searches so far, and of the vertices that the last one settled
+    settled: Array  # the first label of each of those
+    path: Array  # the answer, from the mill backwards
+
+
+def new_search_memory(problem: Problem, scale: int = 1) -> SearchMemory:
+    size, vertices = scale * (2 * len(problem.tail) + 50_000), problem.mill + 1
+    return SearchMemory(
+        np.empty(size),
+        np.empty(size, np.int32),
+        np.empty((size, 3), np.int32),
+        np.empty(size),
+        np.zeros((vertices, 4)),
+        np.zeros(2, np.int64),
+        np.empty(vertices, np.int32),
+        np.empty(vertices, np.int32),
+    )
+
+
+@lean_kernel
+def dijkstra_backwards(
+    backwards: tuple[Array, Array, Array],
+    weight: Array,
+    found: tuple[Array, Array],
+    heap: tuple[Array, Array],
+    goal: int,
+    at_goal: float,
+) -> None:
+    """Dijkstra's algorithm against the arcs' direction: lower each cost for which `goal` is the better end.
+
+    backwards: where each head's arcs begin, those arcs, and each arc's tail.
+    found: by vertex, the least cost so far and the first arc of that path. Both are updated.
+    heap: room for a key and an item for every arc.
+    at_goal: what is still to pay from `goal`.
+    """
+    (first, arcs, tail), (cost, via), (keys, items) = backwards, found, heap
+    cost[goal], via[goal] = at_goal, -1
+    size = push(keys, items, 0, at_goal, goal)
+    while size:
+        key, vertex = keys[0], items[0]
+        size = pop(keys, items, size)
+        if key > cost[vertex]:
+            continue
+        for slot in range(first[vertex], first[vertex + 1]):
+            arc = arcs[slot]
+            if key + weight[arc] < cost[tail[arc]]:
+                cost[tail[arc]], via[tail[arc]] = key + weight[arc], arc
+                size = push(keys, items, size, key + weight[arc], tail[arc])
+
+
+class Distances:
+    """Each vertex's least total weight to a growing set of goals, and the first arc on the way there."""
+
+    def __init__(self, problem: Problem, weight: Array) -> None:
+        self.cost, self.via = np.full(problem.mill + 1, np.inf), np.full(problem.mill + 1, -1, np.int32)
+        heap = np.empty(len(weight) + 1), np.empty(len(weight) + 1, np.int32)
+        self.arguments = (*problem.entering, problem.tail), weight, (self.cost, self.via), heap
+
+    def add(self, goal: int, at_goal: float = 0.0) -> None:
+        dijkstra_backwards(*self.arguments, goal, at_goal)
+
+
+def to_mill(problem: Problem, weight: Array) -> tuple[Array, Array]:
+    """Distances to the mill and first arcs; infinite weights bar arcs."""
+    distances = Distances(problem, weight)
+    distances.add(problem.mill)
+    return distances.cost, distances.via
+
+
+def open_graph(problem: Problem, cost: Array, own_only: Array | None = None) -> Graph:
+    """The graph of arcs with a finite `cost` per m3 that lead on to the mill."""
+    onward, _ = to_mill(problem, cost)
+    arcs = np.flatnonzero(np.isfinite(cost + onward[problem.head]))
+    detour = np.maximum(0.0, cost[arcs] + onward[problem.head[arcs]] - onward[problem.tail[arcs]])
+    order = np.lexsort((detour, problem.tail[arcs]))
+    arcs = arcs[order].astype(np.int32)
+    return Graph(
+        offsets(problem.tail[arcs], problem.mill + 1),
+        arcs,
+        problem.head[arcs],
+        problem.gate[arcs],
+        detour[order],
+        problem.length_m[arcs] if math.isfinite(problem.max_skid_m) else np.zeros(len(arcs)),
+        np.zeros(len(arcs), bool) if own_only is None else own_only[arcs],
+        onward,
+        problem.max_skid_m,
+        problem.mill + 1,
+    )
+
+
+@lean_helper
+def _begin(search: SearchMemory, site: int) -> int:
+    """Start a search with one label, at `site`; return the heap's size."""
+    search.counts[SEARCHES] += 1
+    search.counts[SETTLED] = 0
+    search.label[0, VERTEX], search.label[0, PREVIOUS], search.skidded_m[0] = site, -1, 0.0
+    search.seen[site, LAST_SEARCH], search.seen[site, SHORTEST_SETTLED_SKID] = (
+        search.counts[SEARCHES],
+        math.inf,
+    )
+    search.seen[site, LEAST_KEY], search.seen[site, SKID_OF_CHEAPEST] = 0.0, 0.0
+    search.keys[0], search.items[0] = 0.0, 0
+    return 1
+
+
+@lean_inline
+def _beaten(seen: Array, number: float, vertex: int, key: float, skidded_m: float) -> bool:
+    """Whether a label at `vertex` is both no dearer and no longer than this one; if none is, note it."""
+    if seen[vertex, LAST_SEARCH] != number:
+        seen[vertex, LAST_SEARCH], seen[vertex, SHORTEST_SETTLED_SKID] = number, math.inf
+    elif key >= seen[vertex, LEAST_KEY]:
+        return skidded_m >= seen[vertex, SKID_OF_CHEAPEST] or skidded_m >= seen[vertex, SHORTEST_SETTLED_SKID]
+    seen[vertex, LEAST_KEY], seen[vertex, SKID_OF_CHEAPEST] = key, skidded_m
+    return False
+
+
+@lean_helper
+def cheapest_path(
+    graph: Graph, search: SearchMemory, site: int, volume_m3: float, toll: Array, price: Array, ceiling: float
+) -> tuple[float, int]:
+    """The least that a site pays above `volume_m3 * onward[site]`, and the number of arcs in search.path.
+
+    A* label setting for the resource-constrained shortest path, whose resource is the distance skidded.
+    The site pays `toll` per gate and `price` per arc and m3. The amount is a lower bound even if the count
+    is NO_PATH (none costs less than `ceiling`) or GAVE_UP.
+    """
+    keys, items, label, seen = search.keys, search.items, search.label, search.seen
+    mill = len(graph.onward) - 1
+    size, labels = _begin(search, site), 1
+    number = search.counts[SEARCHES]
+    while size:
+        key, current = keys[0], items[0]
+        size = pop(keys, items, size)
+        vertex, skidded_m = label[current, VERTEX], search.skidded_m[current]
+        if vertex == mill:
+            count = 0
+            while current > 0:
+                search.path[count], current = label[current, ARC], label[current, PREVIOUS]
+                count += 1
+            return key, count
+        if skidded_m >= seen[vertex, SHORTEST_SETTLED_SKID]:
+            continue
+        if seen[vertex, SHORTEST_SETTLED_SKID] == math.inf:
+            search.settled[search.counts[SETTLED]] = current
+            search.counts[SETTLED] += 1
+        seen[vertex, SHORTEST_SETTLED_SKID] = skidded_m
+        room = len(keys) - labels - graph.first[vertex + 1] + graph.first[vertex]
+        if room < 0 or search.counts[SETTLED] > graph.most_settled:
+            return key, GAVE_UP
+        for slot in range(graph.first[vertex], graph.first[vertex + 1]):
+            total = key + volume_m3 * graph.detour[slot]
+            if total >= ceiling:
+                break
+            total += toll[graph.gate[slot]] + volume_m3 * price[graph.arc[slot]]
+            head, so_far_m = graph.head[slot], skidded_m + graph.length_m[slot]
+            if total >= ceiling or so_far_m > graph.max_skid_m or (graph.own_only[slot] and current > 0):
+                continue
+            if 2 * head >= mill:  # On a truck, the skid no longer counts.
+                so_far_m = 0.0
+            if _beaten(seen, number, head, total, so_far_m):
+                continue
+            label[labels, VERTEX], label[labels, PREVIOUS], label[labels, ARC] = (
+                head,
+                current,
+                graph.arc[slot],
+            )
+            search.skidded_m[labels] = so_far_m
+            size = push(keys, items, size, total, labels)
+            labels += 1
+    return ceiling, NO_PATH

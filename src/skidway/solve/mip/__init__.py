@@ -1,0 +1,1 @@
+"""The mixed integer programmes, built in cvxpy."""
