@@ -98,14 +98,29 @@ class AsRouted:
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """Multipliers from which shortest paths alone give a lower bound; see docs/solver.md."""
+    """Multipliers from which shortest paths alone give a lower bound; see docs/audit.md.
 
-    bound: float
-    site: Array  # row in nodes of the site that pays
+    Where they prove too little, the plans are split into `branches`, each with multipliers of its own.
+    """
+
+    bound: float  # with its branches
+    site: Array  # row in nodes of the site that pays; len(nodes) more for a truck that must pass the node
     gate: Array  # what it pays for: 2 * way (from > to), 2 * way + 1 (to > from), 2 * len(ways) + landing
     toll: Array
     capacity_price: Array  # per m3, indexed 2 * way + direction
     landing_price: Array  # likewise, per m3 that is loaded at the spur's end
+    dropped: Array = field(default_factory=lambda: np.zeros(0, int))  # gates that no branch may use
+    question: int = -1  # a gate: is it used? Or 2 * len(ways) + len(nodes) + node: does a road leave it?
+    branches: tuple["Certificate", ...] = ()  # for no and for yes; a single one if there is no question
+
+
+@dataclass(frozen=True)
+class CoreMip:
+    """What SCIP made of model.mps."""
+
+    variables: int
+    saving: float  # of its plan on the one it was given; 0 if it found no better one that could be kept
+    exhausted: bool  # It showed that the model holds no better plan, within its bounded effort.
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +151,8 @@ class Plan:
     baseline_costs: dict[str, float] | None = None  # the usual least-cost-path method, priced alike
     history: tuple[Progress, ...] = ()
     certificate: Certificate | None = field(default=None, repr=False)
+    core_mip: CoreMip | None = None  # None unless SCIP ran on a core
+    promise: Array | None = field(default=None, repr=False)  # by gate, for choosing that core; not stored
 
     @property
     def total_cost(self) -> float:
@@ -144,6 +161,11 @@ class Plan:
     @property
     def gap(self) -> float:
         return relative_gap(self.total_cost, self.lower_bound)
+
+    @property
+    def within_gap(self) -> bool:
+        """Whether the gap that was asked for is proved, for the plan as it is delivered."""
+        return self.gap <= self.options.gap
 
     @property
     def interrupted(self) -> bool:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import pandas as pd
 
 from skidway.errors import InputError
 from skidway.files import atomic
-from skidway.model import AsRouted, Certificate, Plan, Progress, SolveOptions, Unreachable
+from skidway.model import AsRouted, Certificate, CoreMip, Plan, Progress, SolveOptions, Unreachable
 
 FORMAT = 1
 FILES = ("flows.csv", "skids.csv", "certificate.npz", "solver.log", "plan.json")
@@ -42,6 +42,21 @@ def _history(log: str) -> tuple[Progress, ...]:
     return tuple(Progress(float(row[0]), row[1], float(row[2]), float(row[3])) for row in rows)
 
 
+def _prefix(path: str) -> str:
+    """Of the arrays of the branch that is reached by the answers in `path`: 0 for no, and 1 for yes."""
+    return f"branch{path}_" if path else ""
+
+
+def _flattened(certificate: Certificate, path: str = "") -> dict[str, Any]:
+    names = ["bound", *_ARRAYS, *(("dropped", "question") if certificate.branches else ())]
+    if path and not (certificate.capacity_price.any() or certificate.landing_price.any()):
+        names = [name for name in names if not name.endswith("_price")]
+    arrays = {_prefix(path) + name: getattr(certificate, name) for name in names}
+    for answer, branch in enumerate(certificate.branches):
+        arrays |= _flattened(branch, f"{path}{answer}")
+    return arrays
+
+
 def write_plan(plan: Plan, folder: Path) -> None:
     """Write FILES, plan.json last: while it is there, the others are whole and belong to it."""
     (folder / "plan.json").unlink(missing_ok=True)
@@ -49,7 +64,7 @@ def write_plan(plan: Plan, folder: Path) -> None:
         with atomic(folder / name) as scratch:
             table.to_csv(scratch, index=False, lineterminator="\n")
     with atomic(folder / "certificate.npz") as scratch:
-        arrays = vars(plan.certificate) if plan.certificate else {}
+        arrays = _flattened(plan.certificate) if plan.certificate else {}
         np.savez(scratch, format=FORMAT, **arrays)
     with atomic(folder / "solver.log") as scratch:
         scratch.write_text(_log(plan), encoding="utf-8")
@@ -60,7 +75,9 @@ def write_plan(plan: Plan, folder: Path) -> None:
         "total_cost": plan.total_cost,
         "lower_bound": plan.lower_bound,
         "gap": plan.gap,
+        "within_gap": plan.within_gap,
         "bound_source": plan.bound_source,
+        "core_mip": plan.core_mip and asdict(plan.core_mip),
         "costs": plan.costs,
         "volume_m3": {"total": plan.total_m3, "delivered": plan.delivered_m3},
         "unreachable": [asdict(site) for site in plan.unreachable],
@@ -85,9 +102,25 @@ def _table(path: Path) -> pd.DataFrame:
 
 def _certificate(path: Path) -> Certificate | None:
     with np.load(path, allow_pickle=False) as stored:
-        if "bound" not in stored:
+        names = set(stored)
+        if "bound" not in names:
             return None
-        return Certificate(float(stored["bound"]), *(stored[name] for name in _ARRAYS))
+        free = np.zeros(stored["capacity_price"].shape)
+
+        def read(answers: str) -> Certificate:
+            own = _prefix(answers)
+            unpriced = answers and f"{own}capacity_price" not in names
+            arrays: dict[str, Any] = {
+                name: free if unpriced and name.endswith("_price") else stored[own + name] for name in _ARRAYS
+            }
+            tolls = Certificate(float(stored[f"{own}bound"]), **arrays)
+            if f"{own}question" not in names:
+                return tolls
+            paths = [answers + answer for answer in "01" if f"{_prefix(answers + answer)}bound" in names]
+            question, branches = int(stored[f"{own}question"]), tuple(map(read, paths))
+            return replace(tolls, dropped=stored[f"{own}dropped"], question=question, branches=branches)
+
+        return read("")
 
 
 def read_plan(folder: Path) -> Plan:
@@ -108,6 +141,7 @@ def read_plan(folder: Path) -> Plan:
         history=_history((folder / "solver.log").read_text(encoding="utf-8")),
         certificate=_certificate(folder / "certificate.npz"),
         merge_cost=record.get("merge_cost"),
+        core_mip=CoreMip(**record["core_mip"]) if record.get("core_mip") else None,
         as_routed=AsRouted(**record["as_routed"]) if record.get("as_routed") else None,
         **{
             key: record[key]

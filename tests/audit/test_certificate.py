@@ -134,7 +134,8 @@ def test_huge_tolls_prove_nothing_by_rounding(size):
         {"toll": [1.0, 1.0]},
         {"toll": [[1.0]]},
         {"site": [-1]},
-        {"site": [3]},
+        {"site": [6]},  # 3 to 5 are the empty trucks of branches.
+        {"dropped": [9]},
         {"site": [0.5]},
         {"gate": [-1]},
         {"gate": [9]},

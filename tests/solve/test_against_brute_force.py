@@ -118,9 +118,11 @@ def test_a_bound_proved_only_up_to_a_ceiling_goes_no_higher(seed, features, gap)
     poor = complete(problem, np.ones(len(problem.tail), bool))
     with ThreadPool(1) as pool:
         search = StrongSearch(options, Clock(60), pool, Start(poor))
-        ceiling = max(search.tolls.bound, best * (1 - gap))
-        slack = ceiling - search.tolls.bound
-        search.prove(reduce(problem, search.tolls, slack, 10_000, whole=not problem.capacitated), ceiling)
+        ceiling = max(search.tree.root.tolls.bound, best * (1 - gap))
+        slack = ceiling - search.tree.root.tolls.bound
+        search.prove(
+            reduce(problem, search.tree.root.tolls, slack, 10_000, whole=not problem.capacitated), ceiling
+        )
     assert search.mip_bound <= best * (1 + 1e-6) + 1e-6
 
 

@@ -17,11 +17,13 @@ from skidway.network import Candidates, price
 from skidway.network.ground import Ground
 from skidway.planning.merging.connectors import Merger
 from skidway.planning.merging.enlarge import carried_over, enlarge
-from skidway.planning.merging.layout import Layout, ways_used
-from skidway.solve import MipWriter, baseline_costs, solve
+from skidway.planning.merging.layout import Layout
+from skidway.solve import baseline_costs, solve
 from skidway.solve.clock import Clock
 from skidway.solve.endings import BY_CTRL_C, NOTHING_TO_DELIVER, Ending, out_of_time, proved
-from skidway.solve.strong_search import PROVED
+from skidway.solve.final_mip import RESERVE, run_final_mip
+from skidway.solve.results import ways_used
+from skidway.solve.strong_search import PROVED, checked_bound
 
 FIRST_GAP = 0.02  # The first plan only shows where to merge.
 PRICING_GAP = 5e-4
@@ -62,10 +64,10 @@ def plan_forest(
         return Planned(candidates, network, solve(network, options, progress, mip_path=mip_path))
     rounds = _Rounds(settings, forest, terrain, options, progress)
     with rounds.clock.catching_ctrl_c():
-        planned = rounds.finished(rounds.run(candidates, network))
-        if mip_path and rounds.write_mip:
-            rounds.write_mip(mip_path)
-    return planned
+        if mip_path and options.formulation == "strong":
+            rounds.clock.reserve_s = RESERVE * options.time_limit_s
+        best = rounds.run(candidates, network)
+        return rounds.finished(rounds.with_final_mip(best, mip_path) if mip_path else best)
 
 
 class _Rounds:
@@ -79,7 +81,6 @@ class _Rounds:
     ) -> None:
         self.settings, self.forest, self.terrain = settings, forest, terrain
         self.options = options
-        self.write_mip: MipWriter | None = None  # that of the last proof
         self.clock = Clock(options.time_limit_s, progress)
         self.unmerged: Planned | None = None
         self.hurried = False  # whether the clock has cut any step short
@@ -136,11 +137,35 @@ class _Rounds:
             outdone = relative_gap(merged_cost, cost) >= patience * gap
             return relative_gap(cost, bound) <= closer if outdone else relative_gap(merged_cost, bound) <= gap
 
-        def keep_mip(write: MipWriter) -> None:
-            self.write_mip = write
-
-        more = {"start": merged.used, "tolls": merged.tolls, "enough": enough, "keep_mip": keep_mip}
+        landings = merged.network.nodes["node"].isin(merged.plan.skids["landing"]).to_numpy()
+        more = {"start": merged.used, "landings": landings, "tolls": merged.tolls, "enough": enough}
         return self._solve(merged.network, gap, share, **more)
+
+    def with_final_mip(self, best: Planned, path: Path) -> Planned:
+        """Let SCIP try to better the plan. Its plan is kept only if it is still better once merged."""
+        self.clock.reserve_s = 0.0
+        found = run_final_mip(best.network, best.plan, self.clock, path)
+        record, cheapest = found.core_mip, best.plan.total_cost - (best.plan.merge_cost or 0.0)
+        if record and found.total_cost < cheapest * (1 - PROVED) and (better := self._drivable(best, found)):
+            # Merging changed the network, and model.mps must hold the plan that is delivered.
+            found = run_final_mip(better.network, better.plan, self.clock, path)
+            saving, best = best.plan.total_cost - better.plan.total_cost, better
+            record = replace(found.core_mip or replace(record, exhausted=False), saving=saving)
+        elif record:
+            record = replace(record, saving=0.0)
+        merge_cost = best.plan.merge_cost
+        if found.total_cost < best.plan.total_cost:
+            merge_cost = max(merge_cost or 0.0, round(best.plan.total_cost - found.total_cost, 6))
+        return best._replace(plan=replace(best.plan, core_mip=record, merge_cost=merge_cost))
+
+    def _drivable(self, best: Planned, found: Plan) -> Planned | None:
+        """`found`, merged and proved; None unless it is then the better plan, and no worse in its gap."""
+        merged = self._merge(best, found, None)
+        if not merged or not _is_better(merged.plan, best.plan) or self.clock.stopped():
+            return None
+        plan = _against(merged.plan, self._prove(merged, PATIENCE[-2], SHARE))
+        is_proved = plan.gap <= max(best.plan.gap, self.options.gap)
+        return Planned(merged.candidates, merged.network, plan) if is_proved else None
 
     def _merge(self, on: Planned, plan: Plan, earlier: _Merged | None) -> _Merged | None:
         """The better of `plan`, merged, and the earlier merged plan; None if nothing would be gained."""
@@ -202,7 +227,9 @@ class _Rounds:
             options = replace(
                 self.options, time_limit_s=max(min(self.clock.left_s, self.clock.seconds), 1e-3)
             )
-            first = solve(network, options, start=used, tolls=first.certificate, with_baseline=False)
+            landings = network.nodes["node"].isin(first.skids["landing"]).to_numpy()
+            more: dict[str, Any] = {"start": used, "landings": landings, "tolls": first.certificate}
+            first = solve(network, options, with_baseline=False, **more)
         return AsRouted(first.total_cost, first.lower_bound)
 
     def _ending(self, plan: Plan) -> Ending:
@@ -234,6 +261,6 @@ def _against(merged: Plan, found: Plan) -> Plan:
         costs=merged.costs,
         flows=merged.flows,
         skids=merged.skids,
-        lower_bound=cost if math.isclose(cost, found.lower_bound, rel_tol=PROVED) else found.lower_bound,
+        lower_bound=checked_bound(cost, found.lower_bound),
         merge_cost=max(0.0, round(cost - found.total_cost, 6)),
     )

@@ -37,6 +37,7 @@ class Problem:
     volume_m3: Array
     max_skid_m: float
     capacity_m3: float
+    has_whole_costs: bool  # so that the best plan costs a whole number, and a bound can be rounded up
 
     @property
     def mill(self) -> int:
@@ -127,6 +128,7 @@ def build_problem(network: Network, options: SolveOptions) -> Problem:
         fixed[gate != np.arange(len(gate))] = 0.0
 
     volume = nodes["volume_m3"].to_numpy(float)
+    figures = np.concatenate([way_fixed, landing_cost, per_m3[np.isfinite(per_m3)], onward[exits], volume])
     return Problem(
         node_count=n,
         tail=tail[order].astype(np.int32),
@@ -143,4 +145,5 @@ def build_problem(network: Network, options: SolveOptions) -> Problem:
         volume_m3=volume[volume > 0],
         max_skid_m=float(limit_m),
         capacity_m3=float(options.spur_capacity_m3),
+        has_whole_costs=math.isinf(options.spur_capacity_m3) and not (figures % 1).any(),
     )

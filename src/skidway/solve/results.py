@@ -2,15 +2,18 @@
 
 import json
 import math
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from skidway.model import EXTRA_FIXED_COSTS, Array, Certificate, Network
+from skidway.model import EXTRA_FIXED_COSTS, Array, Certificate, Network, Plan
 from skidway.modes import MODES, cost_factors
-from skidway.solve.bound.relaxation import Tolls
+from skidway.solve.bound.branching import Branch, BranchTree
+from skidway.solve.flows.assignment import complete, route
 from skidway.solve.graph.routes import Routes
 from skidway.solve.problem import LEAVE, LOAD, ROAD, SPUR, Problem
+from skidway.solve.strong_search import rounded_up
 
 ALWAYS_LISTED = ("road_construction", "trucking", "maintenance", "skidding")
 
@@ -73,21 +76,56 @@ def cost_breakdown(network: Network, routes: Routes, road_factor: float) -> dict
     return {heading: cost for heading, cost in totals.items() if cost or heading in ALWAYS_LISTED}
 
 
-def _gate_numbers(network: Network, problem: Problem) -> Array:
+def gate_numbers(network: Network, problem: Problem) -> Array:
     """By arc, as a certificate numbers them: each way's two directions, then the landings."""
     return np.where(problem.kind == LOAD, 2 * len(network.ways) + problem.origin, problem.origin)
 
 
-def certificate(network: Network, problem: Problem, tolls: Tolls) -> Certificate:
-    directions = 2 * len(network.ways)
-    name = _gate_numbers(network, problem)
-    site = np.repeat(problem.site, np.diff(tolls.first))
-    paid = tolls.toll > 0
-    prices, spurs = np.zeros((2, directions)), problem.kind == SPUR
-    prices[:, problem.origin[spurs]] = tolls.price[spurs], tolls.landing_price[spurs]
-    return Certificate(
-        tolls.bound, site[paid], name[tolls.gate[paid]].astype(np.int32), tolls.toll[paid], *prices
-    )
+def certificate(network: Network, problem: Problem, tree: BranchTree) -> Certificate:
+    directions, name = 2 * len(network.ways), gate_numbers(network, problem).astype(np.int32)
+    spurs = problem.kind == SPUR
+
+    def of(branch: Branch) -> Certificate:
+        tolls, question = branch.tolls, branch.question
+        site, paid = np.repeat(tolls.payer, np.diff(tolls.first)), tolls.toll > 0
+        prices = np.zeros((2, directions))
+        prices[:, problem.origin[spurs]] = tolls.price[spurs], tolls.landing_price[spurs]
+        asked = -1
+        if question:
+            asked = int(name[question.gate]) if question.gate >= 0 else directions + question.vertex
+        return Certificate(
+            branch.bound,
+            site[paid],
+            name[tolls.gate[paid]],
+            tolls.toll[paid],
+            prices[0],
+            prices[1],
+            name[branch.dropped],
+            asked,
+            tuple(map(of, branch.children)),
+        )
+
+    return replace(of(tree.root), bound=rounded_up(problem, tree.bound))
+
+
+def routes_of(network: Network, problem: Problem, plan: Plan) -> Routes:
+    """The plan in the solver's terms: its timber, moved at least cost over its ways and landings."""
+    ways = np.isin(np.arange(len(network.ways)), ways_used(network, plan))
+    loads = network.nodes["node"].isin(plan.skids["landing"]).to_numpy()
+    at_landing = (problem.kind == LOAD) & loads[problem.tail % problem.node_count]
+    arcs = problem.arcs_of(ways) | at_landing | (problem.kind == LEAVE)
+    return route(problem, arcs) or complete(problem, arcs)
+
+
+def ways_used(network: Network, plan: Plan) -> list[int]:
+    """The row of each of the plan's flows."""
+    ways = network.ways
+    ways = ways[ways["from"].isin({*plan.flows["from"], *plan.flows["to"]})]
+    rows: dict[tuple[str, ...], int] = {}
+    for carry, ends in (("carry_per_m3", ["from", "to"]), ("carry_back_per_m3", ["to", "from"])):
+        allowed = ways.loc[ways[carry].notna(), [*ends, "mode", "standard"]]
+        rows.update(zip(map(tuple, allowed.to_numpy().tolist()), allowed.index.tolist(), strict=True))
+    return [rows[tuple(flow)] for flow in plan.flows[["from", "to", "mode", "standard"]].to_numpy().tolist()]
 
 
 def renumbered(network: Network, problem: Problem, given: Certificate) -> tuple[Array, ...]:
@@ -95,7 +133,7 @@ def renumbered(network: Network, problem: Problem, given: Certificate) -> tuple[
     directions = 2 * len(network.ways)
     gate_of, site_of = np.full(directions + problem.node_count, -1), np.full(problem.node_count, -1)
     tolled = problem.fixed[problem.gate] > 0
-    gate_of[_gate_numbers(network, problem)[tolled]] = problem.gate[tolled]
+    gate_of[gate_numbers(network, problem)[tolled]] = problem.gate[tolled]
     site_of[problem.site] = np.arange(len(problem.site))
     site, gate = site_of[given.site], gate_of[given.gate]
     known = np.flatnonzero((site >= 0) & (gate >= 0) & (given.toll > 0))

@@ -1,36 +1,61 @@
-"""The strong method: raise the bound, improve the plan, and give SCIP whatever lies between them.
+"""The strong method: raise the bound, improve the plan, and branch on whatever lies between them.
 
 Effort is counted in steps, moves and nodes, never in seconds. The clock only ends the search, or passes
 up a MIP that could not even be built in time, so a run that reaches its gap gives the same plan
 whatever the number of threads.
 """
 
+import itertools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from skidway.errors import CheckError
 from skidway.model import Array, SolveOptions, relative_gap
+from skidway.solve.bound.branching import Branch, BranchTree
 from skidway.solve.bound.reduction import Steps, reduce
-from skidway.solve.bound.relaxation import Relaxation, Tolls
+from skidway.solve.bound.relaxation import Relaxation
 from skidway.solve.clock import Clock
 from skidway.solve.flows.assignment import complete, reroute, route
-from skidway.solve.graph.paths import to_mill
 from skidway.solve.graph.routes import Routes
 from skidway.solve.heuristics.annealing import Annealer
-from skidway.solve.problem import LOAD, ROAD, SPUR
+from skidway.solve.heuristics.rounding import promise, rounded, spur_prices
+from skidway.solve.problem import ROAD, SPUR, Problem
 from skidway.solve.thread_pool import ThreadPool
 
-if TYPE_CHECKING:
-    from skidway.solve.mip.solvers import Mip
-
 PROVED = 1e-9  # a gap this small is rounding
+SCIP_TOLERANCE = 1e-6
 CHAINS = 2
-FIRST_MIP_STEPS = 12_000
+CORE_ROUNDS = (5, 7, 10, 15)  # before branching; most searches are over by then
+LONGEST_REST = 2  # in rounds, of annealing
+SLOW = 0.25  # of the way to the goal, in one round
+STEPS_PER_ROUND = 1000  # of branching, between searches for a better plan
+MIP_STEPS_PER_ROUND = 4000
 MOST_MIP_STEPS = 600_000
 STEPS_BUILT_PER_S = 20_000  # on a slow machine
+
+
+def rounded_up(problem: Problem, bound: float) -> float:
+    if problem.has_whole_costs and math.isfinite(bound):
+        return max(bound, math.ceil(bound - _margin(bound)))
+    return bound
+
+
+def _margin(bound: float) -> float:
+    """Well above the error of a bound's sums."""
+    return 1e-6 + 1e-10 * abs(bound)
+
+
+def checked_bound(cost: float, bound: float, tolerance: float = 100 * PROVED) -> float:
+    """The bound, which is the cost if only rounding parts them. One that is truly higher is an error."""
+    if bound > cost * (1 + tolerance) + 1e-6:
+        raise CheckError(
+            f"The lower bound {bound:,.6f} is above the cost {cost:,.6f} of a plan, so one of them is wrong. "
+            "This is a fault in Skidway: please report it, with the scenario's network tables."
+        )
+    return cost if relative_gap(cost, bound) <= PROVED else max(0.0, bound)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +69,31 @@ class StrongSearch:
     def __init__(self, options: SolveOptions, clock: Clock, pool: ThreadPool, start: Start) -> None:
         self.problem, self.options, self.clock, self.pool = start.routes.problem, options, clock, pool
         self.best, self.enough = start.routes, start.enough
-        self.relaxation = Relaxation(self.problem, pool)
+        self.relaxation = Relaxation(self.problem, pool)  # of every plan
         if start.tolls is not None:
             self.relaxation.start_from(*start.tolls)
-        self.tolls: Tolls = self.relaxation.tolls()
+        self.tree = BranchTree(self.relaxation, clock.stopped)
         self.mip_bound = 0.0
-        self.proof: Mip | None = None  # the model that mip_bound rests on
         self.seeds = np.random.default_rng(options.seed)
-        self.mip_steps = FIRST_MIP_STEPS
+        self.next_annealing, self.failures = 0, 0
 
     @property
     def bound(self) -> float:
-        return min(self.best.cost, max(self.tolls.bound, self.mip_bound))
+        cost = self.best.cost
+        by_tolls = checked_bound(cost, rounded_up(self.problem, self.tree.bound))
+        return max(by_tolls, checked_bound(cost, self.mip_bound, SCIP_TOLERANCE))
+
+    @property
+    def cutoff(self) -> float:
+        """A case with this bound holds no better plan."""
+        cost = self.best.cost
+        close = cost * (1 - PROVED / 2)
+        return min(close, cost - 1 + 2 * _margin(cost)) if self.problem.has_whole_costs else close
+
+    @property
+    def goal(self) -> float:
+        """The bound that would reach the aim."""
+        return min(self.cutoff, self.best.cost * (1 - 0.999 * self.aim))
 
     @property
     def gap(self) -> float:
@@ -77,17 +115,39 @@ class StrongSearch:
 
     def run(self) -> None:
         self.offer("bound", None)
-        effort = 0
-        while not self.over():
-            before = self.tolls.bound
+        effort, is_slow = 0, False
+        while not self.over() and not is_slow:
+            before = self.tree.bound
             self.raise_bound(min(10 + 10 * effort, 100))
-            if not self.over():
-                self.improve_plan(effort)
+            self.look_for_plans(effort)
+            if effort in CORE_ROUNDS and not self.over():
+                self.search_core()
             # Once the bound rises slowly, only branching will close the gap.
-            is_slow = self.tolls.bound - before < 0.1 * (self.best.cost * (1 - self.aim) - self.bound)
-            if not self.over() and (is_slow or effort % 8 == 7):
-                self.branch()
+            is_slow = effort > 2 and self.tree.bound - before < SLOW * (self.goal - self.tree.bound)
             effort += 1
+        for round_ in itertools.count(1):
+            self.branch(STEPS_PER_ROUND)
+            if self.over():
+                return
+            self.look_for_plans(effort + round_)
+            if not self.over() and round_.bit_count() == 1:
+                self.search_core()
+                if not self.over():
+                    self.prove_by_mip(min(MOST_MIP_STEPS, MIP_STEPS_PER_ROUND * round_))
+
+    def branch(self, steps: int) -> None:
+        while steps > 0 and not self.over():
+            self.tree.close_from(self.cutoff)
+            relaxations, taken = self.tree.grow(self.goal, self.cutoff)
+            for routes in self.pool.each(self._rounded, relaxations) if relaxations else [None]:
+                self.offer("branch", routes)
+            steps -= max(1, taken)
+
+    def _rounded(self, relaxation: Relaxation) -> Routes:
+        return self._rerouted(rounded(relaxation, 0.5))
+
+    def _rerouted(self, routes: Routes) -> Routes:
+        return reroute(routes) if self.problem.fixed[self.problem.kind == SPUR].any() else routes
 
     def raise_bound(self, steps: int) -> None:
         for step in range(1, steps + 1):
@@ -95,8 +155,7 @@ class StrongSearch:
             self.relaxation.step()
             self.clock.reserve_s = 1.5 * (self.clock.seconds - began)
             for averaged in self._tolls_to_check(step, steps):
-                if (tolls := self.relaxation.tolls(averaged)).bound > self.tolls.bound:
-                    self.tolls = tolls
+                self.tree.root.offer(self.relaxation.tolls(averaged))
                 self.offer("bound", None)
             if self.over():
                 return
@@ -109,41 +168,25 @@ class StrongSearch:
             return [False, True]
         return [step % 10 == 0] if step % 5 == 0 else []
 
-    def rounded(self, threshold: float) -> Routes:
-        """Build what the relaxation mostly uses, and join it up along the roads that it favours."""
-        problem = self.problem
-        share = self.relaxation.built()
-        flow_m3 = self.relaxation.flow_m3()
-        weight = (problem.fixed + problem.volume_m3.mean() * problem.cost) * (1.01 - share) / (0.01 + share)
-        _, via = to_mill(problem, np.where(problem.kind >= ROAD, weight, np.inf))
-        wanted = np.bincount(problem.tail, share, problem.mill + 1) >= threshold
-        built = (problem.kind == SPUR) & (flow_m3 > 0) | (problem.kind == LOAD) & (share >= threshold)
-        vertices = np.flatnonzero(wanted & (via >= 0))
-        while len(vertices):
-            built[via[vertices]] = True
-            vertices = np.unique(problem.head[via[vertices]])
-            vertices = vertices[(via[vertices] >= 0) & ~built[via[vertices]]]
-        return complete(problem, built)
-
-    def spur_prices(self) -> Array:
-        """Spurs' capacities and fixed costs as a price per m3, at the relaxation's flows."""
-        problem = self.problem
-        flow_m3 = np.maximum(self.relaxation.flow_m3(), problem.volume_m3.mean())
-        return (
-            self.tolls.price
-            + self.tolls.landing_price
-            + np.where(problem.kind == SPUR, problem.fixed[problem.gate] / flow_m3, 0.0)
-        )
-
-    def improve_plan(self, effort: int) -> None:
-        problem = self.problem
-        start = self.rounded((0.5, 0.3)[effort % 2])
-        self.offer("plans", start)
+    def look_for_plans(self, effort: int) -> None:
+        """Round the relaxation, and anneal; but ever more seldom while annealing finds nothing."""
         if self.over():
             return
-        price = self.spur_prices()
+        leaf, cost = self.tree.lowest, self.best.cost
+        assert leaf.relaxation
+        start = self._rerouted(rounded(leaf.relaxation, (0.5, 0.3)[effort % 2]))
+        self.offer("plans", start)
+        if effort >= self.next_annealing and not self.over():
+            self.anneal(leaf, start, effort)
+            self.failures = 0 if self.best.cost < cost else min(self.failures + 1, LONGEST_REST)
+            self.next_annealing = effort + 1 + self.failures
+
+    def anneal(self, leaf: Branch, start: Routes, effort: int) -> None:
+        problem, relaxation = self.problem, leaf.relaxation
+        assert relaxation
+        price = spur_prices(relaxation, leaf.tolls)
         # One chain keeps to the roads that the relaxation or a good plan uses, which is where the best lie.
-        promising = (self.relaxation.built() > 0.01) | start.used | self.best.used | (problem.fixed == 0)
+        promising = (relaxation.built() > 0.01) | start.used | self.best.used | (problem.fixed == 0)
         is_road = problem.kind == ROAD
         outside = is_road & ~np.isin(problem.origin // 2, problem.origin[is_road & promising] // 2)
         nothing = np.zeros(len(outside), bool)
@@ -159,26 +202,31 @@ class StrongSearch:
             built = Annealer(problem, price, closed[index]).run(
                 starts[index], moves, heats[index], overflows[index], seeds[index], self.clock.stopped
             )
-            routes = complete(problem, built)
-            return reroute(routes) if problem.fixed[problem.kind == SPUR].any() else routes
+            return self._rerouted(complete(problem, built))
 
         for routes in self.pool.each(chain, range(CHAINS)):
             self.offer("plans", routes)
 
-    def branch(self) -> None:
-        """Solve what reduction leaves, if that is small enough for the effort spent so far."""
-        problem, tolls = self.problem, self.tolls
-        most, self.mip_steps = self.mip_steps, min(MOST_MIP_STEPS, self.mip_steps * 3 // 2)
-        most = max(min(most, int(self.clock.left_s * STEPS_BUILT_PER_S)), FIRST_MIP_STEPS)
+    def search_core(self) -> None:
+        from skidway.solve.mip.core import Core  # cvxpy takes a second to import
+
+        relaxation = self.tree.lowest.relaxation
+        assert relaxation
+        self.offer("mip", Core(self.best, promise(relaxation)).solve(self.clock)[0])
+
+    def prove_by_mip(self, most: int) -> None:
+        """The last resort: solve what reduction leaves, if that is at `most` so many steps."""
+        problem, tolls = self.problem, self.tree.root.tolls
+        most = max(min(most, int(self.clock.left_s * STEPS_BUILT_PER_S)), MIP_STEPS_PER_ROUND)
         # Plans dearer than this need not be told apart: the gap allows for them.
         target = self.best.cost * (1 - 0.99 * self.aim)
         for ceiling in dict.fromkeys((self.best.cost, target)):
             steps = reduce(problem, tolls, ceiling - tolls.bound, most, whole=not problem.capacitated)
             if steps is not None:
-                self.prove(steps, ceiling)
+                self.prove(steps, ceiling, most // 10)
                 return
 
-    def prove(self, steps: Steps, ceiling: float) -> None:
+    def prove(self, steps: Steps, ceiling: float, most_nodes: int = 400) -> None:
         """Every plan below `ceiling` keeps to `steps`, so up to there their bound holds for all plans."""
         from skidway.solve.mip.strong import StrongModel  # cvxpy takes a second to import
 
@@ -195,12 +243,11 @@ class StrongSearch:
             0.99 * self.aim,
             watch,
             cutoff=cost * (1 + 1e-7),
-            limits_nodes=self.mip_steps // 50,
+            limits_nodes=most_nodes,
         )
         routes = route(self.problem, model.used_arcs(outcome.values)) if outcome.values else None
         bound = outcome.bound
         if routes is not None and math.isclose(routes.cost, bound, rel_tol=1e-7):
             bound = routes.cost  # They differ by SCIP's tolerance.
-        if min(bound, ceiling) > self.mip_bound:
-            self.mip_bound, self.proof = min(bound, ceiling), model.mip
+        self.mip_bound = max(self.mip_bound, min(bound, ceiling))
         self.offer("mip", routes)

@@ -56,6 +56,8 @@ def _totals(record: dict[str, Any], plan: Plan) -> Iterator[str]:
     ):
         if not math.isclose(stated, true, rel_tol=1e-9, abs_tol=1e-9):
             yield f"{name} is {true:.10g}, stated as {stated:.10g}"
+    if record.get("within_gap", plan.within_gap) != plan.within_gap:
+        yield f"within_gap is misstated: the gap is {plan.gap:.4%}, and {plan.options.gap:.4%} was asked for"
 
 
 def _status(plan: Plan) -> Iterator[str]:

@@ -23,6 +23,7 @@ from skidway.network.ground import SLOPE, Ground
 from skidway.network.prices import harvests_worth
 from skidway.planning.merging.estimates import Rates, chord_costs, rates_of
 from skidway.planning.merging.lines import Line, Place, Route, Span
+from skidway.solve.results import ways_used
 
 
 class Load(NamedTuple):
@@ -256,14 +257,3 @@ def _unbroken(route: Route) -> Route:
             span = span._replace(start=spans.pop().start)
         spans.append(span)
     return tuple(spans)
-
-
-def ways_used(network: Network, plan: Plan) -> list[int]:
-    """The row of each of the plan's flows."""
-    ways = network.ways
-    ways = ways[ways["from"].isin({*plan.flows["from"], *plan.flows["to"]})]
-    rows: dict[tuple[str, ...], int] = {}
-    for carry, ends in (("carry_per_m3", ["from", "to"]), ("carry_back_per_m3", ["to", "from"])):
-        allowed = ways.loc[ways[carry].notna(), [*ends, "mode", "standard"]]
-        rows.update(zip(map(tuple, allowed.to_numpy().tolist()), allowed.index.tolist(), strict=True))
-    return [rows[tuple(flow)] for flow in plan.flows[["from", "to", "mode", "standard"]].to_numpy().tolist()]

@@ -5,6 +5,7 @@ tolls included, plus the fixed costs on that path which tolls leave uncovered.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ from skidway.jit import lean_helper, lean_kernel
 from skidway.model import Array
 from skidway.solve.bound.relaxation import Tolls
 from skidway.solve.graph.heap import pop, push
-from skidway.solve.graph.paths import dijkstra_backwards
+from skidway.solve.graph.paths import dijkstra_backwards, to_mill
 from skidway.solve.problem import Problem
 
 MICROMETRES = 1e6
@@ -124,6 +125,34 @@ def reduce(problem: Problem, tolls: Tolls, slack: float, most: int, *, whole: bo
     If sites need not go `whole`, a sliver of one may take any path at next to no cost, so only
     uncovered fixed costs rule a path out.
     """
+    heap = np.empty(len(problem.tail) + 1), np.empty(len(problem.tail) + 1, np.int32)
+    via, per_m3 = np.empty(problem.mill + 1, np.int32), problem.cost + tolls.price
+
+    def allowed_to(site: int) -> tuple[Array, Array, float]:
+        charge, ceiling = tolls.uncovered.copy(), slack + 1e-9 * abs(tolls.bound)
+        if whole:
+            row = slice(tolls.first[site], tolls.first[site + 1])
+            charge[tolls.gate[row]] += tolls.toll[row]
+            ceiling += tolls.paid[site]
+        weight = charge[problem.gate] + (problem.volume_m3[site] * per_m3 if whole else 0.0)
+        onward = np.full(problem.mill + 1, np.inf)
+        dijkstra_backwards((*problem.entering, problem.tail), weight, (onward, via), heap, problem.mill, 0.0)
+        return weight, onward, ceiling
+
+    return _steps(problem, allowed_to, most)
+
+
+def steps_over(problem: Problem, arcs: Array, most: int) -> Steps | None:
+    """Every step of every path over the arcs in a mask; None if there are over `most`."""
+    weight = np.where(arcs, 0.0, np.inf)
+    onward, _ = to_mill(problem, weight)
+    return _steps(problem, lambda site: (weight, onward, 0.0), most)
+
+
+def _steps(
+    problem: Problem, allowed_to: Callable[[int], tuple[Array, Array, float]], most: int
+) -> Steps | None:
+    """`allowed_to` gives a site's weights by arc, its least weight on from each vertex, and its ceiling."""
     count, vertices = len(problem.site), problem.mill + 1
     length = np.floor(problem.length_m * (MICROMETRES if math.isfinite(problem.max_skid_m) else 0))
     layout = _Layout(problem.leaving, problem.head, length, problem.max_skid_m * MICROMETRES)
@@ -137,19 +166,10 @@ def reduce(problem: Problem, tolls: Tolls, slack: float, most: int, *, whole: bo
         keys=np.empty(size),
         items=np.empty(size, np.int32),
     )
-    heap = np.empty(len(length) + 1), np.empty(len(length) + 1, np.int32)
-    via, buffer = np.empty(vertices, np.int32), np.empty((most, 3), np.int32)
-    per_m3 = problem.cost + tolls.price
+    buffer = np.empty((most, 3), np.int32)
     found, written, first_state = [], 0, count
     for site in range(count):
-        charge, ceiling = tolls.uncovered.copy(), slack + 1e-9 * abs(tolls.bound)
-        if whole:
-            row = slice(tolls.first[site], tolls.first[site + 1])
-            charge[tolls.gate[row]] += tolls.toll[row]
-            ceiling += tolls.paid[site]
-        weight = charge[problem.gate] + (problem.volume_m3[site] * per_m3 if whole else 0.0)
-        onward = np.full(vertices, np.inf)
-        dijkstra_backwards((*problem.entering, problem.tail), weight, (onward, via), heap, problem.mill, 0.0)
+        weight, onward, ceiling = allowed_to(site)
         taken = _unfold(layout, states, weight, onward, int(problem.site[site]), ceiling, buffer)
         steps = _without_dead_ends(buffer[: max(0, taken)].copy())
         written += len(steps)

@@ -4,34 +4,43 @@ Any tolls give a bound. Good ones are found by an augmented Lagrangian method, w
 fraction of each gate that the linear relaxation builds.
 """
 
+import copy
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from skidway.model import Array
+from skidway.solve.bound import site_table
 from skidway.solve.bound import toll_kernels as kernels
 from skidway.solve.bound.capacity_prices import CapacityPrices
+from skidway.solve.bound.cases import Case
+from skidway.solve.bound.own_trails import OwnTrails, settle_trails
 from skidway.solve.bound.toll_kernels import COLLECTED, PAYERS_M3, USERS, Arcs, Scratch, Sites
 from skidway.solve.graph.paths import new_search_memory, open_graph
 from skidway.solve.problem import LEAVE, Problem
 from skidway.solve.thread_pool import ThreadPool
 
-PATHS = 16  # that a site remembers
-TURNS = 3  # of paths and tolls for each search, which costs more
+EARLY_STEPS = 50  # Tolls first have far to go, and later must settle.
+EARLY_TURNS, LATE_TURNS = 3, 5  # of paths and tolls for each search, which costs more
 STIFFNESS = 0.007  # of a gate's tolls together, as a part of its fixed cost
-GROWTH = 0.12  # of a toll's stiffness with the toll
+EARLY_GROWTH, LATE_GROWTH = 0.14, 0.04  # of a toll's stiffness with the toll
 PRICE_STIFFNESS = 0.05  # as a part of a typical cost per m3
-NEWCOMERS = 5  # sites for which a part of each gate's uncovered cost is kept back
+NEWCOMERS = 3  # sites for which a part of each gate's uncovered cost is kept back
 AMBITION = 0.1  # of the first step, as a part of a typical fixed cost; unbounded, it would search everywhere
 RECENCY = 10  # the mean of tolls rests mostly on the last 1 / RECENCY of the steps
+ROUNDING = 1e-13
 WARM_STEPS = 100  # what tolls taken over count for in the mean
+BRANCH_STEPS = 5  # likewise in a narrower case, where they have far to move
 
 
 @dataclass(frozen=True, eq=False)
 class Tolls:
-    """Site k pays toll[first[k]:first[k + 1]] at those gates; `bound` is what that proves."""
+    """The site at vertex payer[k] pays toll[first[k]:first[k + 1]] at those gates, which proves `bound`."""
 
     bound: float
+    payer: Array  # the problem's sites, then the case's trucked vertices
     first: Array
     gate: Array
     toll: Array
@@ -42,16 +51,20 @@ class Tolls:
 
 
 class Relaxation:
+    """Of the plans in `case`, which at first are all. A trucked vertex is a site that hauls free."""
+
     def __init__(self, problem: Problem, pool: ThreadPool) -> None:
-        self.problem, self.pool, self.capacity_prices = problem, pool, CapacityPrices(problem)
+        self.problem, self.capacity_prices = problem, CapacityPrices(problem)
         extended = self.capacity_prices.extended
-        self.graph = open_graph(extended, extended.cost, self.capacity_prices.own_only)
-        m, k = len(extended.tail), len(problem.site)
+        self.trails = OwnTrails(problem, extended)
+        arc_of = self.trails.arc_of
+        self.problem_gate = extended.gate[arc_of]  # of each gate, twins included
+        m, self.mean_m3 = len(arc_of), float(problem.volume_m3.mean())
         per_m3 = (problem.cost + problem.fixed / problem.volume_m3.sum())[problem.kind != LEAVE].mean()
         self.arcs = Arcs(
-            gate=extended.gate,
-            cost=extended.cost,
-            fixed=extended.fixed.copy(),
+            gate=self.trails.gate,
+            cost=extended.cost[arc_of],
+            fixed=np.where(self.trails.gate == np.arange(m), problem.fixed[self.problem_gate], 0.0),
             built=np.zeros(m),
             stiffness=np.zeros(m),
             price=np.zeros(m),
@@ -59,49 +72,78 @@ class Relaxation:
             allowance=np.zeros(m),
             price_stiffness=PRICE_STIFFNESS * float(per_m3),
             ambition=0.0,
-            growth=GROWTH,
+            growth=EARLY_GROWTH,
         )
-        self.sites = Sites(
-            node=problem.site,
-            volume_m3=problem.volume_m3,
-            weight=0.1 + problem.volume_m3 / problem.volume_m3.mean(),
-            paid=np.zeros(k),
-            first=np.zeros(k + 1, np.int64),
-            filled=np.zeros(k, np.int64),
-            gate=np.zeros(0, np.int32),
-            toll=np.zeros(0),
-            mean=np.zeros(0),
-            use=np.zeros(0),
-            paths=np.zeros((k, PATHS, 0), np.int32),
-            path_size=np.zeros((k, PATHS), np.int32),
-            share=np.zeros((k, PATHS)),
-            idle=np.zeros((k, PATHS), np.int32),
-            longest=np.zeros(k, np.int64),
-            refused=np.zeros(k, np.int64),
-        )
+        self.sites = self._new_sites(problem.site, problem.volume_m3)
+        self.crowd = np.ones(m)
+        self.prices, self.mean_prices = np.zeros((2, len(extended.tail)))
+        self.steps = 0
+        gates = problem.fixed[problem.fixed > 0]
+        self.typical_gate = float(np.median(gates)) if len(gates) else 0.0
+        self._open(Case.every_plan(problem))
+        self._share_out(pool)
+        for _ in range(2):  # First to learn how long paths are, then to keep them.
+            self._choose(explore=True)
+            self.sites = site_table.with_room(self.sites)
+
+    def _new_sites(self, node: Array, volume_m3: Array, path_arcs: int = 0) -> Sites:
+        return site_table.new_sites(node, volume_m3, 0.1 + volume_m3 / self.mean_m3, path_arcs)
+
+    def _open(self, case: Case) -> None:
+        extended, last = self.capacity_prices.extended, self.capacity_prices.last
+        cost = np.where(np.concatenate([case.closed, case.closed[last]]), np.inf, extended.cost)
+        self.case = case
+        self.graph = self.trails.opened(open_graph(extended, cost, self.capacity_prices.own_only))
+
+    def _share_out(self, pool: ThreadPool) -> None:
+        m, k = len(self.arcs.gate), len(self.problem.site)
+        self.pool = pool
         self.workers = [
             (
-                new_search_memory(extended),
-                Scratch(np.zeros(m), np.zeros(m), np.zeros(m), np.zeros(m, np.int8)),
+                new_search_memory(self.capacity_prices.extended),
+                Scratch(np.zeros(m), np.zeros(m), np.zeros(m), np.zeros(m), np.zeros(m, np.int8)),
                 chosen,
             )
             for chosen in np.array_split(np.argsort(np.arange(k) // 16 % pool.size, kind="stable"), pool.size)
         ]
         # Sums are taken in blocks that do not depend on the threads, so that rounding does not either.
-        self.blocks = np.linspace(0, k, (2 if k < 1000 else 4) + 1).astype(int)
-        self.totals = np.zeros((len(self.blocks) - (0 if problem.capacitated else 1), m, 4))
-        self.crowd, self.prices, self.mean_prices = np.ones(m), np.zeros(m), np.zeros(m)
-        self.steps = 0
-        gates = problem.fixed[problem.fixed > 0]
-        self.typical_gate = float(np.median(gates)) if len(gates) else 0.0
-        for _ in range(2):  # First to learn how long paths are, then to keep them.
-            self._choose(explore=True)
-            self._make_room()
+        self.blocks = np.linspace(0, len(self.sites.node), (2 if k < 1000 else 4) + 1).astype(int)
+        self.totals = np.zeros((len(self.blocks) - (0 if self.problem.capacitated else 1), m, 4))
+
+    def narrowed(self, case: Case, pool: ThreadPool) -> "Relaxation":
+        """The relaxation of a `case` within this one's, which begins from its tolls and paths."""
+        child = copy.copy(self)
+        child._open(case)
+        child.capacity_prices = self.capacity_prices.without(case.closed)
+        is_open, is_tolled = np.zeros((2, len(self.arcs.gate)), bool)
+        is_open[child.graph.arc] = is_open[child.graph.opening_arc] = True
+        is_tolled[self.arcs.gate[is_open]] = True
+        is_tolled &= ~case.paid[self.problem_gate]
+        copies = {name: part.copy() for name, part in self.arcs._asdict().items() if np.ndim(part)}
+        child.arcs = self.arcs._replace(**copies)
+        child.arcs.built[~is_tolled] = 0.0
+        child.arcs.fixed[case.paid[self.problem_gate]] = 0.0
+        child.arcs.built[np.flatnonzero(case.paid)] = 1.0
+        vertices = np.array(case.trucked[len(self.case.trucked) :], np.int32)
+        newcomers = self._new_sites(vertices, np.full(len(vertices), self.mean_m3), self.sites.paths.shape[2])
+        child.sites = site_table.narrowed(self.sites, is_open, is_tolled, newcomers)
+        child.crowd, child.prices = self.crowd.copy(), self.prices.copy()
+        child.mean_prices, child.steps = self.mean_prices.copy(), BRANCH_STEPS
+        child._share_out(pool)
+        child.totals[0] = self.totals.sum(axis=0)
+        return child
+
+    def _for_sites(self, kernel: Callable[..., None], arcs: Arcs, sites: Sites, *more: bool) -> None:
+        graph, count = self.graph, len(self.problem.site)
+        self.pool.each(lambda own: kernel(graph, arcs, sites, *own, *more), self.workers)
+        if self.case.trucked:
+            onward = np.where(np.isfinite(graph.onward), 0.0, np.inf)
+            free = graph._replace(detour=np.zeros(len(graph.arc)), onward=onward)
+            trucks = *self.workers[0][:-1], np.arange(count, len(sites.node))
+            kernel(free, arcs._replace(cost=np.zeros(len(arcs.cost))), sites, *trucks, *more)
 
     def _choose(self, explore: bool) -> None:
-        self.pool.each(
-            lambda own: kernels.choose_paths(self.graph, self.arcs, self.sites, *own, explore), self.workers
-        )
+        self._for_sites(kernels.choose_paths, self.arcs, self.sites, explore)
         if self.problem.capacitated:
             self.capacity_prices.flow_m3 = self._extended_flow_m3()
 
@@ -112,45 +154,47 @@ class Relaxation:
 
         self.pool.each(add_up, range(len(self.blocks) - 1))
         if self.problem.capacitated:
-            self.capacity_prices.settle(self.arcs, self.prices, self.totals[-1], commit)
+            count = len(self.prices)
+            self.capacity_prices.settle(self.arcs, self.prices, self.totals[-1, :count], commit)
+            if commit:
+                for column in (self.arcs.price, self.arcs.pressure):
+                    column[count:] = column[self.trails.arc_of[count:]]
 
-    def _make_room(self) -> None:
-        sites = self.sites
-        if (missing := sites.longest.max() - sites.paths.shape[2]) > 0:
-            sites = sites._replace(paths=np.pad(sites.paths, ((0, 0), (0, 0), (0, missing + 8))))
-        if (sites.filled * 9 // 8 + sites.refused + sites.longest > np.diff(sites.first)).any():
-            room = (sites.filled + sites.refused) * 3 // 2 + 2 * sites.longest + 64
-            first = np.concatenate([[0], np.cumsum(room)])
-            old, new = _entries(sites.first, sites.filled), _entries(first, sites.filled)
-            names = ("gate", "toll", "mean", "use")
-            columns = {name: np.zeros(first[-1], getattr(sites, name).dtype) for name in names}
-            for name, column in columns.items():
-                column[new] = getattr(sites, name)[old]
-            sites = sites._replace(first=first, **columns)
-        sites.refused[:] = 0
-        self.sites = sites
+    def _settle(self) -> None:
+        built, before = self.arcs.built, self.arcs.built.copy()
+        # Tolls never call for more than a whole gate, but building a spur twice would double its capacity.
+        most_built = 1.0 if self.problem.capacitated else math.inf
+        kernels.settle_gates(self.arcs, self.totals)
+        if len(self.trails.gates):
+            settle_trails(self.arcs, self.totals, self.trails.gates, before, most_built)
+        np.minimum(built, most_built, out=built)
+        built[np.flatnonzero(self.case.paid)] = 1.0
 
     def start_from(self, site: Array, gate: Array, toll: Array, price: Array, landing_price: Array) -> None:
         """Take over tolls, given in order of site, and prices by arc."""
-        count = np.bincount(site, minlength=len(self.problem.site))
-        self.sites.filled[:], self.sites.refused[:] = 0, count
-        self._make_room()
-        entries = _entries(self.sites.first, count)
-        self.sites.filled[:], self.sites.gate[entries] = count, gate
-        self.sites.toll[entries] = self.sites.mean[entries] = toll
-        self.sites.use[entries] = 0.0
+        self.sites = site_table.with_entries(
+            self.sites,
+            np.bincount(site, minlength=len(self.problem.site)),
+            gate=self.trails.gate_for(self.problem.site[site], gate),
+            toll=toll,
+            mean=toll,
+            use=np.zeros(len(toll)),
+        )
         self._tally(commit=True)
         if self.problem.capacitated:
             self.prices[:] = self.mean_prices[:] = np.concatenate(
                 [price, landing_price[self.capacity_prices.last]]
             )
-            self.arcs.price[:] = self.capacity_prices.arc_prices(self.prices)
+            self.arcs.price[:] = self._arc_prices(self.prices)
         self.steps = WARM_STEPS
+
+    def _arc_prices(self, prices: Array) -> Array:
+        return self.capacity_prices.arc_prices(prices)[self.trails.arc_of]
 
     def _extended_flow_m3(self) -> Array:
         flow_m3 = np.zeros(len(self.arcs.gate))
-        kernels.add_flows(self.sites, flow_m3)
-        return flow_m3
+        kernels.add_flows(self.sites, len(self.problem.site), flow_m3)
+        return np.bincount(self.trails.arc_of, flow_m3)
 
     def flow_m3(self) -> Array:
         """By arc; loading arcs are left out under a spur capacity."""
@@ -161,53 +205,53 @@ class Relaxation:
         return np.clip(self.arcs.built[self.problem.gate], 0, 1)
 
     def step(self) -> None:
-        """SearchMemory once for better paths, then let paths and tolls answer each other a few times."""
-        arcs = self.arcs = self.arcs._replace(ambition=0.0 if self.steps else AMBITION * self.typical_gate)
-        totals = self.totals.sum(axis=0)
-        payers_m3 = totals[:, PAYERS_M3] + NEWCOMERS * self.problem.volume_m3.mean()
-        arcs.allowance[:] = (
-            arcs.price + (np.maximum(0, arcs.fixed - totals[:, COLLECTED]) / payers_m3)[arcs.gate]
+        """Search once for better paths, then let paths and tolls answer each other a few times."""
+        arcs = self.arcs = self.arcs._replace(
+            ambition=0.0 if self.steps else AMBITION * self.typical_gate,
+            growth=LATE_GROWTH + (EARLY_GROWTH - LATE_GROWTH) * EARLY_STEPS / (EARLY_STEPS + self.steps),
         )
+        totals = self.totals.sum(axis=0)
+        uncovered = np.maximum(0, arcs.fixed - self.trails.charged(totals[:, COLLECTED]))
+        payers_m3 = totals[:, PAYERS_M3] + NEWCOMERS * self.mean_m3
+        arcs.allowance[:] = arcs.price + (uncovered / payers_m3)[arcs.gate]
         self.crowd += 0.3 * (np.maximum(1, totals[:, USERS]) - self.crowd)
         arcs.stiffness[:] = STIFFNESS * arcs.fixed / self.crowd
-        for turn in range(TURNS):
+        for turn in range(EARLY_TURNS if self.steps < EARLY_STEPS else LATE_TURNS):
             self._choose(explore=turn == 0)
             self._tally(commit=False)
-            kernels.settle_gates(arcs, self.totals)
+            self._settle()
             self._tally(commit=True)
         self.steps += 1
         recent = RECENCY / (self.steps + RECENCY - 1)
         self.mean_prices += recent * (self.prices - self.mean_prices)
-        self.pool.each(lambda own: kernels.average_tolls(self.sites, own[-1], recent), self.workers)
-        self._make_room()
+        kernels.average_tolls(self.sites, recent)
+        self.sites = site_table.with_room(self.sites)
 
     def tolls(self, averaged: bool = False) -> Tolls:
-        """The present tolls, or their recent mean, and their bound worked out afresh."""
+        """The present tolls, or their recent mean, and their bound worked out afresh.
+
+        The bound is infinite if the case leaves a site with no path.
+        """
         problem, capacity_prices, count = self.problem, self.capacity_prices, len(self.problem.tail)
         sites = self.sites._replace(toll=self.sites.mean) if averaged else self.sites
         prices = self.mean_prices if averaged else self.prices
-        arcs = self.arcs._replace(price=capacity_prices.arc_prices(prices))
-        self.pool.each(lambda own: kernels.price_sites(self.graph, arcs, sites, *own), self.workers)
-        entries = _entries(sites.first, sites.filled)
+        self._for_sites(kernels.price_sites, self.arcs._replace(price=self._arc_prices(prices)), sites)
+        entries = site_table.entries(sites.first, sites.filled)
         gate, toll = sites.gate[entries], sites.toll[entries]
-        uncovered, bound = (
-            problem.fixed - np.bincount(gate, toll, count),
-            problem.sunk_cost + sites.paid.sum(),
-        )
+        collected = self.trails.charged(np.bincount(gate, toll, len(self.arcs.gate)).astype(float))
+        uncovered = (self.arcs.fixed - collected)[:count]
+        # Should tolls grow huge, the rounding error left when they cancel out must not count as proof.
+        bound = problem.sunk_cost + problem.fixed[self.case.paid].sum() + sites.paid.sum() * (1 - ROUNDING)
         if problem.capacitated:
-            uncovered -= capacity_prices.credit(prices[count:])[:count]
-            bound -= problem.capacity_m3 * prices[:count].sum()
+            uncovered -= np.where(self.case.closed, 0.0, capacity_prices.credit(prices)[:count])
         return Tolls(
             bound=float(bound + np.minimum(0, uncovered).sum()),
+            payer=sites.node,
             first=np.concatenate([[0], np.cumsum(sites.filled)]),
-            gate=gate,
+            gate=self.problem_gate[gate],
             toll=toll,
             price=prices[:count].copy(),
             landing_price=np.bincount(capacity_prices.last, prices[count:], count).astype(float),
             paid=sites.paid.copy(),
             uncovered=np.maximum(0, uncovered),
         )
-
-
-def _entries(first: Array, count: Array) -> Array:
-    return np.repeat(first[:-1] - np.cumsum(count) + count, count) + np.arange(count.sum())

@@ -7,9 +7,10 @@ from skidway.jit import lean_helper, lean_inline, lean_kernel
 from skidway.model import Array
 from skidway.solve.graph.paths import (
     LAST_SEARCH,
-    LEAST_KEY,
     SEARCHES,
     SETTLED,
+    SETTLED_BEFORE,
+    SHORTEST_SETTLED_SKID,
     VERTEX,
     Graph,
     SearchMemory,
@@ -17,6 +18,8 @@ from skidway.solve.graph.paths import (
 )
 
 TRIM = 0.6  # of a toll that a site no longer needs, the part given back at each step
+UNBUILT_TRIM = 0.05  # likewise at a gate that is not built, where no other site is waiting for it
+NEXT_TO_NOTHING = 1e-300  # marks a gate that a search met, but that needs no toll
 COLLECTED, SLOPE, USERS, PAYERS_M3 = range(4)  # columns of a tally
 
 
@@ -61,6 +64,7 @@ class Scratch(NamedTuple):
     toll: Array
     use: Array
     moved: Array
+    needed: Array  # the toll that would keep the site from gaining by the gate
     mark: Array
 
 
@@ -151,39 +155,70 @@ def _adopt(arcs: Arcs, sites: Sites, scratch: Scratch, site: int, found: Array, 
     _shift(arcs, sites, scratch, site, place, share if total > 0 else 1.0)
 
 
+@lean_inline
+def _least_paid(search: SearchMemory, vertex: int, skidded_m: float, level: float) -> float:
+    """What the last search paid to reach `vertex` with no longer a skid than this; at most `level`."""
+    seen = search.seen
+    if (
+        seen[vertex, LAST_SEARCH] != search.counts[SEARCHES]
+        or seen[vertex, SHORTEST_SETTLED_SKID] > skidded_m
+    ):
+        return level
+    least, label = level, search.last_settled[vertex]
+    while label >= 0 and search.skidded_m[label] <= skidded_m:
+        least, label = search.paid[label], search.label[label, SETTLED_BEFORE]
+    return least
+
+
 @lean_helper
 def _raise_tolls_to_level(
     graph: Graph, arcs: Arcs, sites: Sites, search: SearchMemory, scratch: Scratch, site: int, level: float
 ) -> None:
     """Dual ascent: take as much of the allowance in tolls as keeps the last search's paths at `level`.
 
-    A toll that the site no longer needs for that is partly given back.
+    A gate needs the most that any label needs there, from either side: under a skid limit, a dearer but
+    shorter skid can go where the cheapest cannot. A toll beyond that is partly given back.
     """
-    volume_m3, seen = sites.volume_m3[site], search.seen
+    volume_m3, mill = sites.volume_m3[site], len(graph.onward) - 1
     for index in range(search.counts[SETTLED]):
         vertex = search.label[search.settled[index], VERTEX]
-        for slot in range(graph.first[vertex], graph.first[vertex + 1]):
-            key = seen[vertex, LEAST_KEY] + volume_m3 * graph.detour[slot]
-            if key >= level:
-                break
-            arc, gate, head = graph.arc[slot], graph.gate[slot], graph.head[slot]
-            target = (
-                min(level, seen[head, LEAST_KEY])
-                if seen[head, LAST_SEARCH] == search.counts[SEARCHES]
-                else level
-            )
-            toll = target - key - volume_m3 * arcs.price[arc]
-            if toll > scratch.toll[gate] + 1e-12 * level and arcs.allowance[arc] > arcs.price[arc]:
-                if scratch.toll[gate] == 0:
+        label = search.last_settled[vertex]
+        while label >= 0:
+            arc_of = graph.arc if label else graph.opening_arc
+            gate_of = graph.gate if label else graph.opening_gate
+            for slot in range(graph.first[vertex], graph.first[vertex + 1]):
+                key = search.paid[label] + volume_m3 * graph.detour[slot]
+                if key >= level:
+                    break
+                arc, gate, head = arc_of[slot], gate_of[slot], graph.head[slot]
+                skidded_m = search.skidded_m[label] + graph.length_m[slot]
+                if skidded_m > graph.max_skid_m or arcs.fixed[gate] == 0:
+                    continue
+                target = _least_paid(search, head, 0.0 if 2 * head >= mill else skidded_m, level)
+                needed = max(NEXT_TO_NOTHING, target - key - volume_m3 * arcs.price[arc])
+                if scratch.toll[gate] == 0 and scratch.needed[gate] == 0:
                     entry = sites.first[site] + sites.filled[site]
+                    if needed <= 1e-12 * level or arcs.allowance[arc] <= arcs.price[arc]:
+                        continue
                     if entry == sites.first[site + 1]:
                         sites.refused[site] += 1
                         continue
                     sites.gate[entry], sites.mean[entry] = gate, 0.0
                     sites.filled[site] += 1
-                scratch.toll[gate] = toll
-            elif scratch.toll[gate] > toll and arcs.built[gate] > 0 and scratch.use[gate] == 0:
-                scratch.toll[gate] += TRIM * (max(0.0, toll) - scratch.toll[gate])
+                if arcs.allowance[arc] <= arcs.price[arc]:
+                    needed = min(needed, scratch.toll[gate])
+                scratch.needed[gate] = max(scratch.needed[gate], needed)
+            label = search.label[label, SETTLED_BEFORE]
+    for entry in range(sites.first[site], sites.first[site] + sites.filled[site]):
+        gate = sites.gate[entry]
+        needed, scratch.needed[gate] = scratch.needed[gate], 0.0
+        if needed > scratch.toll[gate]:
+            scratch.toll[gate] = needed
+        elif scratch.use[gate] == 0:
+            trim = TRIM if arcs.built[gate] > 0 else UNBUILT_TRIM
+            scratch.toll[gate] += trim * (needed - scratch.toll[gate])
+            if scratch.toll[gate] < 1e-7 * arcs.fixed[gate] and needed <= NEXT_TO_NOTHING:
+                scratch.toll[gate] = 0.0
 
 
 @lean_helper
@@ -304,9 +339,9 @@ def settle_gates(arcs: Arcs, totals: Array) -> None:
 
 
 @lean_kernel
-def average_tolls(sites: Sites, chosen: Array, recent: float) -> None:
+def average_tolls(sites: Sites, recent: float) -> None:
     """A moving average, in which the present tolls have the weight `recent`."""
-    for site in chosen:
+    for site in range(len(sites.node)):
         for entry in range(sites.first[site], sites.first[site] + sites.filled[site]):
             sites.mean[entry] += recent * (sites.toll[entry] - sites.mean[entry])
 
@@ -328,9 +363,9 @@ def price_sites(
 
 
 @lean_kernel
-def add_flows(sites: Sites, flow_m3: Array) -> None:
-    """Add to each arc the timber that the sites' paths put on it."""
-    for site in range(len(sites.node)):
+def add_flows(sites: Sites, count: int, flow_m3: Array) -> None:
+    """Add to each arc the timber that the paths of the first `count` sites put on it."""
+    for site in range(count):
         for path in range(sites.share.shape[1]):
             if sites.share[site, path] > 0:
                 for position in range(sites.path_size[site, path]):

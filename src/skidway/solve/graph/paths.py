@@ -12,7 +12,7 @@ from skidway.solve.problem import Problem, offsets
 
 NO_PATH = -1
 GAVE_UP = -2
-VERTEX, PREVIOUS, ARC = range(3)  # columns of SearchMemory.label
+VERTEX, PREVIOUS, ARC, SETTLED_BEFORE = range(4)  # columns of SearchMemory.label
 LAST_SEARCH, LEAST_KEY, SKID_OF_CHEAPEST, SHORTEST_SETTLED_SKID = range(4)  # columns of SearchMemory.seen
 SEARCHES, SETTLED = range(2)  # items of SearchMemory.counts
 
@@ -24,6 +24,8 @@ class Graph(NamedTuple):
     arc: Array
     head: Array
     gate: Array
+    opening_arc: Array  # what stands for `arc` and `gate` at the start of a path; see bound/own_trails.py
+    opening_gate: Array
     detour: Array  # per m3
     length_m: Array  # zero without a skid limit
     own_only: Array  # only for timber that starts at the arc's tail
@@ -39,9 +41,11 @@ class SearchMemory(NamedTuple):
     items: Array
     label: Array
     skidded_m: Array  # by label
+    paid: Array  # by label, once it is settled
     seen: Array  # by vertex; a row holds only for its LAST_SEARCH
     counts: Array  # of searches so far, and of the vertices that the last one settled
     settled: Array  # the first label of each of those
+    last_settled: Array  # by vertex; each such label names the one SETTLED_BEFORE it there, or -1
     path: Array  # the answer, from the mill backwards
 
 
@@ -50,10 +54,12 @@ def new_search_memory(problem: Problem, scale: int = 1) -> SearchMemory:
     return SearchMemory(
         np.empty(size),
         np.empty(size, np.int32),
-        np.empty((size, 3), np.int32),
+        np.empty((size, 4), np.int32),
+        np.empty(size),
         np.empty(size),
         np.zeros((vertices, 4)),
         np.zeros(2, np.int64),
+        np.empty(vertices, np.int32),
         np.empty(vertices, np.int32),
         np.empty(vertices, np.int32),
     )
@@ -121,6 +127,8 @@ def open_graph(problem: Problem, cost: Array, own_only: Array | None = None) -> 
         arcs,
         problem.head[arcs],
         problem.gate[arcs],
+        arcs,
+        problem.gate[arcs],
         detour[order],
         problem.length_m[arcs] if math.isfinite(problem.max_skid_m) else np.zeros(len(arcs)),
         np.zeros(len(arcs), bool) if own_only is None else own_only[arcs],
@@ -185,15 +193,20 @@ def cheapest_path(
         if seen[vertex, SHORTEST_SETTLED_SKID] == math.inf:
             search.settled[search.counts[SETTLED]] = current
             search.counts[SETTLED] += 1
+            search.last_settled[vertex] = -1
+        label[current, SETTLED_BEFORE], search.paid[current] = search.last_settled[vertex], key
+        search.last_settled[vertex] = current
         seen[vertex, SHORTEST_SETTLED_SKID] = skidded_m
         room = len(keys) - labels - graph.first[vertex + 1] + graph.first[vertex]
         if room < 0 or search.counts[SETTLED] > graph.most_settled:
             return key, GAVE_UP
+        arcs = graph.arc if current else graph.opening_arc
+        gates = graph.gate if current else graph.opening_gate
         for slot in range(graph.first[vertex], graph.first[vertex + 1]):
             total = key + volume_m3 * graph.detour[slot]
             if total >= ceiling:
                 break
-            total += toll[graph.gate[slot]] + volume_m3 * price[graph.arc[slot]]
+            total += toll[gates[slot]] + volume_m3 * price[arcs[slot]]
             head, so_far_m = graph.head[slot], skidded_m + graph.length_m[slot]
             if total >= ceiling or so_far_m > graph.max_skid_m or (graph.own_only[slot] and current > 0):
                 continue
@@ -201,11 +214,7 @@ def cheapest_path(
                 so_far_m = 0.0
             if _beaten(seen, number, head, total, so_far_m):
                 continue
-            label[labels, VERTEX], label[labels, PREVIOUS], label[labels, ARC] = (
-                head,
-                current,
-                graph.arc[slot],
-            )
+            label[labels, VERTEX], label[labels, PREVIOUS], label[labels, ARC] = head, current, arcs[slot]
             search.skidded_m[labels] = so_far_m
             size = push(keys, items, size, total, labels)
             labels += 1

@@ -91,14 +91,27 @@ class Mip:
         return {name: values[span.start : span.stop] for name, span in self.columns.items()}
 
     def run_scip(
-        self, clock: Clock, gap: float, watch: Watcher, *, cutoff: float = math.inf, **parameters: float
+        self,
+        clock: Clock,
+        gap: float,
+        watch: Watcher,
+        *,
+        cutoff: float = math.inf,
+        quick: bool = False,
+        **parameters: float,
     ) -> Outcome:
-        """Only solutions below `cutoff` are sought. Underscores in `parameters` stand for slashes."""
+        """Only solutions below `cutoff` are sought. Underscores in `parameters` stand for slashes.
+
+        `quick` leaves out the slow kinds of presolving and of heuristics.
+        """
         model = pyscipopt.Model()
         model.hideOutput()
         with tempfile.TemporaryDirectory() as folder:
             self.write(Path(folder) / "model.mps")
             model.readProblem(str(Path(folder) / "model.mps"))
+        if quick:
+            model.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
+            model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
         # SCIP divides by the bound, and we by the cost.
         model.setParams({"limits/gap": gap / (1 - gap), "limits/time": min(clock.left_s, 1e9)})
         model.setParams({name.replace("_", "/"): value for name, value in parameters.items()})

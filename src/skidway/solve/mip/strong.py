@@ -65,12 +65,16 @@ class StrongModel:
         return sums(row, len(example)) @ self.share + roads @ self.built <= 1
 
     def spur_capacity(self) -> cp.Constraint | None:
-        """A spur carries no more than its capacity in each direction."""
+        """A spur carries no more than its capacity in each direction, times the fraction built."""
         if not self.problem.capacitated:
             return None
         row, example = numbered(self.steps.arc, self.kind == SPUR)
-        carried_m3 = sums(row, len(example), self.volume_m3) @ self.share if len(example) else None
-        return None if carried_m3 is None else carried_m3 <= self.problem.capacity_m3
+        if not len(example):
+            return None
+        is_open: cp.Expression | float = 1.0
+        if len(self.gates):
+            is_open = cp.hstack([self.built, np.ones(1)])[self.gate_of_step[example]]
+        return sums(row, len(example), self.volume_m3) @ self.share <= self.problem.capacity_m3 * is_open
 
     def used_arcs(self, values: dict[str, Array]) -> Array:
         is_open = np.append(values.get("built", np.zeros(0)) > 0.5, True)[self.gate_of_step]

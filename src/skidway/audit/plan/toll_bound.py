@@ -1,0 +1,185 @@
+"""The bound that one set of tolls proves, worked out from the network alone. docs/audit.md has the proof."""
+
+import math
+import sys
+from collections.abc import Collection
+from concurrent.futures import ThreadPoolExecutor
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skidway.audit.plan.shortest_paths import Graph, Payers, cheapest_paths, costs_from_end
+from skidway.cores import usable_cores
+from skidway.model import FIXED_COSTS, Array, Certificate, Network, SolveOptions
+from skidway.modes import are_trucked, cost_factors
+
+_SLACK_M = 1e-6  # by which a skid may pass the limit, for the rounding of summed lengths
+_SITES_PER_TASK = 64
+# Each node has a vertex for its timber at the stump, under a skidder, set down for loading, and on a truck.
+_STUMP, _SKIDDER, _LANDING, _TRUCK, _BEYOND_EXITS = range(5)
+
+
+class Plans(NamedTuple):
+    """Those that use no `closed` gate and every `used` one, and with a road out of each `trucked` node."""
+
+    closed: Array
+    used: Array
+    trucked: Array
+
+
+class TollBound:
+    """Gates: two for each way, one for each node's landing, and a last, free one for all other arcs."""
+
+    def __init__(self, network: Network, options: SolveOptions, left_out: Collection[str]) -> None:
+        nodes, ways = network.nodes, network.ways
+        self.network, self.options, self.steps = network, options, _steps(network, options)
+        factor = cost_factors(ways["mode"], options.road_factor)
+        self.way_cost = factor * ways[list(FIXED_COSTS)].to_numpy(float).sum(axis=1)
+        must_build = ways["must_build"].to_numpy(bool)
+        self.sunk_cost = self.way_cost[must_build].sum()
+        landing_cost = np.where(nodes["is_exit"], 0.0, nodes["landing_cost"].to_numpy(float))
+        self.fixed = np.concatenate([np.repeat(np.where(must_build, 0, self.way_cost), 2), landing_cost, [0]])
+        self.same_as, self.two_way = np.arange(len(self.fixed)), np.zeros(len(self.fixed), bool)
+        if math.isfinite(min(options.max_skid_m, options.spur_capacity_m3)):
+            # Under either limit the best plan may use a spur both ways, and would pay for it only once.
+            forward = 2 * np.flatnonzero(~are_trucked(ways["mode"]))
+            self.same_as[forward + 1], self.two_way[forward] = forward, True
+        self.volume_m3 = np.where(nodes["node"].isin(left_out), 0.0, nodes["volume_m3"].to_numpy(float))
+        self.arcs = {name: column.to_numpy() for name, column in _arcs(network, self.steps).items()}
+
+    def every_plan(self) -> Plans:
+        none = np.zeros(len(self.fixed), bool)
+        return Plans(none, none, np.zeros(len(self.volume_m3), bool))
+
+    def has_whole_costs(self) -> bool:
+        """Then some best plan, which splits no site, costs a whole number."""
+        exits = self.network.nodes.loc[self.network.nodes["is_exit"], "exit_cost_per_m3"].to_numpy(float)
+        figures = np.concatenate(
+            [self.way_cost, self.fixed, self.steps["per_m3"].dropna(), exits, self.volume_m3]
+        )
+        return math.isinf(self.options.spur_capacity_m3) and not (figures % 1).any()
+
+    def prove(self, tolls: Certificate, plans: Plans) -> tuple[float, Array]:
+        """The least that one of `plans` costs, and by gate what it costs more if it uses that gate.
+
+        The bound is infinite if there is no such plan, and not a number if the tolls overflow.
+        """
+        capacity_m3 = np.nan_to_num(self.options.spur_capacity_m3, posinf=0.0)
+        with np.errstate(over="ignore", invalid="ignore"):
+            paid, collected = self._paid(tolls, plans), self._collected(tolls, capacity_m3)
+            unpaid = np.where(plans.used, 0.0, self.fixed) - np.where(plans.closed, 0.0, collected)
+            gains = self.sunk_cost + self.fixed[plans.used].sum() + paid.sum()
+            losses = np.maximum(0.0, -unpaid).sum()
+            # Huge tolls cancel out, and must not leave their rounding error behind as proof.
+            longest_sum = (
+                _BEYOND_EXITS * len(self.volume_m3) + np.bincount(tolls.gate, minlength=1).max() + 64
+            )
+            error = 4 * sys.float_info.epsilon * longest_sum
+            bound = float(gains * (1 - error) - losses - error * (losses + collected.sum()))
+        if math.isinf(gains):  # Either no path is left, or the sums overflow. Only the first holds untolled.
+            free = np.zeros(len(self.steps))
+            no_tolls = Certificate(0.0, tolls.site[:0], tolls.gate[:0], tolls.toll[:0], free, free)
+            bound = math.inf if np.isinf(self._paid(no_tolls, plans)).any() else math.nan
+        return bound, np.maximum(0.0, unpaid) * (1 - error)
+
+    def _collected(self, tolls: Certificate, capacity_m3: float) -> Array:
+        """By gate, the most that the timber of a best plan pays there."""
+        steps, gate, count = self.steps, self.same_as[tolls.gate], len(self.fixed)
+        # Of a spur's two ends, only one starts its own timber on it.
+        passing, own = np.ones(len(gate), bool), np.zeros(count)
+        for end in ("tail", "head"):
+            node = np.append(steps[end], np.full(count - len(steps), -1))
+            starts_here = self.two_way[gate] & (node[gate] == tolls.site)
+            own = np.maximum(own, np.bincount(gate[starts_here], tolls.toll[starts_here], count))
+            passing &= ~starts_here
+        collected = own + np.bincount(gate[passing], tolls.toll[passing], count)
+        collected += capacity_m3 * np.bincount(self.same_as[: len(steps)], tolls.capacity_price, count)
+        # A spur brings a landing no more than its capacity, and nothing unless a road leads on from there.
+        landed = capacity_m3 * np.bincount(steps["head"], tolls.landing_price, len(self.volume_m3))
+        roads = np.flatnonzero(steps["is_road"] & steps["per_m3"].notna())
+        collected[roads] += landed[steps["tail"].to_numpy()[roads]]
+        return collected
+
+    def _paid(self, tolls: Certificate, plans: Plans) -> Array:
+        """What each site with timber pays on its cheapest path, and an empty truck from each trucked node."""
+        n, gates = len(self.volume_m3), len(self.fixed)
+        vertices = _BEYOND_EXITS * n + 1
+        is_open = ~plans.closed[self.same_as[self.arcs["gate"]]]
+        arcs = {name: column[is_open] for name, column in self.arcs.items()}
+        price, landing_price = (
+            np.append(prices, np.zeros(gates - len(prices)))[arcs["gate"]]
+            for prices in (tolls.capacity_price, tolls.landing_price)
+        )
+        arcs["per_m3"] = arcs["per_m3"] + price + np.where(arcs["head"] // n == _LANDING, landing_price, 0.0)
+        arcs["gate"] = self.same_as[arcs["gate"]]
+        graph = _graph(arcs, vertices, "tail", "head")
+        ahead = costs_from_end(_graph(arcs, vertices, "head", "tail"))
+
+        order, first = _grouped(np.where(tolls.site < n, tolls.site, tolls.site - n + _TRUCK * n), vertices)
+        volume_m3 = np.append(self.volume_m3, np.zeros(vertices - n))
+        payers = Payers(volume_m3, first, self.same_as[tolls.gate[order]], tolls.toll[order])
+        starts = np.append(np.flatnonzero(volume_m3 > 0), _TRUCK * n + np.flatnonzero(plans.trucked))
+        limit_m = float(self.options.max_skid_m + _SLACK_M)
+        with ThreadPoolExecutor(usable_cores()) as pool:
+            parts = pool.map(
+                lambda task: cheapest_paths(graph, ahead, payers, gates, limit_m, task),
+                np.array_split(starts, 1 + len(starts) // _SITES_PER_TASK),
+            )
+            return np.concatenate(list(parts))
+
+
+def _steps(network: Network, options: SolveOptions) -> pd.DataFrame:
+    """Row 2w is way w from > to, and row 2w + 1 its way back. `per_m3` is NaN where the tables bar that."""
+    ways, names = network.ways, pd.Index(network.nodes["node"])
+    ends = np.column_stack([names.get_indexer(ways["from"]), names.get_indexer(ways["to"])])
+    is_road = np.repeat(are_trucked(ways["mode"]), 2)
+    per_m3 = ways[["carry_per_m3", "carry_back_per_m3"]].add(ways["maintenance_per_m3"], axis=0)
+    return pd.DataFrame(
+        {
+            "tail": ends.ravel(),
+            "head": ends[:, ::-1].ravel(),
+            "is_road": is_road,
+            "per_m3": np.repeat(cost_factors(ways["mode"], options.road_factor), 2)
+            * per_m3.to_numpy(float).ravel(),
+            # Without a limit all skids count as equally long, so the search keeps one path to each vertex.
+            "skid_m": np.repeat(ways["length_m"].to_numpy(float), 2)
+            if math.isfinite(options.max_skid_m)
+            else 0.0,
+        }
+    )
+
+
+def _arcs(network: Network, steps: pd.DataFrame) -> pd.DataFrame:
+    """Vertex `layer * n + i` is node i in that layer. No arc leads back to an earlier layer."""
+    nodes, n = network.nodes, len(network.nodes)
+    steps = steps.dropna(subset="per_m3").rename_axis("gate").reset_index()
+    roads, spurs, free = steps[steps["is_road"]], steps[~steps["is_road"]], 2 * len(network.ways) + n
+    every = pd.DataFrame({"tail": range(n), "head": range(n), "per_m3": 0.0, "gate": free})
+    is_exit = nodes["is_exit"].to_numpy(bool)
+    loading = every.assign(gate=free - n + every.index)[is_exit | nodes["can_land"].to_numpy(bool)]
+    leaving = every.assign(head=0, per_m3=nodes["exit_cost_per_m3"].astype(float))[is_exit]
+    layers = [
+        (_STUMP, _SKIDDER, every),
+        (_STUMP, _LANDING, every),
+        (_SKIDDER, _SKIDDER, spurs),
+        (_SKIDDER, _LANDING, spurs),
+        (_LANDING, _TRUCK, loading),
+        (_TRUCK, _TRUCK, roads.drop(columns="skid_m")),
+        (_TRUCK, _BEYOND_EXITS, leaving),
+    ]
+    return pd.concat(
+        part.assign(tail=part["tail"] + n * start, head=part["head"] + n * end) for start, end, part in layers
+    )
+
+
+def _grouped(group: Array, count: int) -> tuple[Array, Array]:
+    """The order that sorts items by group, and where each group then begins and the last ends."""
+    order = np.argsort(group, kind="stable")
+    return order, np.searchsorted(group[order], np.arange(count + 1))
+
+
+def _graph(arcs: dict[str, Array], vertices: int, tail: str, head: str) -> Graph:
+    order, first = _grouped(arcs[tail], vertices)
+    kinds = {head: np.int64, "per_m3": float, "gate": np.int64, "skid_m": float}
+    return Graph(first, *(arcs[column][order].astype(kind) for column, kind in kinds.items()))

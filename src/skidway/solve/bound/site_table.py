@@ -1,0 +1,76 @@
+"""Making, growing and copying the table of each site's tolls and paths."""
+
+import numpy as np
+
+from skidway.model import Array
+from skidway.solve.bound.toll_kernels import Sites
+
+PATHS = 16  # that a site remembers
+_BY_ENTRY = ("gate", "toll", "mean", "use")
+
+
+def new_sites(node: Array, volume_m3: Array, weight: Array, path_arcs: int = 0) -> Sites:
+    count = len(node)
+    return Sites(
+        node=node,
+        volume_m3=volume_m3,
+        weight=weight,
+        paid=np.zeros(count),
+        first=np.zeros(count + 1, np.int64),
+        filled=np.zeros(count, np.int64),
+        gate=np.zeros(0, np.int32),
+        toll=np.zeros(0),
+        mean=np.zeros(0),
+        use=np.zeros(0),
+        paths=np.zeros((count, PATHS, path_arcs), np.int32),
+        path_size=np.zeros((count, PATHS), np.int32),
+        share=np.zeros((count, PATHS)),
+        idle=np.zeros((count, PATHS), np.int32),
+        longest=np.full(count, path_arcs, np.int64),
+        refused=np.zeros(count, np.int64),
+    )
+
+
+def entries(first: Array, count: Array) -> Array:
+    """The places of the first `count` entries of each row."""
+    return np.repeat(first[:-1] - np.cumsum(count) + count, count) + np.arange(count.sum())
+
+
+def with_entries(sites: Sites, filled: Array, **columns: Array) -> Sites:
+    """New rows, with room to spare, that hold `filled` entries each. `columns` are in order of site."""
+    first = np.concatenate([[0], np.cumsum((filled + sites.refused) * 3 // 2 + 2 * sites.longest + 64)])
+    places, spread = entries(first, filled), {}
+    for name in _BY_ENTRY:
+        spread[name] = np.zeros(first[-1], getattr(sites, name).dtype)
+        spread[name][places] = columns[name]
+    return sites._replace(first=first, filled=filled, **spread)
+
+
+def with_room(sites: Sites) -> Sites:
+    """The table, grown where the last step found it too small."""
+    if (missing := sites.longest.max() - sites.paths.shape[2]) > 0:
+        sites = sites._replace(paths=np.pad(sites.paths, ((0, 0), (0, 0), (0, missing + 8))))
+    if (sites.filled * 9 // 8 + sites.refused + sites.longest > np.diff(sites.first)).any():
+        old = entries(sites.first, sites.filled)
+        sites = with_entries(sites, sites.filled, **{name: getattr(sites, name)[old] for name in _BY_ENTRY})
+    sites.refused[:] = 0
+    return sites
+
+
+def narrowed(sites: Sites, is_open: Array, is_tolled: Array, newcomers: Sites) -> Sites:
+    """A copy with `newcomers`, that keeps only paths over open arcs, and tolls at tolled gates."""
+    old = entries(sites.first, sites.filled)
+    kept = is_tolled[sites.gate[old]]
+    owner = np.repeat(np.arange(len(sites.node)), sites.filled)[kept]
+    by_site = (name for name in Sites._fields if name not in (*_BY_ENTRY, "first"))
+    copy = sites._replace(
+        **{name: np.concatenate([getattr(sites, name), getattr(newcomers, name)]) for name in by_site}
+    )
+    on_path = np.arange(copy.paths.shape[2]) < copy.path_size[:, :, None]
+    cut = (on_path & ~is_open[copy.paths]).any(axis=2)
+    copy.share[cut] = 0.0
+    left = copy.share.sum(axis=1, keepdims=True)
+    copy.path_size[cut | (left <= 0)] = 0  # A site with no timber on any path starts afresh.
+    np.divide(copy.share, left, out=copy.share, where=left > 0)
+    columns = {name: getattr(sites, name)[old[kept]] for name in _BY_ENTRY}
+    return with_entries(copy, np.bincount(owner, minlength=len(copy.node)), **columns)

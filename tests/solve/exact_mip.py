@@ -1,0 +1,107 @@
+"""The optimum of a network of some dozens of nodes, from a MIP that shares nothing with the solver.
+
+It takes none of the solver's short cuts: a way is paid for once however it is used, any number of roads
+may leave a node, and timber may leave the cheapest exit.
+"""
+
+import math
+from collections import defaultdict
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from skidway.model import FIXED_COSTS
+
+
+class _Model:
+    def __init__(self):
+        self.costs, self.whole = [], []
+        self.rows, self.limits = defaultdict(list), {}
+
+    def column(self, cost, whole=False):
+        self.costs.append(cost)
+        self.whole.append(whole)
+        return len(self.costs) - 1
+
+    def add(self, row, column, factor, low=0.0, high=0.0):
+        self.rows[row].append((column, factor))
+        self.limits.setdefault(row, (low, high))
+
+    def least(self):
+        cells = [(index, *cell) for index, row in enumerate(self.rows.values()) for cell in row]
+        row, column, factor = zip(*cells, strict=True)
+        matrix = sparse.csr_matrix((factor, (row, column)), (len(self.rows), len(self.costs)))
+        low, high = np.array([self.limits[name] for name in self.rows]).T
+        found = milp(
+            self.costs,
+            constraints=LinearConstraint(matrix, low, high),
+            integrality=self.whole,
+            bounds=Bounds(0, 1),
+            options={"mip_rel_gap": 1e-9},
+        )
+        assert found.success
+        return found.fun
+
+
+def exact_optimum(network, options, without=()):
+    """The least cost of delivering all timber but that of the nodes `without`."""
+    nodes = {node["node"]: node for node in network.nodes.to_dict("records")}
+    ways, model, sunk = network.ways.to_dict("records"), _Model(), 0.0
+    landings = {name: node for name, node in nodes.items() if node["is_exit"] or node["can_land"]}
+    free = {name for name, node in landings.items() if node["is_exit"] or node["landing_cost"] == 0}
+    landing = {
+        name: model.column(0.0 if name in free else node["landing_cost"], True)
+        for name, node in landings.items()
+    }
+    moves = {"road": defaultdict(list), "spur": defaultdict(list)}
+    for way in ways:
+        factor = options.road_factor if way["mode"] == "road" else 1.0
+        fixed = factor * sum(way[column] for column in FIXED_COSTS)
+        sunk += fixed * way["must_build"]
+        way["used"] = model.column(0.0 if way["must_build"] else fixed, True)
+        for tail, head, carry in (("from", "to", "carry_per_m3"), ("to", "from", "carry_back_per_m3")):
+            if not math.isnan(way[carry]):
+                per_m3 = factor * (way[carry] + way["maintenance_per_m3"])
+                moves[way["mode"]][way[tail]].append((way[head], per_m3, way["length_m"], way["used"]))
+    for road in (way for way in ways if way["mode"] == "road"):
+        ends = {road["from"], road["to"]}
+        for spur in ways:
+            if spur["mode"] == "spur" and {spur["from"], spur["to"]} == ends <= free:
+                for way in (road, spur):
+                    model.add(("road or spur", road["used"], spur["used"]), way["used"], 1, high=1)
+
+    def needs(site, used, column):
+        if ("needs", site, used) not in model.rows:
+            model.add(("needs", site, used), used, -1, low=-math.inf)
+        model.add(("needs", site, used), column, 1)
+
+    def flow(site, cost, tail, head):
+        column = model.column(cost)
+        model.add((site, tail), column, 1)
+        if head:
+            model.add((site, head), column, -1)
+        return column
+
+    for site, node in nodes.items():
+        if (m3 := node["volume_m3"]) == 0 or site in without:
+            continue
+        model.limits[site, (site, 0.0)] = (1, 1)
+        waiting, seen = [(site, 0.0)], {(site, 0.0)}
+        for here in waiting:  # A state is a node and, under a skid limit, the distance skidded to it.
+            if here[0] in landing:
+                needs(site, landing[here[0]], flow(site, 0.0, here, here[0]))
+            for head, per_m3, length_m, used in moves["spur"][here[0]]:
+                there = (head, here[1] + length_m if math.isfinite(options.max_skid_m) else 0.0)
+                if there[1] <= options.max_skid_m:
+                    needs(site, used, column := flow(site, m3 * per_m3, here, there))
+                    model.add(("capacity", used, head), column, m3, high=options.spur_capacity_m3)
+                    if there not in seen:
+                        seen.add(there)
+                        waiting.append(there)
+        for name, place in nodes.items():
+            if place["is_exit"]:
+                flow(site, m3 * place["exit_cost_per_m3"], name, None)
+            for head, per_m3, _, used in moves["road"][name]:
+                needs(site, used, flow(site, m3 * per_m3, name, head))
+    return sunk + (model.least() if model.rows else 0.0)
