@@ -19,16 +19,19 @@ PARTS = (
     solver.large,
     solver.district,
     solver.optima,
+    solver.priced_trails,
 )
-BENCHMARKS = {part.__name__: part for part in (*PARTS, sites.real_sites, sites.proposals)} | {
-    name: partial(_script, name) for name in ("routing", "batch", "large_dem")
-}
+BENCHMARKS = {
+    part.__name__: part for part in (*PARTS, sites.real_sites, sites.priced_sites, sites.proposals)
+} | {name: partial(_script, name) for name in ("routing", "batch", "large_dem")}
+NEED_SHARED = ("optima", "priced_trails", "real_sites", "priced_sites", "proposals", "routing")
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
     sys.exit(f"No benchmark is called {', '.join(sorted(unknown))}. Choose from {', '.join(BENCHMARKS)}.")
-if not SHARED.is_dir():
-    sys.exit(f"The benchmarks read their networks and sites from {SHARED}, which is not there.")
 solve(generated("mountain", columns=6, rows=6), gap=0, spur_capacity_m3=400)  # Compiles the kernels.
 for name in sys.argv[1:] or BENCHMARKS:
     print(f"## {name}\n", flush=True)
-    BENCHMARKS[name]()
+    if name in NEED_SHARED and not SHARED.is_dir():
+        print(f"Skipped: this part reads its data from {SHARED}, which is not there.\n")
+    else:
+        BENCHMARKS[name]()

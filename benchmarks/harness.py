@@ -1,4 +1,4 @@
-"""Running `skidway solve` as users do, on the shared networks, and printing what was measured."""
+"""Running `skidway solve` as users do, and printing what was measured."""
 
 import json
 import os
@@ -10,6 +10,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
+import skidway
+from benchmarks.networks import write_grid
 from skidway.model import Plan
 from skidway.store import read_plan
 
@@ -31,12 +33,15 @@ class Run:
 
 
 def generated(family: str, exits: int = 1, seed: int = 1, columns: int = 17, rows: int = 18) -> Path:
+    """By the shared generator, which the published figures use; without it, another of that family."""
     folder = SCRATCH / f"{family}-{seed}-{exits}-{columns}x{rows}"
-    if not folder.exists():
+    if folder.exists():
+        return folder
+    if (generator := SHARED / "tools/make_network.py").exists():
         settings = {"family": family, "exits": exits, "seed": seed, "columns": columns, "rows": rows}
-        subprocess.run(
-            [sys.executable, SHARED / "tools/make_network.py", folder, *_flags(settings)], check=True
-        )
+        subprocess.run([sys.executable, generator, folder, *_flags(settings)], check=True)
+    else:
+        write_grid(folder, family, exits, seed, columns, rows)
     return folder
 
 
@@ -45,7 +50,7 @@ def _flags(options: dict[str, object]) -> list[str]:
 
 
 def solve(network: Path, **options: object) -> Run:
-    """Solve in a new process, and have the shared checker go over the plan."""
+    """Solve in a new process, and verify the plan; by the shared checker too, if that is there."""
     out = Path(tempfile.mkdtemp(dir=SCRATCH, prefix=f"{network.name}-plan-"))
     began = time.perf_counter()
     command = [sys.executable, "-m", "skidway", "solve", network, "--out", out, *_flags(options)]
@@ -58,7 +63,8 @@ def solve(network: Path, **options: object) -> Run:
         name: options[name] for name in ("road_factor", "max_skid_m", "spur_capacity_m3") if name in options
     }
     checker = [sys.executable, SHARED / "tools/check_plan.py", network, out, *_flags(rules)]
-    if (verdict := subprocess.run(checker, capture_output=True, text=True)).returncode:
+    skidway.verify(out)
+    if SHARED.is_dir() and (verdict := subprocess.run(checker, capture_output=True, text=True)).returncode:
         raise RuntimeError(f"unsound plan in {out}:\n{verdict.stdout}")
     run = Run(out, read_plan(out), seconds, usage.ru_maxrss / 1e6)
     with (SCRATCH / "runs.jsonl").open("a") as log:

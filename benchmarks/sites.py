@@ -17,6 +17,12 @@ from skidway.config.loader import merge
 from skidway.model import Plan
 
 LIMITS_M = {"coweeta": 600, "sagehen": 600, "spearfish": 800, "oregon": 300}
+PRICED_TRAILS = {
+    "spur": {"cost_per_km": 1500, "earthwork_cost_per_m3": 1},
+    "water": {"ford_cost": 420},
+    "landing": {"cost": 1200},
+    "solver": {"time_limit_s": 120},
+}
 MOVING = ("trucking", "maintenance", "skidding", "onward_haul", "upkeep")
 
 
@@ -53,6 +59,27 @@ def real_sites() -> None:
             ]
 
     table(["Site", "Gap", "Delivered", "Total", "Usual", "Saved", "Construction", "Usual", "Saved"], rows())
+
+
+def priced_sites() -> None:
+    """The same sites, where trails, fords and landings have a price."""
+
+    def rows() -> Iterator[list[object]]:
+        for site, limit_m in LIMITS_M.items():
+            config, out = SHARED / "sites" / site / "config.yaml", SCRATCH / f"{site}-priced"
+            skidway.run(load_batch(config, merge(_overrides(site), PRICED_TRAILS)), out)
+            skidway.verify(out)
+            plan = skidway.read_plan(out / "scenarios/base")
+            saving = f"{plan.core_mip.saving:,.0f}" if plan.core_mip else "did not run"
+            yield [
+                f"{site}, {limit_m} m",
+                f"{plan.total_cost:,.0f}",
+                f"{plan.gap:.2%}",
+                f"{plan.seconds:.0f}",
+                saving,
+            ]
+
+    table(["Site", "Cost", "Gap", "Seconds", "Saved by the final MIP"], rows())
 
 
 def proposals() -> None:

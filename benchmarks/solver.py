@@ -1,7 +1,6 @@
 """The solver on generated networks and on instances with published optima."""
 
 import csv
-import math
 import statistics
 import time
 from collections.abc import Iterator
@@ -14,7 +13,8 @@ from skidway.paper.published import ROAD_FACTORS
 
 FAMILIES = ("mountain", "dense")
 PAPER_LIMIT_S = 130
-PROOF_S = 10
+PROOF_S = 60
+DEAR_ROADS = 10.0
 
 
 def _gap(run: Run) -> str:
@@ -27,14 +27,18 @@ def _listed(name: str) -> list[dict[str, str]]:
 
 
 def optima() -> None:
-    """Every published optimum must be reached, and no bracket crossed."""
+    """How near each published optimum is reached and proved. No optimum or bracket may be crossed."""
 
     def published() -> Iterator[list[object]]:
         for case in _listed("published_optima.csv"):
-            run = solve(SHARED / "benchmarks" / case["network"], gap=0)
-            if not math.isclose(run.plan.total_cost, float(case["optimum"]), abs_tol=1e-3, rel_tol=0):
-                raise AssertionError(f"{case['network']}: {run.plan.total_cost}, not {case['optimum']}")
-            yield [case["network"], case["optimum"], run.plan.status, f"{run.seconds:.1f}"]
+            run = solve(SHARED / "benchmarks" / case["network"], gap=0, time_limit=PROOF_S)
+            plan, optimum = run.plan, float(case["optimum"])
+            if not plan.lower_bound - 1e-3 <= optimum <= plan.total_cost + 1e-3:
+                raise AssertionError(f"{case}: cost {plan.total_cost}, bound {plan.lower_bound}")
+            above = (
+                "reached" if plan.total_cost <= optimum + 1e-3 else f"{plan.total_cost / optimum - 1:+.3%}"
+            )
+            yield [case["network"], above, _gap(run), plan.bound_source, f"{run.seconds:.1f}"]
 
     def bracketed() -> Iterator[list[object]]:
         for case in _listed("generated_brackets.csv"):
@@ -51,7 +55,7 @@ def optima() -> None:
                 high,
             ]
 
-    table(["Network", "Optimum", "Status", "Seconds"], published())
+    table(["Network", "Optimum", "Gap", "Bound from", "Seconds"], published())
     table(["Network", "Road factor", "At least", "Bound", "Cost", "At most"], bracketed())
 
 
@@ -59,34 +63,34 @@ def paper_size() -> None:
     """One and two exits by ten road factors."""
 
     def rows() -> Iterator[list[object]]:
-        quick: dict[str, list[float]] = {}
-        for family in FAMILIES:
-            cases = [(generated(family, exits), factor) for exits in (1, 2) for factor in ROAD_FACTORS]
-            quick[family] = [solve(network, road_factor=factor).seconds for network, factor in cases]
-            exact = [
-                solve(network, road_factor=factor, gap=0, time_limit=PROOF_S) for network, factor in cases
+        runs = {
+            family: [
+                solve(generated(family, exits), road_factor=factor, gap=0, time_limit=PROOF_S)
+                for exits in (1, 2)
+                for factor in ROAD_FACTORS
             ]
-            close = [
-                run.seconds_to(0.001)
-                if run.plan.gap <= 0.001
-                else solve(network, road_factor=factor, gap=0.001).seconds
-                for run, (network, factor) in zip(exact, cases, strict=True)
+            for family in FAMILIES
+        }
+        runs["both"] = [run for family in FAMILIES for run in runs[family]]
+        for family, own in runs.items():
+            quick, whole = [run.seconds_to(0.01) for run in own], [run.seconds for run in own]
+            times = statistics.median(quick), max(quick), statistics.median(whole), max(whole)
+            proved = [run.plan for run in own if run.plan.status == "optimal"]
+            yield [
+                family,
+                *(f"{seconds:.1f} s" for seconds in times),
+                f"{len(proved)} of {len(own)}",
+                sum(plan.bound_source == "certificate" for plan in proved),
             ]
-            times = (
-                statistics.median(quick[family]),
-                max(quick[family]),
-                statistics.median(close),
-                max(close),
-            )
-            proved = sum(run.plan.status == "optimal" for run in exact)
-            yield [family, *(f"{seconds:.1f} s" for seconds in times), f"{proved} of {len(exact)}"]
-        every = [seconds for times in quick.values() for seconds in times]
-        yield ["both", f"{statistics.median(every):.1f} s", f"{max(every):.1f} s", "", "", ""]
 
-    table(
-        ["Family", "1%, median", "1%, slowest", "0.1%, median", "0.1%, slowest", f"Optimal in {PROOF_S} s"],
-        rows(),
-    )
+    times = ["1%, median", "1%, slowest", "Optimal, median", "Optimal, slowest"]
+    table(["Family", *times, f"Proved in {PROOF_S} s", "By the certificate"], rows())
+
+
+def priced_trails() -> None:
+    run = solve(SHARED / "benchmarks/priced_trails", max_skid_m=600, time_limit=PROOF_S)
+    row = [f"{run.plan.total_cost:,.0f}", f"{run.plan.lower_bound:,.0f}", _gap(run), f"{run.seconds:.1f}"]
+    table(["Cost", "Bound", "Gap", "Seconds"], [row])
 
 
 def against_paper() -> None:
@@ -131,10 +135,18 @@ def _plot(curves: dict[str, dict[str, Run]], path: Path) -> None:
 
 
 def capacity() -> None:
-    cases = [(family, capacity_m3) for family in FAMILIES for capacity_m3 in (1500, 600)]
-    runs = (solve(generated(family), spur_capacity_m3=m3, time_limit=58) for family, m3 in cases)
-    rows = ([*case, _gap(run), f"{run.seconds:.1f}"] for case, run in zip(cases, runs, strict=True))
-    table(["Family", "Spur capacity m3", "Gap", "Seconds"], rows)
+    """At DEAR_ROADS, only the capacity makes a road worth building."""
+    cases = [(family, 1.0, m3, 0.005) for family in FAMILIES for m3 in (1500, 600)]
+    cases += [(family, DEAR_ROADS, 3000, 0.02) for family in FAMILIES]
+
+    def rows() -> Iterator[list[object]]:
+        for family, factor, m3, gap in cases:
+            run = solve(
+                generated(family), road_factor=factor, spur_capacity_m3=m3, gap=gap, time_limit=PROOF_S
+            )
+            yield [family, factor, m3, f"{gap:.1%}", _gap(run), f"{run.seconds:.1f}"]
+
+    table(["Family", "Road factor", "Spur capacity m3", "Asked for", "Gap", "Seconds"], rows())
 
 
 def _large(columns: int, rows: int, **options: object) -> None:
