@@ -49,8 +49,8 @@ def _flags(options: dict[str, object]) -> list[str]:
     return [f"--{name.replace('_', '-')}={value}" for name, value in options.items()]
 
 
-def solve(network: Path, **options: object) -> Run:
-    """Solve in a new process, and verify the plan; by the shared checker too, if that is there."""
+def solve(network: Path, *, paper_model: bool = True, **options: object) -> Run:
+    """Solve in a new process, and verify the plan; by the shared checker too, for the `paper_model`."""
     out = Path(tempfile.mkdtemp(dir=SCRATCH, prefix=f"{network.name}-plan-"))
     began = time.perf_counter()
     command = [sys.executable, "-m", "skidway", "solve", network, "--out", out, *_flags(options)]
@@ -64,8 +64,10 @@ def solve(network: Path, **options: object) -> Run:
     }
     checker = [sys.executable, SHARED / "tools/check_plan.py", network, out, *_flags(rules)]
     skidway.verify(out)
-    if SHARED.is_dir() and (verdict := subprocess.run(checker, capture_output=True, text=True)).returncode:
-        raise RuntimeError(f"unsound plan in {out}:\n{verdict.stdout}")
+    if paper_model and SHARED.is_dir():
+        verdict = subprocess.run(checker, capture_output=True, text=True)
+        if verdict.returncode:
+            raise RuntimeError(f"unsound plan in {out}:\n{verdict.stdout}")
     run = Run(out, read_plan(out), seconds, usage.ru_maxrss / 1e6)
     with (SCRATCH / "runs.jsonl").open("a") as log:
         print(json.dumps([out.name, options, seconds, run.plan.gap, run.peak_gb]), file=log)

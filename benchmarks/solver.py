@@ -88,7 +88,7 @@ def paper_size() -> None:
 
 
 def priced_trails() -> None:
-    run = solve(SHARED / "benchmarks/priced_trails", max_skid_m=600, time_limit=PROOF_S)
+    run = solve(SHARED / "benchmarks/priced_trails", paper_model=False, max_skid_m=600, time_limit=PROOF_S)
     row = [f"{run.plan.total_cost:,.0f}", f"{run.plan.lower_bound:,.0f}", _gap(run), f"{run.seconds:.1f}"]
     table(["Cost", "Bound", "Gap", "Seconds"], [row])
 
