@@ -18,17 +18,18 @@ from skidway.network.ground import Ground
 from skidway.planning.merging.connectors import Merger
 from skidway.planning.merging.enlarge import carried_over, enlarge
 from skidway.planning.merging.layout import Layout
+from skidway.planning.merging.lines import Line
 from skidway.solve import baseline_costs, solve
 from skidway.solve.clock import Clock
 from skidway.solve.endings import BY_CTRL_C, NOTHING_TO_DELIVER, Ending, out_of_time, proved
 from skidway.solve.final_mip import RESERVE, run_final_mip
 from skidway.solve.results import ways_used
-from skidway.solve.strong_search import PROVED, checked_bound
+from skidway.solve.tolerances import PROVED, checked_bound
 
 FIRST_GAP = 0.02  # The first plan only shows where to merge.
 PRICING_GAP = 5e-4
 # By round: how much of the gap a merged plan may lose to the solver's best before that is merged instead.
-PATIENCE = (0.4, 0.5, 0.6, 0.6, 0.7, 0.7, 0.7, 0.85)
+PATIENCE = (0.4, 0.5, 0.6, 0.6, *[0.7] * 15, 0.85)
 SHARE = 0.5  # of the time left, for each step but the last
 
 
@@ -93,6 +94,7 @@ class _Rounds:
         found = self._solve(network, max(self.options.gap, FIRST_GAP), SHARE)
         best, merged, first_s = Planned(candidates, network, found), None, found.seconds
         self.unmerged = best
+        cheapest: Planned | None = None  # of the merged plans
         for patience in PATIENCE:
             if self.clock.interrupted:
                 break
@@ -113,9 +115,13 @@ class _Rounds:
             latest = Planned(merged.candidates, merged.network, _against(merged.plan, found))
             if not self.clock.interrupted or latest.plan.gap < best.plan.gap:
                 best = latest
+            if not cheapest or not _is_better(cheapest.plan, latest.plan):
+                cheapest = latest
             if last or (best.plan is not found and best.plan.gap <= self.options.gap):
                 break
-        return best
+        # Giving up a plan for the sake of the gap is worth it only if the gap is then reached.
+        is_in_vain = best.plan.gap > self.options.gap and not self.clock.interrupted
+        return cheapest if cheapest and is_in_vain else best
 
     def _solve(self, network: Network, gap: float, share: float, **more: Any) -> Plan:
         def relay(state: Progress) -> None:
@@ -174,14 +180,24 @@ class _Rounds:
         layout = Layout(self.settings, self.forest, self.ground, on.candidates, on.network, plan)
         Merger(layout).run(lambda: self.clock.left_s <= spare_s)
         self.hurried |= self.clock.left_s <= spare_s
-        for line in layout.lines:
-            line.outdone &= line.row >= 0 and not (earlier and earlier.used[line.row])
+        outdone = [line for line in layout.lines if line.outdone and line.row >= 0]
+        # A line that the earlier plan uses stays a candidate, unless it alone keeps the gap open.
+        unused = [line for line in outdone if not (earlier and earlier.used[line.row])]
+        merged = self._enlarged(on, plan, layout, unused, earlier)
+        if merged or not outdone or on.plan.gap <= self.options.gap:
+            return merged
+        return self._enlarged(on, plan, layout, outdone, None)
 
+    def _enlarged(
+        self, on: Planned, plan: Plan, layout: Layout, withdrawn: list[Line], earlier: _Merged | None
+    ) -> _Merged | None:
+        for line in layout.lines:
+            line.outdone = any(line is other for other in withdrawn)
         grown = enlarge(on.candidates, layout)
         network, used = price(self.settings, self.forest, grown.candidates), grown.used
         merged = self._priced(network, used, plan)
         if earlier and not _is_better(merged, earlier.plan):
-            if not any(line.outdone for line in layout.lines):
+            if not withdrawn:
                 return None
             used = earlier.used[grown.source // 2] & ~grown.is_mend
             merged = self._priced(network, used, earlier.plan)

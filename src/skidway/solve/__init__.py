@@ -24,7 +24,8 @@ from skidway.solve.results import (
     renumbered,
     skid_table,
 )
-from skidway.solve.strong_search import PROVED, Start, checked_bound
+from skidway.solve.strong_search import Start
+from skidway.solve.tolerances import PROVED, checked_bound
 
 __all__ = ["baseline_costs", "solve"]
 

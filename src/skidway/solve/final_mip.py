@@ -9,7 +9,7 @@ from skidway.model import CoreMip, Network, Plan
 from skidway.solve.clock import Clock
 from skidway.solve.problem import LEAVE, Problem, build_problem
 from skidway.solve.results import cost_breakdown, flow_table, gate_numbers, routes_of, skid_table
-from skidway.solve.strong_search import PROVED, checked_bound
+from skidway.solve.tolerances import PROVED, checked_bound
 
 RESERVE = 0.05  # of the time limit, so that SCIP also runs when the search uses all of its own
 _ABOUT_CORE = """\

@@ -10,8 +10,9 @@ from skidway.solve.flows.assignment import complete, route
 from skidway.solve.graph.routes import Routes
 from skidway.solve.heuristics.rounding import promise
 from skidway.solve.problem import Problem
-from skidway.solve.strong_search import SCIP_TOLERANCE, Start, StrongSearch, checked_bound
+from skidway.solve.strong_search import Start, StrongSearch
 from skidway.solve.thread_pool import ThreadPool
+from skidway.solve.tolerances import SCIP_TOLERANCE, checked_bound
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from skidway.solve.bound.branching import Branch, BranchTree
 from skidway.solve.flows.assignment import complete, route
 from skidway.solve.graph.routes import Routes
 from skidway.solve.problem import LEAVE, LOAD, ROAD, SPUR, Problem
-from skidway.solve.strong_search import rounded_up
+from skidway.solve.tolerances import rounded_up
 
 ALWAYS_LISTED = ("road_construction", "trucking", "maintenance", "skidding")
 

@@ -12,7 +12,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skidway.errors import CheckError
 from skidway.model import Array, SolveOptions, relative_gap
 from skidway.solve.bound.branching import Branch, BranchTree
 from skidway.solve.bound.reduction import Steps, reduce
@@ -22,11 +21,10 @@ from skidway.solve.flows.assignment import complete, reroute, route
 from skidway.solve.graph.routes import Routes
 from skidway.solve.heuristics.annealing import Annealer
 from skidway.solve.heuristics.rounding import promise, rounded, spur_prices
-from skidway.solve.problem import ROAD, SPUR, Problem
+from skidway.solve.problem import ROAD, SPUR
 from skidway.solve.thread_pool import ThreadPool
+from skidway.solve.tolerances import PROVED, SCIP_TOLERANCE, checked_bound, margin, rounded_up
 
-PROVED = 1e-9  # a gap this small is rounding
-SCIP_TOLERANCE = 1e-6
 CHAINS = 2
 CORE_ROUNDS = (5, 7, 10, 15)  # before branching; most searches are over by then
 LONGEST_REST = 2  # in rounds, of annealing
@@ -35,27 +33,6 @@ STEPS_PER_ROUND = 1000  # of branching, between searches for a better plan
 MIP_STEPS_PER_ROUND = 4000
 MOST_MIP_STEPS = 600_000
 STEPS_BUILT_PER_S = 20_000  # on a slow machine
-
-
-def rounded_up(problem: Problem, bound: float) -> float:
-    if problem.has_whole_costs and math.isfinite(bound):
-        return max(bound, math.ceil(bound - _margin(bound)))
-    return bound
-
-
-def _margin(bound: float) -> float:
-    """Well above the error of a bound's sums."""
-    return 1e-6 + 1e-10 * abs(bound)
-
-
-def checked_bound(cost: float, bound: float, tolerance: float = 100 * PROVED) -> float:
-    """The bound, which is the cost if only rounding parts them. One that is truly higher is an error."""
-    if bound > cost * (1 + tolerance) + 1e-6:
-        raise CheckError(
-            f"The lower bound {bound:,.6f} is above the cost {cost:,.6f} of a plan, so one of them is wrong. "
-            "This is a fault in Skidway: please report it, with the scenario's network tables."
-        )
-    return cost if relative_gap(cost, bound) <= PROVED else max(0.0, bound)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +65,7 @@ class StrongSearch:
         """A case with this bound holds no better plan."""
         cost = self.best.cost
         close = cost * (1 - PROVED / 2)
-        return min(close, cost - 1 + 2 * _margin(cost)) if self.problem.has_whole_costs else close
+        return min(close, cost - 1 + 2 * margin(cost)) if self.problem.has_whole_costs else close
 
     @property
     def goal(self) -> float:

@@ -15,6 +15,7 @@ STEPS_PER_LOOK = 10
 FEWEST_STEPS, MOST_STEPS = 30, 200  # for a branch at one time
 PATIENCE = 5  # A branch goes on while this many more looks, at its last pace, would reach the goal.
 MOST_TOLLS = 12_000_000  # in the whole tree, which bounds its memory and the certificate's size
+TOLLS_PER_ARC = 3  # what a branch keeps for each arc takes as much memory as this many
 WORTH_DROPPING = 0.3  # of the open gates, where there is no question to ask
 
 
@@ -92,7 +93,9 @@ class BranchTree:
         leaf.relaxation, leaf.dropped, leaf.question, leaf.children = None, dropped, question, children
         self.settled = min(self.settled, tolls.bound + tolls.uncovered[dropped].min(initial=math.inf))
         self.leaves = [other for other in self.leaves if other is not leaf] + list(children)
-        self.stored_tolls += sum(len(child.tolls.toll) for child in children)
+        self.stored_tolls += sum(
+            len(child.tolls.toll) + TOLLS_PER_ARC * len(problem.tail) for child in children
+        )
         return [child.relaxation for child in children if child.bound < cutoff], sum(steps)
 
     def _raise(self, branch: Branch, goal: float) -> int:
