@@ -12,11 +12,16 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from skidway.modes import MODES, ROAD, SPUR, Layer, Mode, are_trucked, cost_factors, is_trucked, mode_of, modes_in
 from skidway.audit.plan.checks import arcs_of, flows_of
 from skidway.config.settings import Settings
 from skidway.inputs.forest.record import Forest
 from skidway.model import EXTRA_FIXED_COSTS, FIXED_COSTS, Network, Plan
+from skidway.modes import (
+    Layer,
+    are_trucked,
+    cost_factors,
+    modes_in,
+)
 from skidway.network.candidates import Candidates
 from skidway.network.prices import harvests_worth, price
 from skidway.text import listing

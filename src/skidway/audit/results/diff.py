@@ -11,13 +11,15 @@ import geopandas as gpd
 import pandas as pd
 import shapely
 
-from skidway.modes import MODES, ROAD, SPUR, Layer, Mode, are_trucked, cost_factors, is_trucked, mode_of, modes_in
 from skidway.audit.plan.checks import arcs_of, flows_of
 from skidway.audit.records.folders import MANIFEST, plan_folders, read_record, reading
 from skidway.config.keys import dotted
 from skidway.errors import CheckError, InputError
 from skidway.inputs import read_network
 from skidway.model import FIXED_COSTS, Network, Plan
+from skidway.modes import (
+    are_trucked,
+)
 from skidway.store import read_plan
 from skidway.text import listing
 

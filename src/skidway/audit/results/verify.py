@@ -6,16 +6,18 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from skidway.modes import MODES, ROAD, SPUR, Layer, Mode, are_trucked, cost_factors, is_trucked, mode_of, modes_in
 from skidway.audit.plan.certificate import certified_bound
 from skidway.audit.plan.checks import plan_faults
 from skidway.audit.plan.claims import Proof, claim_faults, proof_of
 from skidway.audit.records.folders import MANIFEST, inside, kind_of, members, read_record, reading
-from skidway.files import sha256
 from skidway.audit.records.manifest import OUTCOME
 from skidway.errors import CheckError
+from skidway.files import sha256
 from skidway.inputs import read_network
 from skidway.model import Network, Plan
+from skidway.modes import (
+    MODES,
+)
 from skidway.store import FILES, read_plan
 from skidway.text import listing
 
