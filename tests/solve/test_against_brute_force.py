@@ -40,6 +40,14 @@ features = st.lists(st.booleans(), min_size=len(FEATURES), max_size=len(FEATURES
 )
 
 
+def reachable_part(network, options):
+    """The problem without its stranded sites, and its optimum."""
+    whole = build_problem(network, options)
+    lost = list(stranded(whole, network.nodes["node"].to_numpy()))
+    problem = whole.with_sites(np.setdiff1d(np.arange(len(whole.site)), lost))
+    return problem, optimum(network, options, network.nodes["node"][whole.site[lost]])
+
+
 def check_optimal(network, options):
     plan = solve(network, options)
     lost = [site.node for site in plan.unreachable]
@@ -83,12 +91,9 @@ def test_paper_repairs_long_skids_and_says_what_that_cost(seed, features):
 @given(seeds, features, st.integers(0, 12))
 def test_reduction_keeps_the_optimum_whatever_the_tolls(seed, features, steps):
     network, options = random_case(seed, features)
-    whole = build_problem(network, options)
-    lost = list(stranded(whole, network.nodes["node"].to_numpy()))
-    problem = whole.with_sites(np.setdiff1d(np.arange(len(whole.site)), lost))
+    problem, best = reachable_part(network, options)
     if not len(problem.site):
         return
-    best = optimum(network, options, network.nodes["node"][whole.site[lost]])
     with ThreadPool(1) as pool:
         relaxation = Relaxation(problem, pool)
         for _ in range(steps):
@@ -109,12 +114,9 @@ def test_reduction_keeps_the_optimum_whatever_the_tolls(seed, features, steps):
 def test_a_bound_proved_only_up_to_a_ceiling_goes_no_higher(seed, features, gap):
     """From a poor plan and no tolls, the MIP sees only what lies below the ceiling that the gap allows."""
     network, options = random_case(seed, features)
-    whole = build_problem(network, options)
-    lost = list(stranded(whole, network.nodes["node"].to_numpy()))
-    problem = whole.with_sites(np.setdiff1d(np.arange(len(whole.site)), lost))
+    problem, best = reachable_part(network, options)
     if not len(problem.site):
         return
-    best = optimum(network, options, network.nodes["node"][whole.site[lost]])
     poor = complete(problem, np.ones(len(problem.tail), bool))
     with ThreadPool(1) as pool:
         search = StrongSearch(options, Clock(60), pool, Start(poor))

@@ -23,7 +23,7 @@ from skidway.solve import baseline_costs, solve
 from skidway.solve.clock import Clock
 from skidway.solve.endings import BY_CTRL_C, NOTHING_TO_DELIVER, Ending, out_of_time, proved
 from skidway.solve.final_mip import RESERVE, run_final_mip
-from skidway.solve.results import ways_used
+from skidway.solve.results import is_landing, is_used
 from skidway.solve.tolerances import PROVED, checked_bound
 
 FIRST_GAP = 0.02  # The first plan only shows where to merge.
@@ -143,7 +143,7 @@ class _Rounds:
             outdone = relative_gap(merged_cost, cost) >= patience * gap
             return relative_gap(cost, bound) <= closer if outdone else relative_gap(merged_cost, bound) <= gap
 
-        landings = merged.network.nodes["node"].isin(merged.plan.skids["landing"]).to_numpy()
+        landings = is_landing(merged.network, merged.plan)
         more = {"start": merged.used, "landings": landings, "tolls": merged.tolls, "enough": enough}
         return self._solve(merged.network, gap, share, **more)
 
@@ -234,18 +234,16 @@ class _Rounds:
         """The best plan and bound on the links as they were routed, to set beside the drivable plan."""
         assert self.unmerged
         network, first = self.unmerged.network, self.unmerged.plan
-        if plan is first or {site.node for site in plan.unreachable} != {
-            site.node for site in first.unreachable
-        }:
+        if plan is first or not _same_timber(plan, first):
             return None
         if first.gap > self.options.gap and not self.clock.stopped():  # The first solve stopped early.
-            used = np.isin(np.arange(len(network.ways)), ways_used(network, first))
             options = replace(
                 self.options, time_limit_s=max(min(self.clock.left_s, self.clock.seconds), 1e-3)
             )
-            landings = network.nodes["node"].isin(first.skids["landing"]).to_numpy()
-            more: dict[str, Any] = {"start": used, "landings": landings, "tolls": first.certificate}
-            first = solve(network, options, with_baseline=False, **more)
+            used, landings = is_used(network, first), is_landing(network, first)
+            first = solve(
+                network, options, start=used, landings=landings, tolls=first.certificate, with_baseline=False
+            )
         return AsRouted(first.total_cost, first.lower_bound)
 
     def _ending(self, plan: Plan) -> Ending:
@@ -267,9 +265,13 @@ def _is_better(plan: Plan, than: Plan) -> bool:
     return more_m3 > 0 or (more_m3 == 0 and relative_gap(than.total_cost, plan.total_cost) > PROVED)
 
 
+def _same_timber(one: Plan, other: Plan) -> bool:
+    return {site.node for site in one.unreachable} == {site.node for site in other.unreachable}
+
+
 def _against(merged: Plan, found: Plan) -> Plan:
     """The merged plan with the bound of a solve of the whole network, if both bring out the same timber."""
-    if {site.node for site in merged.unreachable} != {site.node for site in found.unreachable}:
+    if not _same_timber(merged, found):
         return found
     cost = merged.total_cost
     return replace(

@@ -110,11 +110,19 @@ def certificate(network: Network, problem: Problem, tree: BranchTree) -> Certifi
 
 def routes_of(network: Network, problem: Problem, plan: Plan) -> Routes:
     """The plan in the solver's terms: its timber, moved at least cost over its ways and landings."""
-    ways = np.isin(np.arange(len(network.ways)), ways_used(network, plan))
-    loads = network.nodes["node"].isin(plan.skids["landing"]).to_numpy()
-    at_landing = (problem.kind == LOAD) & loads[problem.tail % problem.node_count]
-    arcs = problem.arcs_of(ways) | at_landing | (problem.kind == LEAVE)
+    at_landing = (problem.kind == LOAD) & is_landing(network, plan)[problem.tail % problem.node_count]
+    arcs = problem.arcs_of(is_used(network, plan)) | at_landing | (problem.kind == LEAVE)
     return route(problem, arcs) or complete(problem, arcs)
+
+
+def is_landing(network: Network, plan: Plan) -> Array:
+    """By node: whether the plan loads timber there."""
+    return network.nodes["node"].isin(plan.skids["landing"]).to_numpy()
+
+
+def is_used(network: Network, plan: Plan) -> Array:
+    """By way: whether it carries any of the plan's timber."""
+    return np.isin(np.arange(len(network.ways)), ways_used(network, plan))
 
 
 def ways_used(network: Network, plan: Plan) -> list[int]:

@@ -73,7 +73,7 @@ class BranchTree:
         parent, tolls = leaf.relaxation, leaf.tolls
         assert parent
         problem, case = self.problem, parent.case
-        undecided = ~case.closed & ~case.paid & (problem.fixed > 0)
+        undecided = case.undecided(problem)
         # A plan that uses a gate costs the bound, and at least what the tolls leave unpaid there.
         dropped = np.flatnonzero(undecided & (tolls.bound + tolls.uncovered >= cutoff))
         case = case.without(problem, dropped)

@@ -36,6 +36,10 @@ class Case:
     def every_plan(cls, problem: Problem) -> "Case":
         return cls(np.zeros(len(problem.tail), bool), np.zeros(len(problem.tail), bool))
 
+    def undecided(self, problem: Problem) -> Array:
+        """The priced gates that are neither closed nor paid for."""
+        return ~self.closed & ~self.paid & (problem.fixed > 0)
+
     def without(self, problem: Problem, gates: Array) -> "Case":
         return replace(self, closed=self.closed | np.isin(problem.gate, gates))
 
@@ -63,7 +67,7 @@ def best_question(problem: Problem, case: Case, built: Array, flow_m3: Array) ->
     """
     vertices, is_road = problem.mill + 1, problem.kind == ROAD
     least = LEAST_DOUBT_OF_OVERFLOW if problem.capacitated else LEAST_DOUBT
-    undecided = ~case.closed & ~case.paid & (problem.fixed > 0)
+    undecided = case.undecided(problem)
     by_gate = _doubt(built, least) * np.where(undecided, problem.fixed, 0.0)
 
     roads = is_road & undecided
