@@ -17,8 +17,6 @@ from skidway.report.tables.summary import write_summary
 from skidway.report.tables.workbook import write_workbook
 from tests.report import hillside
 
-pytestmark = pytest.mark.xdist_group("browser")  # One worker starts it.
-
 
 def click(page, x, y):
     """At metres from the exit; returns what the panel then says."""
