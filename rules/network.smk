@@ -27,7 +27,7 @@ rule network:
                 *("the stands", "the exits", "the existing roads", "the must build"),
                 *("the lakes", "the no go", "the soils"),
             ],
-            code=["network/", "!network/prices.py"],
+            code=["network/", "!network/prices.py", "!network/cells/", "!network/patches/", "!network/turns.py"],
         ),
         brief=jobs.brief,
     log:

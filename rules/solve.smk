@@ -15,6 +15,10 @@ rule solve:
             f"{SCENARIO}candidates/candidates.json",
             *[f"{SCENARIO}candidates/{table}.parquet" for table in CANDIDATE_TABLES],
         ),
+        access=jobs.with_systems(
+            *[f"{SCENARIO}access.tif", f"{SCENARIO}cells.parquet"],
+            *[f"{SCENARIO}network/{table}.parquet" for table in ("systems", "legs", "barred_turns")],
+        ),
     params:
         digest=jobs.depends_on(
             "solve",
@@ -23,9 +27,13 @@ rule solve:
                 # All but those for reading the inputs or for the report, so that a new one solves again.
                 *("*", "!inputs.*", "!stands.*", "!exits.*", "!currency", "!title", "!spur.warn_skid_m"),
                 *("stands.volume_factor", "stands.volume_cv", "stands.volume_seed"),
+                "stands.value_per_m3",
             ],
-            data=["the volumes or onward costs", "the network tables"],
-            code=["*.py", "config/", "inputs/", "network/", "solve/", "planning/", "workflow/solving.py"],
+            data=["the volumes or onward costs", "the network tables", "the order of the systems"],
+            code=[
+                *("*.py", "config/", "inputs/", "network/", "solve/", "planning/"),
+                *("workflow/solving.py", "workflow/measuring.py", "audit/access/", "audit/ground/", "audit/plan/"),
+            ],
         ),
         brief=jobs.brief,
     log:

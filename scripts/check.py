@@ -12,17 +12,25 @@ from skidway.workflow.job import Job, run
 
 def main(job: Job) -> None:
     network, plan = read_network(job.folder / "network"), read_plan(job.folder)
-    faults, warnings = plan_faults(network, plan), plan_warnings(plan, job.settings.spur.warn_skid_m)
-    notes, flags = [], []
+    faults, warn_skid_m = plan_faults(network, plan), job.settings.spur.warn_skid_m
+    warnings, notes, flags = plan_warnings(plan, warn_skid_m), [], []
     if job.case.forest:
+        from skidway.audit.access.files import measure_faults
         from skidway.audit.ground.checks import check_on_ground
+        from skidway.audit.ground.plan_lines import site_names
         from skidway.inputs import load_forest
         from skidway.network import load_candidates
 
         forest, candidates = load_forest(Path(job.input.forest)), load_candidates(job.folder / "candidates")
         found = check_on_ground(job.settings, forest, candidates, network, plan)
         faults += map(str, found.faults)
-        warnings += [*forest.warnings, *found.warnings]
+        if network.harvest:
+            faults += measure_faults(job.settings, network, plan, job.folder)
+        warnings = [
+            *plan_warnings(plan, warn_skid_m, site_names(candidates)),
+            *forest.warnings,
+            *found.warnings,
+        ]
         notes, flags = [*forest.notes, *candidates.notes], [vars(flag) for flag in found.flags]
     if faults:
         raise CheckError("\n".join([f"The plan in {job.folder} fails its checks:", *faults]))

@@ -8,6 +8,8 @@ from skidway.network import load_candidates
 from skidway.report.exports.gps import write_gps
 from skidway.report.exports.layers import write_layers
 from skidway.report.exports.print_map import write_print_map
+from skidway.report.relief import Relief
+from skidway.report.scenario import Scenario
 from skidway.store import read_plan
 from skidway.workflow.job import Job, run
 
@@ -19,7 +21,11 @@ def main(job: Job) -> None:
         candidates, terrain = load_candidates(job.folder / "candidates"), Path(job.input.terrain)
     network, plan = read_network(job.folder / "network"), read_plan(job.folder)
     flags = json.loads((job.folder / "checks.json").read_text(encoding="utf-8"))["flags"]
-    write_layers(job.settings, forest, candidates, network, plan, job.folder / "plan.gpkg", flags)
+    relief = Relief.read(terrain) if terrain else None
+    cells = Scenario(job.folder.name, job.folder).cells
+    write_layers(
+        job.settings, forest, candidates, network, plan, job.folder / "plan.gpkg", flags, relief, cells
+    )
     write_print_map(job.folder, terrain)
     if forest:
         write_gps(job.folder)

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from skidway.inputs import load_forest, read_network, scale_volumes, write_network
-from skidway.model import Network, Plan, SolveOptions
+from skidway.model import Network, Plan, Progress, SolveOptions
 from skidway.solve import solve
 from skidway.store import write_plan
 from skidway.workflow.job import Job, run
@@ -21,20 +21,26 @@ def main(job: Job) -> None:
 
 
 def plan_on_terrain(job: Job, options: SolveOptions) -> tuple[Network, Plan]:
+    from skidway.audit.access.files import remove_measure, write_measure
     from skidway.network import load_candidates, write_candidates
     from skidway.planning.rounds import plan_forest
     from skidway.terrain import load_terrain
+    from skidway.workflow.measuring import plan_and_measure
 
-    forest = scale_volumes(load_forest(Path(job.input.forest)), job.settings.stands)
-    candidates, network, plan = plan_forest(
-        job.settings,
-        forest,
-        load_terrain(Path(job.input.terrain)),
-        load_candidates(Path(job.input.candidates).parent),
-        options,
-        lambda state: job.say(in_words(state)),
-        job.folder / "model.mps",
-    )
+    settings, terrain = job.settings, load_terrain(Path(job.input.terrain))
+    forest = scale_volumes(load_forest(Path(job.input.forest)), settings.stands)
+    given = settings, forest, terrain, load_candidates(Path(job.input.candidates).parent), options
+
+    def progress(state: Progress) -> None:
+        job.say(in_words(state))
+
+    if settings.systems:
+        job.say("finding where the machines can go")
+        candidates, network, plan, measure = plan_and_measure(*given, progress, job.folder / "model.mps")
+        write_measure(measure, forest.crs, list(settings.systems), job.folder)
+    else:
+        candidates, network, plan = plan_forest(*given, progress, job.folder / "model.mps")
+        remove_measure(job.folder)
     write_candidates(candidates, job.folder / "candidates")
     return network, plan
 

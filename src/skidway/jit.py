@@ -96,6 +96,11 @@ def kernel(function: Function) -> Function:
     return _cached(function)
 
 
+def helper(function: Function) -> Function:
+    """What only such kernels call."""
+    return cast(Function, register_jitable(no_cfunc_wrapper=True, error_model="numpy")(function))
+
+
 def lean_kernel(function: Function) -> Function:
     """A kernel that allocates nothing, and so need not count references to the arrays it passes on."""
     return _cached(function, _nrt=False)

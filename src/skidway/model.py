@@ -16,6 +16,7 @@ Status = Literal["optimal", "gap_reached", "time_limit"]
 
 INTERRUPTED = "interrupted by Ctrl-C"  # Stored plans hold these words.
 WARN_SKID_M = 1000
+CELL_M = 25.0  # side of the cells in which timber stands, where there are harvest systems
 
 # One-off costs of a way, and the heading of each in a plan's cost breakdown. `build_cost` has its mode's.
 EXTRA_FIXED_COSTS = {
@@ -33,6 +34,7 @@ NODE_DEFAULTS: dict[str, Any] = {
     "exit_cost_per_m3": 0.0,  # onward cost of timber that leaves here
     "landing_cost": 0.0,  # paid once if timber is loaded here, except at an exit
     "can_land": True,
+    "value_per_m3": np.nan,  # what leaving its timber standing would forgo; NaN if it must be harvested
 }
 WAY_DEFAULTS: dict[str, Any] = {
     "standard": "",
@@ -40,6 +42,33 @@ WAY_DEFAULTS: dict[str, Any] = {
     "must_build": False,  # its fixed costs are paid whether or not it carries timber
     **dict.fromkeys(FIXED_COSTS, 0.0),
 }
+
+NO_WAY = -1
+LEG_COLUMNS = {
+    "system": "int8",  # row of the systems
+    "tail": "int32",  # row of the nodes: a patch, or a node that the load has come to
+    "head": "int32",
+    "way": "int32",  # what must be built: 2 * row of the ways, plus 1 if it runs to > from; or NO_WAY
+    "effort_m": "float64",  # the distance, times any soil's cost factor
+    "distance_m": "float64",  # the mean of a patch's timber
+    "longest_m": "float64",  # from its farthest cell
+    "hauled": "float64",  # NaN, unless a truck is loaded beside the way: then the part that it has yet to go
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Harvest:
+    """The machines of a network whose timber lies in patches. docs/systems.md has the model.
+
+    systems: `system` (its name), `cost_per_m3`, `cost_per_m3_km` and `max_distance_m`.
+    legs: LEG_COLUMNS. A load leaves its patch by one leg, and goes on by legs of the same system. Between
+        nodes it is driven over the ground only after a leg along a way.
+    barred_turns: `into` and `onto`, numbered as a leg's `way`. No truck takes the one after the other.
+    """
+
+    systems: pd.DataFrame
+    legs: pd.DataFrame
+    barred_turns: pd.DataFrame
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +80,14 @@ class Network:
         `standard` (empty for spurs): `from`, `to`, `mode`, `length_m`, `carry_per_m3` (trucking or
         skidding from > to), `carry_back_per_m3` (to > from; NaN bars either direction), and the
         columns of WAY_DEFAULTS. Costs are for the whole way and never negative.
+    harvest: None in the paper's model. Otherwise its legs price all skidding, and spurs only their building.
 
     Absent optional columns are filled in, other columns are kept, and rows are numbered from 0.
     """
 
     nodes: pd.DataFrame
     ways: pd.DataFrame
+    harvest: Harvest | None = None
 
     def __post_init__(self) -> None:
         for name, defaults in (("nodes", NODE_DEFAULTS), ("ways", WAY_DEFAULTS)):
@@ -86,6 +117,14 @@ class Unreachable:
     node: str
     volume_m3: float
     reason: str
+
+
+@dataclass(frozen=True)
+class Left:
+    """Timber that could be brought out, but does not pay."""
+
+    node: str
+    volume_m3: float
 
 
 @dataclass(frozen=True)
@@ -131,7 +170,9 @@ class Plan:
     skids: `site`, `landing`, `volume_m3`, `distance_m`, `route` (JSON list of the nodes from site to
         landing); a row per route, so several for a site whose timber is split.
     costs: always road_construction, trucking, maintenance and skidding; where not zero also
-        spur_construction, landings, onward_haul and the headings of EXTRA_FIXED_COSTS.
+        spur_construction, landings, onward_haul, value_forgone and the headings of EXTRA_FIXED_COSTS.
+
+    With harvest systems, docs/outputs.md lists the further columns of `flows` and `skids`.
     """
 
     status: Status
@@ -151,6 +192,9 @@ class Plan:
     baseline_costs: dict[str, float] | None = None  # the usual least-cost-path method, priced alike
     history: tuple[Progress, ...] = ()
     certificate: Certificate | None = field(default=None, repr=False)
+    left: tuple[Left, ...] = ()
+    unavoidable_cost: float = 0.0  # what every plan pays; counted only with harvest systems
+    ground_cost: float | None = None  # with harvest systems on terrain: the plan priced cell by cell
     core_mip: CoreMip | None = None  # None unless SCIP ran on a core
     promise: Array | None = field(default=None, repr=False)  # by gate, for choosing that core; not stored
 
@@ -163,9 +207,14 @@ class Plan:
         return relative_gap(self.total_cost, self.lower_bound)
 
     @property
+    def design_gap(self) -> float:
+        """The gap as a part of the cost that a design can change. The search stops on this."""
+        return relative_gap(self.total_cost, self.lower_bound, self.unavoidable_cost)
+
+    @property
     def within_gap(self) -> bool:
         """Whether the gap that was asked for is proved, for the plan as it is delivered."""
-        return self.gap <= self.options.gap
+        return self.design_gap <= self.options.gap
 
     @property
     def interrupted(self) -> bool:
@@ -176,16 +225,25 @@ class Plan:
         return float(self.skids["volume_m3"].sum())
 
     @property
+    def left_m3(self) -> float:
+        return math.fsum(site.volume_m3 for site in self.left)
+
+    @property
     def delivers_nothing(self) -> bool:
-        """Though there is timber."""
-        return bool(self.unreachable) and self.skids.empty
+        """Because no timber can reach an exit, though there is some."""
+        return bool(self.unreachable) and self.skids.empty and not self.left
 
     @property
     def longest_skid_m(self) -> float:
-        return float(self.skids["distance_m"].to_numpy(float).max(initial=0.0))
+        return float(self.longest_skids_m.to_numpy(float).max(initial=0.0))
+
+    @property
+    def longest_skids_m(self) -> pd.Series:
+        """By row of `skids`: with harvest systems, from the patch's farthest cell."""
+        return self.skids["longest_m" if "longest_m" in self.skids else "distance_m"]
 
 
-def relative_gap(cost: float, bound: float) -> float:
+def relative_gap(cost: float, bound: float, unavoidable: float = 0.0) -> float:
     if math.isinf(cost):
         return 1.0
-    return max(0.0, cost - bound) / cost if cost > 0 else 0.0
+    return max(0.0, cost - bound) / (cost - min(unavoidable, bound)) if cost > max(0.0, bound) else 0.0

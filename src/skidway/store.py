@@ -11,11 +11,11 @@ import pandas as pd
 
 from skidway.errors import InputError
 from skidway.files import atomic
-from skidway.model import AsRouted, Certificate, CoreMip, Plan, Progress, SolveOptions, Unreachable
+from skidway.model import AsRouted, Certificate, CoreMip, Left, Plan, Progress, SolveOptions, Unreachable
 
 FORMAT = 1
 FILES = ("flows.csv", "skids.csv", "certificate.npz", "solver.log", "plan.json")
-_NUMBERS = {"volume_m3": float, "distance_m": float}
+_NUMBERS = ("volume_m3", "distance_m", "longest_m", "cost_per_m3", "times_paid")
 _ARRAYS = ("site", "gate", "toll", "capacity_price", "landing_price")
 
 
@@ -75,12 +75,16 @@ def write_plan(plan: Plan, folder: Path) -> None:
         "total_cost": plan.total_cost,
         "lower_bound": plan.lower_bound,
         "gap": plan.gap,
+        "unavoidable_cost": plan.unavoidable_cost,
+        "design_gap": plan.design_gap,
+        "ground_cost": plan.ground_cost,
         "within_gap": plan.within_gap,
         "bound_source": plan.bound_source,
         "core_mip": plan.core_mip and asdict(plan.core_mip),
         "costs": plan.costs,
-        "volume_m3": {"total": plan.total_m3, "delivered": plan.delivered_m3},
+        "volume_m3": {"total": plan.total_m3, "delivered": plan.delivered_m3, "left": plan.left_m3},
         "unreachable": [asdict(site) for site in plan.unreachable],
+        "left": [asdict(site) for site in plan.left],
         "longest_skid_m": plan.longest_skid_m,
         "repair_cost": plan.repair_cost,
         "merge_cost": plan.merge_cost,
@@ -95,7 +99,7 @@ def write_plan(plan: Plan, folder: Path) -> None:
 
 def _table(path: Path) -> pd.DataFrame:
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    for column in _NUMBERS.keys() & set(table):
+    for column in set(_NUMBERS) & set(table):
         table[column] = np.array([float(text) for text in table[column]], float)
     return table
 
@@ -140,6 +144,9 @@ def read_plan(folder: Path) -> Plan:
         options=SolveOptions(**_infinite(record["options"])),
         history=_history((folder / "solver.log").read_text(encoding="utf-8")),
         certificate=_certificate(folder / "certificate.npz"),
+        left=tuple(Left(**site) for site in record.get("left", ())),
+        unavoidable_cost=record.get("unavoidable_cost", 0.0),
+        ground_cost=record.get("ground_cost"),
         merge_cost=record.get("merge_cost"),
         core_mip=CoreMip(**record["core_mip"]) if record.get("core_mip") else None,
         as_routed=AsRouted(**record["as_routed"]) if record.get("as_routed") else None,

@@ -16,6 +16,12 @@ _PATH = click.Path(path_type=Path, readable=False)  # The library says better wh
 _cores = click.option(
     "--cores", type=click.IntRange(min=1), metavar="N", help="Cores to use.  [default: all]"
 )
+_scenario = click.option(
+    "--scenario", metavar="NAME", help="Whose prices and limits to use.  [default: the first]"
+)
+_forest = click.option(
+    "--forest", "forest_name", metavar="NAME", help="Which forest, if CONFIG plans several."
+)
 
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"], "show_default": True})
@@ -133,8 +139,8 @@ def solve(network: Path, out: Path, **options: Any) -> None:
 @click.option(
     "--out", type=_PATH, metavar="DIR", help="Where to write.  [default: evaluation, beside CONFIG]"
 )
-@click.option("--scenario", metavar="NAME", help="Whose prices and limits to use.  [default: the first]")
-@click.option("--forest", "forest_name", metavar="NAME", help="Which forest, if CONFIG plans several.")
+@_scenario
+@_forest
 @click.option("--layer", metavar="NAME", help="The layer of PROPOSAL, if it has several.")
 @click.option("--smooth", is_flag=True, help="Take the steps out of lines that were traced on a raster.")
 @click.option("--price-only", is_flag=True, help="Leave out the bound, and the routing that it needs.")
@@ -147,6 +153,23 @@ def evaluate(**options: Any) -> None:
     from skidway.cli.evaluation import evaluate_proposal
 
     evaluate_proposal(**options)
+
+
+@app.command()
+@click.argument("config", type=_PATH)
+@click.option("--roads", type=_PATH, metavar="LINES", help="A file of further roads, taken as built.")
+@click.option("--out", type=_PATH, metavar="DIR", help="Where to write.  [default: access, beside CONFIG]")
+@_scenario
+@_forest
+@click.option("--layer", metavar="NAME", help="The layer of LINES, if it has several.")
+def access(**options: Any) -> None:
+    """Map what today's roads reach: each cell's machine, distance and cost.
+
+    Nothing is optimised, and no trail is built.
+    """
+    from skidway.cli.access import map_access
+
+    map_access(**options)
 
 
 @app.command()

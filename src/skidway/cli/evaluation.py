@@ -7,23 +7,37 @@ from typing import Any
 
 import xarray as xr
 
+from skidway.audit.access.files import FILES as ACCESS_FILES
+from skidway.audit.access.files import write_measure
+from skidway.audit.access.yardstick import UNREACHABLE, Measure
 from skidway.audit.ground.checks import check_on_ground
 from skidway.audit.ground.gaps import gaps
-from skidway.audit.ground.plan_lines import Flag, idle_roads, plan_lines_of
+from skidway.audit.ground.plan_lines import Flag, idle_roads, plan_lines_of, site_names
 from skidway.audit.plan.checks import plan_warnings
+from skidway.cli.choosing import chosen_scenario, claim
 from skidway.cli.display import SolveDisplay, show_table
-from skidway.config.batch import load_batch
 from skidway.config.settings import Settings
 from skidway.errors import CheckError, InputError
-from skidway.files import refuse_if_open, write_json
-from skidway.inputs import Forest, read_forest
-from skidway.model import Plan
+from skidway.files import write_json
+from skidway.inputs import Forest, input_files, read_forest
+from skidway.model import Array, Plan
 from skidway.network import build_candidates, price
+from skidway.network.cells.going import Land
+from skidway.network.ground import Ground
+from skidway.network.patches.build import build_patches
 from skidway.planning.proposals.drawn_lines import with_proposal
-from skidway.planning.proposals.pricing import Comparison, Priced, compare, price_proposal
+from skidway.planning.proposals.pricing import (
+    Comparison,
+    Priced,
+    compare,
+    for_timber_of,
+    price_proposal,
+    pricing_options,
+)
 from skidway.report.exports.layers import write_layers
+from skidway.report.relief import Relief
 from skidway.terrain import build_terrain
-from skidway.text import listing
+from skidway.workflow.measuring import plan_and_measure
 
 FORMAT = 1
 RECORD, LAYERS = "evaluation.json", "evaluation.gpkg"
@@ -41,25 +55,17 @@ def evaluate_proposal(
     smooth: bool = False,
     price_only: bool = False,
 ) -> None:
-    batch = load_batch(config)
-    if forest_name in batch.failures:
-        raise batch.failures[forest_name]
-    if batch.is_region != (forest_name is not None):
-        cure = (
-            f"Choose with --forest: {listing(batch.forests)}." if batch.is_region else "Leave out --forest."
-        )
-        raise InputError(f"{config}: plans {'several forests' if batch.is_region else 'one forest'}. {cure}")
-    _, scenarios = _chosen(config, "forest", forest_name, batch.forests)
-    scenario, settings = _chosen(config, "scenario", scenario, scenarios)
+    scenario, settings = chosen_scenario(config, forest_name, scenario)
     if settings.inputs.network:
         raise InputError("A drawn proposal is priced on the ground: give a config with inputs.dem.")
     own = read_forest(settings)
     forest, terrain = with_proposal(settings, own, proposal, layer, smooth)
-    out = _claim(out or config.parent / "evaluation", proposal)
+    files = (RECORD, LAYERS, *(ACCESS_FILES if settings.systems else ()))
+    out = claim(out or config.parent / "evaluation", files, [proposal, *input_files(settings)])
 
     with SolveDisplay() as display:
         display.notes += forest.notes
-        priced, comparison = _solved(settings, own, forest, terrain, cores, price_only, display)
+        priced, measure, comparison = _solved(settings, own, forest, terrain, cores, price_only, display)
     found = check_on_ground(settings, forest, priced.candidates, priced.network, priced.plan)
     if found.faults:
         raise CheckError("\n".join(["The priced proposal fails its checks:", *map(str, found.faults)]))
@@ -67,10 +73,11 @@ def evaluate_proposal(
     flags += idle_roads(plan_lines_of(settings, priced.candidates, priced.network, priced.plan))
     # Spurs are the solver's, not the planner's, and are left unmerged in both plans alike.
     flags += [flag for flag in found.flags if flag.kind != "unmerged spurs"]
-    record = _record(settings, forest, priced.plan, comparison, flags) | {"scenario": scenario}
-    write_layers(
-        settings, forest, priced.candidates, priced.network, priced.plan, out / LAYERS, record["flags"]
-    )
+    record = _record(settings, forest, priced, comparison, flags) | {"scenario": scenario}
+    shown = record["flags"], Relief.of(terrain), measure.cells if measure else None
+    write_layers(settings, forest, priced.candidates, priced.network, priced.plan, out / LAYERS, *shown)
+    if measure:
+        write_measure(measure, forest.crs, list(settings.machines), out)
     write_json(out / RECORD, record)
     _show_costs(priced.plan, comparison)
     _show_flags(flags)
@@ -87,7 +94,7 @@ def _solved(
     cores: int | None,
     price_only: bool,
     display: SolveDisplay,
-) -> tuple[Priced, Comparison | None]:
+) -> tuple[Priced, Measure | None, Comparison | None]:
     """`forest` holds the proposal, and `own` does not. The two solves share the time limit."""
 
     def routing(done: int, total: int) -> None:
@@ -97,51 +104,54 @@ def _solved(
     candidates = build_candidates(settings, forest, terrain, cores, routing, new_roads=False)
     display.notes += candidates.notes
     share = replace(options, time_limit_s=options.time_limit_s / (1 if price_only else 2))
-    priced = price_proposal(settings, forest, candidates, share, display.update)
+    share, measure = pricing_options(share), None
+    if settings.systems:
+        done = plan_and_measure(settings, forest, terrain, candidates, share, display.update)
+        priced, measure = Priced(done.candidates, done.network, done.plan), done.measure
+    else:
+        priced = price_proposal(settings, forest, candidates, share, display.update)
     if price_only or priced.plan.interrupted:
-        return priced, None
+        return priced, measure, None
     terrain = terrain if own.area.equals(forest.area) else build_terrain(settings, own)
-    network = price(settings, own, build_candidates(settings, own, terrain, cores, routing))
+    candidates = build_candidates(settings, own, terrain, cores, routing)
     rest = replace(options, time_limit_s=max(options.time_limit_s - priced.plan.seconds, 1e-3))
-    return priced, compare(priced, network, own.must_build, rest, display.update)
+    if measure:
+        land = Land(Ground(settings, own, terrain), own)
+        network = build_patches(settings, own, land, candidates, cores, _reached(land, measure)).priced(
+            settings, own
+        )
+    else:
+        network = for_timber_of(priced, price(settings, own, candidates))
+    return priced, measure, compare(priced, network, own.must_build, rest, display.update)
 
 
-def _chosen(config: Path, what: str, name: str | None, choices: dict[str, Any]) -> tuple[str, Any]:
-    name = next(iter(choices)) if name is None else name
-    if name not in choices:
-        raise InputError(f"{config}: has no {what} {name}. Choose with --{what}: {listing(choices)}.")
-    return name, choices[name]
-
-
-def _claim(out: Path, proposal: Path) -> Path:
-    if (out / LAYERS).resolve() == proposal.resolve():
-        raise InputError(f"{proposal}: would be replaced by the result. Choose another folder with --out.")
-    refuse_if_open([out / LAYERS])
-    try:
-        out.mkdir(parents=True, exist_ok=True)
-    except (FileExistsError, NotADirectoryError, PermissionError) as error:
-        raise InputError(
-            f"{out}: cannot be a folder ({error.strerror}). Choose another with --out."
-        ) from None
-    return out
+def _reached(land: Land, measure: Measure) -> Array:
+    """The cells whose timber the proposal can bring out."""
+    cells = measure.cells[measure.cells["fate"] != UNREACHABLE]
+    return land.grid.cells_at(cells[["x", "y"]].to_numpy())
 
 
 def _record(
-    settings: Settings, forest: Forest, plan: Plan, comparison: Comparison | None, flags: list[Flag]
+    settings: Settings, forest: Forest, priced: Priced, comparison: Comparison | None, flags: list[Flag]
 ) -> dict[str, Any]:
+    plan = priced.plan
     record = {
         "format": FORMAT,
         "total_cost": plan.total_cost,
+        "ground_cost": plan.ground_cost,
         "costs": plan.costs,
         **dict.fromkeys(("lower_bound", "above_bound", "best_found")),
-        "volume_m3": {"total": plan.total_m3, "delivered": plan.delivered_m3},
+        "volume_m3": {"total": plan.total_m3, "delivered": plan.delivered_m3, "left": plan.left_m3},
         "unreachable": [asdict(site) for site in plan.unreachable],
         "longest_skid_m": plan.longest_skid_m,
         "flag_counts": Counter(flag.kind for flag in flags),
         "flags": [asdict(flag) for flag in flags],
         "crs": forest.crs.to_string(),
     }
-    warnings = [*forest.warnings, *plan_warnings(plan, settings.spur.warn_skid_m)]
+    warnings = [
+        *forest.warnings,
+        *plan_warnings(plan, settings.spur.warn_skid_m, site_names(priced.candidates)),
+    ]
     if comparison:
         record["lower_bound"] = comparison.lower_bound
         record["above_bound"] = plan.total_cost - comparison.lower_bound
@@ -156,6 +166,8 @@ def _show_costs(plan: Plan, comparison: Comparison | None) -> None:
     rows = [(name.replace("_", " "), [one.costs.get(name, 0) for one in plans.values()]) for name in headings]
     rows.append(("total cost", [one.total_cost for one in plans.values()]))
     show_table([("", *plans), *((name, *(f"{cost:,.0f}" for cost in costs)) for name, costs in rows)])
+    if plan.ground_cost is not None:
+        print(f"Measured from the stump, the proposal costs {plan.ground_cost:,.0f}.")
     if plan.delivers_nothing:
         return print(f"The proposal delivers none of the {plan.total_m3:,.0f} m3.")
     print(f"The proposal delivers {plan.delivered_m3:,.0f} of {plan.total_m3:,.0f} m3.")

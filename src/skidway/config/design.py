@@ -1,11 +1,12 @@
 """Config sections for the geometry and prices of roads and spurs."""
 
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal, Self
 
-from pydantic import Field, NonNegativeFloat, ValidationInfo, field_validator
+from pydantic import Field, NonNegativeFloat, ValidationInfo, field_validator, model_validator
 
 from skidway.config.section import Section
+from skidway.config.systems import WITH_SYSTEMS, System, with_defaults
 from skidway.model import WARN_SKID_M
 from skidway.modes import (
     MODES,
@@ -85,20 +86,20 @@ class Spur(Section):
     warn_skid_m: float = Field(WARN_SKID_M, gt=0)
     """Skids longer than this are flagged."""
     skid_cost_per_m3_km: float = Field(5, ge=0)
-    """Skidding on the level."""
+    """Skidding on the level. With `systems`, each has its own price and this is not used."""
     climb_factor: float = Field(8, ge=0)
-    """A metre climbed by a loaded skidder costs as much as this many metres on the level."""
+    """A metre climbed by a loaded skidder costs as much as this many on the level. Not for `systems`."""
     cost_per_km: float = Field(0, ge=0)
-    """Construction other than earthwork. The paper's model has none."""
+    """Construction other than earthwork. The paper's model has none; with `systems` the default is 2,000."""
     earthwork_cost_per_m3: float = Field(0, ge=0)
-    """Price of moving earth for a spur."""
+    """Price of moving earth for a spur. With `systems` the default is 3."""
 
 
 class Landing(Section):
     cost: float = Field(0, ge=0)
-    """Price of each place where timber is loaded onto trucks, other than an exit."""
+    """Price of each place where timber is loaded onto trucks, other than an exit. With `systems`, 500."""
     max_slope_pct: float | None = Field(None, ge=0)
-    """Steepest ground for a landing. By default 30 if landings have a cost, and otherwise no limit."""
+    """Steepest ground for a landing. By default 100 with `systems`; without, 30 if landings have a cost."""
 
     @property
     def slope_limit_pct(self) -> float:
@@ -123,7 +124,7 @@ class Water(Section):
     bridge_cost: float = Field(20_000, ge=0)
     """Price of a bridge."""
     ford_cost: float = Field(0, ge=0)
-    """Price of taking a spur across a stream."""
+    """Price of taking a spur across a stream. With `systems` the default is 400."""
 
     @property
     def longest_stay_m(self) -> float:
@@ -139,7 +140,7 @@ class Zone(Section):
     allow_roads: bool = True
     """Whether new roads may enter."""
     allow_spurs: bool = True
-    """Whether spurs may enter."""
+    """Whether spurs may enter, and machines drive. Timber may still be winched out."""
     avoid: bool = True
     """Route links around the zone where the detour is short. Turn off for zones that are not dearer."""
 
@@ -186,6 +187,8 @@ class Limits:
 class Design(Section):
     """The settings that shape and price the candidate network."""
 
+    systems: dict[str, System] | None = Field(default_factory=dict)
+    """The machines that bring timber to the truck. Without any, or with `null`, the model is the paper's."""
     grid: Grid = Grid()
     road: Road = Road()
     standards: dict[str, Road] = Field(default_factory=dict)
@@ -206,6 +209,29 @@ class Design(Section):
         return {
             name: road.model_copy(update=own.model_dump(exclude_unset=True))
             for name, own in standards.items()
+        }
+
+    @field_validator("systems", mode="before")
+    @classmethod
+    def _named_machines(cls, systems: Any) -> Any:
+        if isinstance(systems, dict) and "" in systems:
+            raise ValueError("give every system a name")
+        return {} if systems is None else systems
+
+    @model_validator(mode="after")
+    def _trails_and_landings_have_a_price(self) -> Self:
+        for name, defaults in WITH_SYSTEMS.items() if self.systems else ():
+            vars(self)[name] = getattr(self, name).model_copy()
+            with_defaults(getattr(self, name), defaults)
+        return self
+
+    @property
+    def machines(self) -> dict[str, System]:
+        """The systems in their order, each held to `spur.max_skid_m` too."""
+        most_m = float("inf") if self.spur.max_skid_m is None else self.spur.max_skid_m
+        return {
+            name: system.model_copy(update={"max_distance_m": min(most_m, system.max_distance_m)})
+            for name, system in (self.systems or {}).items()
         }
 
     def standards_of(self, mode: str) -> list[str]:

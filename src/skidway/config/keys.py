@@ -65,6 +65,7 @@ def prepare(
                 if isinstance(item, Mapping | None)
                 else item
                 for name, item in value.items()
+                if item is not None or key != "systems"  # A scenario does without this machine.
             }
         elif section and isinstance(value, Mapping):
             values[key] = prepare(section, value, here, faults)

@@ -131,6 +131,8 @@ def _missing(values: dict[str, Any]) -> Iterator[Fault]:
         else set()
         for section in map(values.get, ("inputs", "stands", "existing_roads"))
     )
+    if values.get("systems"):
+        yield from _not_with_systems(values)
     if "network" in inputs:
         for key in sorted(inputs & set(Inputs.model_fields) - {"network", "margin_m"}):
             yield ("inputs", key), "cannot be used with inputs.network, which replaces all inputs. Keep one"
@@ -143,12 +145,25 @@ def _missing(values: dict[str, Any]) -> Iterator[Fault]:
     # A scenario that sets the layer to null has dropped it on purpose.
     if roads and inputs and "existing_roads" not in values["inputs"]:
         yield ("existing_roads",), "describes a layer that is not given. Add inputs.existing_roads"
-    if not stands & set(VOLUME_KEYS):
-        yield ("stands",), f"has no volume. Set one of {', '.join(VOLUME_KEYS)}"
+    if "volume_raster" in inputs and (others := sorted(stands & set(VOLUME_KEYS) | inputs & {"volumes"})):
+        yield ("inputs", "volume_raster"), f"gives the volumes, and so does {others[0]}. Keep one"
+    elif "volume_raster" not in inputs and not stands & set(VOLUME_KEYS):
+        yield ("stands",), f"has no volume. Set one of {', '.join(VOLUME_KEYS)}; or give inputs.volume_raster"
     if "volumes" in inputs and "id_column" not in stands:
         yield ("stands", "id_column"), "is missing. Name the column that joins stands to inputs.volumes"
     if "volumes" in inputs and stands & {"volume_per_ha", "volume_per_acre"}:
         yield ("inputs", "volumes"), "would go unused. Name its column, with stands.volume_column say"
+
+
+def _not_with_systems(values: dict[str, Any]) -> Iterator[Fault]:
+    cure = "Leave it out, or set `systems: null` for the paper's model"
+    for section, key, allowed in (
+        ("inputs", "network", (None,)),
+        ("spur", "capacity_m3", (None,)),
+        ("solver", "formulation", (None, "strong")),
+    ):
+        if isinstance(given := values.get(section), dict) and given.get(key) not in allowed:
+            yield (section, key), f"cannot be used with `systems`. {cure}"
 
 
 def sets(overrides: Any, key: Trail) -> bool:

@@ -13,7 +13,8 @@ from pydantic.fields import FieldInfo
 from skidway.config.keys import is_named, parts, section_of
 from skidway.config.loader import MAX_SCENARIOS
 from skidway.config.settings import Settings
-from skidway.config.sources import Dem, MustBuild, Soils, Source
+from skidway.config.sources import Dem, MustBuild, Soils, Source, VolumeRaster
+from skidway.config.systems import WITH_SYSTEMS
 
 _FIRST = ("inputs", "stands", "exits", "existing_roads")
 _STARTER = """\
@@ -28,6 +29,12 @@ inputs:
   exits: exits.gpkg  # Points where timber leaves the forest.
   # To choose a layer or state a CRS: stands: {path: forest.gpkg, layer: stands, crs: "EPSG:26917"}
 """
+_STARTER_SYSTEMS = """
+# Your machines, by name. Without this section the model is the paper's, with free skid trails.
+systems:
+  forwarder: {kind: forwarder}
+  skidder:
+    kind: skidder"""
 _STARTER_END = """
 # Each scenario overrides any of the settings above.
 scenarios:
@@ -60,7 +67,7 @@ scenarios:
 - Keys carry their units. Unknown and repeated keys are errors.
 - A `_pct` value between 0 and 1 is queried, since 0.1 usually means 10%. Write `0.5%` to insist.
 - `scenarios` maps up to {MAX_SCENARIOS:,} names to overrides of any key below. The default is one, `base`.
-  Sections merge key by key and lists are replaced. `null` unsets an optional key. A scenario's volume
+  Sections merge key by key and lists are replaced. `null` unsets an optional key, or drops a system. A scenario's volume
   setting replaces the base's, and a new `path` drops the old file's options. Names become folder names.
 - `forests`, `matrix` and `monte_carlo` expand a config into a batch: see [the workflow](workflow.md).
 """
@@ -87,6 +94,7 @@ def reference() -> str:
 
 def _file_options() -> Iterator[str]:
     yield _table("Options of `inputs.dem`", "In place of a path, give a mapping of these.", Dem.model_fields)
+    yield _table("Options of `inputs.volume_raster`", "Likewise.", VolumeRaster.model_fields)
     own = {"zone_column": Soils.model_fields, "standard_column": MustBuild.model_fields}
     note = "Likewise. `zone_column` is for `inputs.soils`, and `standard_column` for `inputs.must_build`."
     yield _table(
@@ -101,6 +109,8 @@ def starter_config() -> str:
         section = section_of(field.annotation)
         if section is None:
             lines += ["", f"# {name}: {_default(field)}  # {_sentence(field)}"]
+        elif name == "systems":
+            lines += [_STARTER_SYSTEMS, *(f"  {line}" for line in list(_starter_lines(name, section))[1:])]
         elif is_named(field.annotation):
             key, first = next(iter(section.model_fields.items()))
             lines += ["", f"# {_sentence(field)}", f"# {name}: {{NAME: {{{key}: {_default(first)}}}}}"]
@@ -115,7 +125,8 @@ def _starter_lines(name: str, section: type[BaseModel]) -> Iterator[str]:
         if (name, key) == ("stands", "volume_column"):
             yield f"  volume_column: volume_m3  # {_sentence(field)} Or use one of the next four."
         elif name != "inputs" or key not in ("dem", "stands", "exits"):
-            yield f"  # {key}: {_default(field)}  # {_sentence(field)}"
+            default = f"{usual:g}" if (usual := WITH_SYSTEMS.get(name, {}).get(key)) else _default(field)
+            yield f"  # {key}: {default}  # {_sentence(field)}"
 
 
 def _ordered_fields() -> dict[str, FieldInfo]:

@@ -129,6 +129,19 @@ class MustBuild(Source):
     """Column that names each line's road standard, if not `standard`."""
 
 
+class VolumeRaster(_File):
+    path: Location
+    """The raster."""
+    per: Literal["ha", "acre", "cell"] = "ha"
+    """The area that each value is for. The unit of volume is `stands.volume_unit`."""
+    crs: Crs | None = None
+    """Coordinate system, such as `EPSG:26917`, if the file states none or a wrong one."""
+    band: int | None = Field(default=None, ge=1)
+    """The band with the volumes, counted from 1, if there are several."""
+    nodata: float | None = None
+    """A further value that means no data."""
+
+
 class Inputs(Section):
     dem: Dem | None = None
     """Elevation raster; or its tiles, as a list, folder, zip or wildcard."""
@@ -136,6 +149,8 @@ class Inputs(Section):
     """Stand polygons, or harvest sites as points."""
     volumes: Source | None = None
     """A table of volumes, joined to the stands by id."""
+    volume_raster: VolumeRaster | None = None
+    """A raster of standing volume per hectare, as from lidar, in place of any volume setting."""
     exits: Source | None = None
     """Points where timber leaves the forest."""
     existing_roads: Source | None = None
@@ -173,6 +188,10 @@ class Stands(Section):
     """Unit of those volumes: cubic metres, or one, a hundred or a thousand cubic feet."""
     volumes_id_column: Text | None = None
     """Column of `inputs.volumes` that names the stand, if it differs from `id_column`."""
+    value_per_m3: float | None = Field(default=None, ge=0)
+    """What timber is worth at the exit, net of felling. Timber that costs more to bring out is left."""
+    value_column: Text | None = None
+    """Column with each stand's value per m3. Where it is empty, `value_per_m3` holds, if that is set."""
     volume_factor: float = Field(default=1, ge=0)
     """Multiplies every volume: 0.3 for a thinning that takes 30%, say."""
     volume_cv: float = Field(default=0, ge=0, le=2)

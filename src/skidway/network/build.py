@@ -87,6 +87,25 @@ def build_candidates(
     )
 
 
+def given_candidates(settings: Settings, forest: Forest, ground: Ground) -> Candidates:
+    """The existing roads, the lines that must be built and the exits alone. Nothing is routed."""
+    roads = given_roads(settings, forest, ground, *np.zeros((2, 0, 2)))
+    exits, notes = place_exits(Placer(ground), roads.other_exits)
+    no_sites, no_shares = exits[:0], pd.DataFrame(columns=["node", "stand", "share", "area_ha"])
+    nodes, shares = combine(ground, forest, [roads.nodes, exits], no_sites, no_shares)
+    names = nodes["node"].to_numpy()
+    parts = [
+        _measure_given(ground, names, alike) for _, alike in roads.pieces.groupby(["status", "standard"])
+    ]
+    links, crossings = stack(
+        [_measure_routed(ground, names, [], ROAD, settings.standards_of(ROAD)[0]), *parts]
+    )
+    points = gpd.GeoDataFrame(
+        nodes[NODE_COLUMNS], geometry=gpd.points_from_xy(nodes["x"], nodes["y"], crs=forest.crs)
+    )
+    return Candidates(points, links, crossings, ground.streams, shares, (*roads.notes, *notes))
+
+
 def stack(parts: list[Measured]) -> Measured:
     """Several tables of links as one, with their crossings renumbered to match."""
     starts = np.cumsum([0, *(len(links) for links, _ in parts[:-1])])

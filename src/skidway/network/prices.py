@@ -25,6 +25,15 @@ def price(settings: Settings, forest: Forest, candidates: Candidates) -> Network
     return Network(_nodes(settings, forest, candidates), ways)
 
 
+def price_systems(settings: Settings) -> pd.DataFrame:
+    worth = harvests_worth(settings.economics)
+    rows = [
+        (name, worth * machine.cost_per_m3, worth * machine.cost_per_m3_km, float(machine.max_distance_m))
+        for name, machine in settings.machines.items()
+    ]
+    return pd.DataFrame(rows, columns=["system", "cost_per_m3", "cost_per_m3_km", "max_distance_m"])
+
+
 def harvests_worth(economics: Economics) -> float:
     """Present value of paying 1 at each entry, the first of them now."""
     years = economics.cycle_years * np.arange(economics.entries)
@@ -50,6 +59,8 @@ def _costs(settings: Settings, mode: str, standard: str, links: pd.DataFrame) ->
     }
     if isinstance(way, Road):
         return costs | _truck_costs(settings, way, links)
+    if settings.systems:  # Each machine's legs pay for driving.
+        return costs
     # Soil slows a skidder, which works on the ground itself.
     return costs | _carrying(links, way.skid_cost_per_m3_km * (1 + dearer - cheaper), way.climb_factor)
 
@@ -91,13 +102,20 @@ def _by_class(prices: float | dict[str, float], classes: pd.Series) -> pd.Series
 def _nodes(settings: Settings, forest: Forest, candidates: Candidates) -> pd.DataFrame:
     nodes, shares = candidates.nodes, candidates.shares
     volumes = shares["share"] * shares["stand"].map(forest.stands.set_index("stand")["volume_m3"])
+    values = pd.Series(forest.values_per_m3(settings.stands), forest.stands["stand"])
+    worth = (volumes * shares["stand"].map(values)).where(volumes > 0, 0.0)
+    # A site must be harvested if any of its timber must be.
+    worth = worth.groupby(shares["node"]).sum().mask(worth.isna().groupby(shares["node"]).any())
+    volumes = volumes.groupby(shares["node"]).sum()
     named = nodes["exit_name"].map(forest.exits.set_index("name")["cost_per_m3"]).astype(float)
     public = nodes["road_class"][nodes["is_exit"] & named.isna()]
     onward = named.fillna(_by_class(settings.existing_roads.exit_cost_per_m3, public))
     return pd.DataFrame(
         {
             "node": nodes["node"],
-            "volume_m3": nodes["node"].map(volumes.groupby(shares["node"]).sum()).fillna(0.0),
+            "volume_m3": nodes["node"].map(volumes).fillna(0.0),
+            "value_per_m3": nodes["node"].map(worth / volumes).astype(float)
+            * harvests_worth(settings.economics),
             "is_exit": nodes["is_exit"],
             "x": nodes.geometry.x,
             "y": nodes.geometry.y,

@@ -261,7 +261,7 @@ class _Rounds:
 
 
 def _is_better(plan: Plan, than: Plan) -> bool:
-    more_m3 = round(plan.delivered_m3 - than.delivered_m3, 3)
+    more_m3 = round(plan.delivered_m3 + plan.left_m3 - than.delivered_m3 - than.left_m3, 3)
     return more_m3 > 0 or (more_m3 == 0 and relative_gap(than.total_cost, plan.total_cost) > PROVED)
 
 
@@ -279,6 +279,7 @@ def _against(merged: Plan, found: Plan) -> Plan:
         costs=merged.costs,
         flows=merged.flows,
         skids=merged.skids,
+        left=merged.left,
         lower_bound=checked_bound(cost, found.lower_bound),
         merge_cost=max(0.0, round(cost - found.total_cost, 6)),
     )

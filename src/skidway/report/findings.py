@@ -2,13 +2,13 @@
 
 import math
 from collections import Counter
-from dataclasses import replace
 from typing import Any
 
-from skidway.audit.plan.checks import plan_warnings
+from skidway.audit.plan.checks import LEFT, LONG_SKIDS, STOPPED, UNREACHABLE
 from skidway.model import relative_gap
 from skidway.report.scenario import Scenario
 from skidway.report.text import count, gap_pct, money, number, volume
+from skidway.text import listing, plural
 
 
 def headline(row: dict[str, Any]) -> str:
@@ -23,13 +23,15 @@ def headline(row: dict[str, Any]) -> str:
     ]
     if _delivers_nothing(row):
         return "No timber can reach an exit."
+    if row["left_m3"] and not row["delivered_m3"]:
+        return "No timber is worth bringing out."
     work = " and ".join(works).capitalize() or "Build no new road"
     harvests = f" in each of {row['entries']} harvests" if row["entries"] > 1 else ""
     return f"{work} to bring out {volume(row['delivered_m3'])} of timber{harvests}."
 
 
 def _delivers_nothing(row: dict[str, Any]) -> bool:
-    return bool(row["unreachable_m3"]) and not row["delivered_m3"]
+    return bool(row["unreachable_m3"]) and not row["delivered_m3"] and not row["left_m3"]
 
 
 def proof(row: dict[str, Any]) -> str:
@@ -40,7 +42,10 @@ def proof(row: dict[str, Any]) -> str:
         plans += ", for the timber delivered,"
     if row["status"] == "optimal" and row["gap"] < 1e-6:  # Merging links may have added to its cost.
         return f"{plans} can be cheaper: this one is proved optimal."
-    return f"{plans} can be more than {gap_pct(row['gap'])}% cheaper."
+    said = f"{plans} can be more than {gap_pct(row['gap'])}% cheaper"
+    if row["design_gap"] > row["gap"]:
+        said += f", which is {gap_pct(row['design_gap'])}% of the costs that a design can change"
+    return f"{said}."
 
 
 def drivable(scenario: Scenario) -> str:
@@ -82,9 +87,15 @@ def warnings(scenario: Scenario) -> list[str]:
         for site in plan.unreachable:
             by_reason[site.reason] += math.ceil(site.volume_m3)
         found.append(
-            f"{volume(lost_m3)} at {count(len(plan.unreachable), 'site')} ({lost_m3 / plan.total_m3:.1%} "
+            f"{volume(lost_m3)} {_where(scenario, 'unreachable_m3', len(plan.unreachable))} ({lost_m3 / plan.total_m3:.1%} "
             "of the timber) cannot reach an exit. It is left out of the plan and its costs. "
             f"{'The cause' if len(by_reason) == 1 else 'The main cause'}: {by_reason.most_common(1)[0][0]}."
+        )
+    if plan.left:
+        found.append(
+            f"{volume(plan.left_m3)} {_where(scenario, 'left_m3', len(plan.left))} ({plan.left_m3 / plan.total_m3:.1%} of the"
+            " timber) could be reached, but does not pay and is left standing. Its value,"
+            f" {money(plan.costs.get('value_forgone', 0.0), scenario.currency)}, counts in the total cost."
         )
     if long_skids := int(sites["long_skid"].sum()):
         found.append(
@@ -102,5 +113,16 @@ def warnings(scenario: Scenario) -> list[str]:
             "The skid limit was kept by repairing the plan after the solve, which added "
             f"{money(plan.repair_cost, scenario.currency)}."
         )
-    reworded = plan_warnings(replace(plan, merge_cost=None, as_routed=None), warn_skid_m)
-    return found + [warning for warning in scenario.checks["warnings"] if warning not in reworded]
+    reworded = (UNREACHABLE, LEFT, LONG_SKIDS, STOPPED)
+    return found + [
+        text for text in scenario.checks["warnings"] if not any(words in text for words in reworded)
+    ]
+
+
+def _where(scenario: Scenario, column: str, sites: int) -> str:
+    """The stands with most of such timber; for network tables, the number of sites."""
+    if not scenario.on_terrain:
+        return f"at {count(sites, 'site')}"
+    stands = scenario.layer("stands").sort_values(column, ascending=False, kind="stable")
+    names = stands["stand"][stands[column] > 0].tolist()
+    return f"in stand{plural(len(names))} {listing(names, 3)}"

@@ -25,6 +25,12 @@ UNUSED_ROAD = "#8d8d8d"
 _NEW_ROADS = (MODES[ROAD].colour, "#f0a500", "#7a2e00", "#f5b8a0")  # by standard
 _OLD_ROADS = {"upgraded": ("Road to upgrade", "#b04fc8"), "existing": ("Existing road, used", "#2b2b2b")}
 
+# Tints for the cells of an access analysis: pale, so that lines and relief show through.
+SYSTEMS = ("#9fd08a", "#8fbfe8", "#f2d680", "#c9b0e0", "#9adbd3")
+COST_BANDS = ("#fffbd1", "#fee999", "#fecb6b", "#fba35a", "#ee7a5b", "#c9586f")
+LEFT, UNREACHABLE = ("Left: does not pay", "#8f8f8f"), ("Unreachable", "#a1005b")
+TINT_OPACITY = 0.6
+
 SERIES = ("#0072b2", "#d54e00", "#00785a", "#f0a500", INK)
 
 # From the roads that few scenarios build to those that all do: light to dark, so that grey prints read.
@@ -46,6 +52,7 @@ MARKS = {
     "ford": Mark("Ford", "diamond", "#bfe3fa", 5.5),
     "culvert": Mark("Culvert", "diamond", "#0072b2", 9),
     "bridge": Mark("Bridge", "square", "#0072b2", 10),
+    "left": Mark("Site left: does not pay", "cross", LEFT[1], 8),
     "unreachable": Mark("Unreachable site", "cross", "#a1005b", 9),
     "flag": Mark("Flagged by the checks", "triangle", "#f0a500", 11),
     "public_exit": Mark("Exit to a public road", "triangle", INK, 9),
@@ -66,6 +73,7 @@ COSTS = {
     "maintenance": ("Maintenance", "#3d3d3d"),
     "upkeep": ("Yearly upkeep", "#c4c4c4"),
     "onward_haul": ("Onward haul", "#2a3fb0"),
+    "value_forgone": ("Value of timber left", LEFT[1]),
 }
 COSTS |= {
     heading: (heading.replace("_", " ").capitalize(), mode.colour)

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import contourpy
 import netCDF4
@@ -13,6 +14,9 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 
 from skidway.model import Array
 from skidway.report import palette
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _MOST_PIXELS = 1800
 _MOST_CONTOURS = 30
@@ -32,6 +36,15 @@ class Relief:
         with netCDF4.Dataset(terrain) as stored:  # Every export job would pay for importing xarray.
             x, y, elevation = (np.ma.filled(stored[name][:], np.nan) for name in ("x", "y", "elevation_m"))
             source_cell_m = float(stored.source_cell_m)
+        return cls._on(x, y, elevation, source_cell_m)
+
+    @classmethod
+    def of(cls, terrain: "xr.Dataset") -> "Relief":
+        x, y, elevation = (terrain[name].to_numpy() for name in ("x", "y", "elevation_m"))
+        return cls._on(x, y, elevation, float(terrain.attrs["source_cell_m"]))
+
+    @classmethod
+    def _on(cls, x: Array, y: Array, elevation: Array, source_cell_m: float) -> "Relief":
         cell_m = float(x[1] - x[0])
         return cls(elevation, x[0] - cell_m / 2, y[0] + cell_m / 2, cell_m, source_cell_m)
 

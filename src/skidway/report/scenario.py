@@ -19,6 +19,7 @@ from skidway.modes import (
     modes_in,
 )
 from skidway.report import palette
+from skidway.report.access import AccessView
 from skidway.store import read_plan
 
 _STRUCTURES = ("ford", "culvert", "bridge")
@@ -42,6 +43,19 @@ class Scenario:
     @cached_property
     def checks(self) -> dict[str, Any]:
         return dict(json.loads((self.folder / "checks.json").read_text(encoding="utf-8")))
+
+    @cached_property
+    def cells(self) -> pd.DataFrame | None:
+        """Of the access analysis, which only a plan with harvest systems has."""
+        path = self.folder / "cells.parquet"
+        return pd.read_parquet(path) if self.plan.ground_cost is not None else None
+
+    @cached_property
+    def access(self) -> AccessView | None:
+        if self.cells is None:
+            return None
+        systems = {name: system["max_distance_m"] for name, system in self.settings["systems"].items()}
+        return AccessView(self.cells, systems, self.currency)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -71,6 +85,8 @@ class Scenario:
     def release(self) -> None:
         """Free the layers, so that hundreds of scenarios fit in memory."""
         self._layers.clear()
+        for name in ("cells", "access"):
+            vars(self).pop(name, None)
 
     @property
     def on_terrain(self) -> bool:
@@ -111,8 +127,11 @@ class Scenario:
         exits = exits[~exits["public_road"] | exits["node"].isin(self.layer("roads")["to"])]
         # A site on a road is its own landing; unless landings are priced it needs no second mark.
         busy = ((landings["skidded_m3"] > 0) | (landings["cost"] > 0)) & ~landings["node"].isin(exits["node"])
+        if self.plan.ground_cost is not None:  # The cells show the timber.
+            sites, busy = sites[:0], busy & (landings["cost"] > 0)
         marks = {
-            "site": sites[sites["reachable"] & ~sites["long_skid"]],
+            "site": sites[sites["reachable"] & ~sites["long_skid"] & (sites["left_m3"] == 0)],
+            "left": sites[sites["left_m3"] > 0],
             "long_skid": sites[sites["long_skid"]],
             "landing": landings[busy],
             **{kind: crossings[crossings["structure"] == kind] for kind in _STRUCTURES if len(crossings)},

@@ -7,22 +7,22 @@ from pathlib import Path
 
 import numpy as np
 
+from skidway.errors import InputError
 from skidway.model import Array, Certificate, Network, Plan, Progress, SolveOptions, Unreachable, relative_gap
 from skidway.solve.clock import Clock
 from skidway.solve.endings import BY_CTRL_C, NOTHING_TO_DELIVER, Ending, out_of_time, proved
-from skidway.solve.final_mip import RESERVE, delivered_problem, run_final_mip
+from skidway.solve.final_mip import RESERVE, delivered_problem, problem_of, run_final_mip
 from skidway.solve.flows.assignment import complete
 from skidway.solve.flows.reach import stranded
-from skidway.solve.heuristics.baseline import best_chaining, plain_chaining
-from skidway.solve.methods import Answer, paper_method, strong_method
-from skidway.solve.problem import LEAVE, LOAD, Problem, build_problem
+from skidway.solve.harvest_problem import unavoidable_cost
+from skidway.solve.heuristics.baseline import best_chaining, first_plan
+from skidway.solve.methods import Answer, harvest_method, paper_method, strong_method
+from skidway.solve.problem import LOAD, NO_GATE, Problem
 from skidway.solve.results import (
     certificate,
     cost_breakdown,
-    flow_table,
-    gate_numbers,
+    outcome,
     renumbered,
-    skid_table,
 )
 from skidway.solve.strong_search import Start
 from skidway.solve.tolerances import PROVED, checked_bound
@@ -48,14 +48,18 @@ def solve(
     strong formulation can begin from the `tolls` of a like network, and go on until `enough(cost, bound)` in
     place of the gap. With a `mip_path`, SCIP has the last word on the plan, and its model is written there.
     """
+    if network.harvest and (options.formulation == "paper" or math.isfinite(options.spur_capacity_m3)):
+        raise InputError(
+            "This network has harvest systems, which have no spur capacity and no paper formulation. Leave those out."
+        )
     reserve = RESERVE if mip_path and options.formulation == "strong" else 0.0
     clock = Clock((1 - reserve) * options.time_limit_s, progress)
     with clock.catching_ctrl_c():
-        whole = build_problem(network, options)
+        whole = problem_of(network, options)
         reasons = stranded(whole, network.nodes["node"].to_numpy())
         problem = whole.with_sites(np.setdiff1d(np.arange(len(whole.site)), list(reasons)))
         baseline = best_chaining(problem, clock.stopped) if with_baseline else None
-        first = baseline or plain_chaining(problem, clock.stopped)[0]
+        first = baseline or first_plan(problem, clock.stopped)
         if start is not None:
             loads = problem.kind == LOAD
             if landings is not None:
@@ -65,6 +69,8 @@ def solve(
             answer = Answer(first, first.cost)
         elif options.formulation == "paper":
             answer = paper_method(problem, options, clock, first)
+        elif network.harvest:
+            answer = harvest_method(network, options, clock, Start(first))
         else:
             answer = strong_method(
                 options, clock, Start(first, renumbered(network, problem, tolls) if tolls else None, enough)
@@ -86,21 +92,20 @@ def solve(
 
 
 def _as_plan(network: Network, problem: Problem, options: SolveOptions, answer: Answer) -> Plan:
-    costs = cost_breakdown(network, answer.routes, options.road_factor)
-    bound = checked_bound(math.fsum(costs.values()), answer.bound)
+    found = outcome(network, answer.routes, options.road_factor)
+    bound = checked_bound(math.fsum(found["costs"].values()), answer.bound)
     proof = certificate(network, problem, answer.tree) if answer.tree else None
     by_tolls = proof is not None and relative_gap(bound, proof.bound) <= 2 * PROVED
     promise = None
     if answer.promise is not None:
-        promise, gated = np.zeros(2 * len(network.ways) + len(network.nodes)), problem.kind != LEAVE
-        promise[gate_numbers(network, problem)[gated]] = answer.promise[gated]
+        promise = np.zeros(2 * len(network.ways) + len(network.nodes) + 1)  # The last is for NO_GATE.
+        np.maximum.at(promise, problem.number, np.where(problem.number == NO_GATE, 0.0, answer.promise))
     return Plan(
         status="time_limit",
-        costs=costs,
+        **found,
         lower_bound=bound,
         total_m3=float(problem.volume_m3.sum()),
-        flows=flow_table(network, answer.routes),
-        skids=skid_table(network, answer.routes),
+        unavoidable_cost=unavoidable_cost(network, problem),
         unreachable=(),
         options=options,
         bound_source="certificate" if by_tolls else "mip" if len(problem.site) else "none",
@@ -114,9 +119,9 @@ def _unreachable(network: Network, whole: Problem, reasons: dict[int, str]) -> t
     known = network.nodes.get("unreachable_reason")
     return tuple(
         Unreachable(
-            str(network.nodes["node"].iloc[whole.site[site]]),
+            str(network.nodes["node"].iloc[whole.site_node[site]]),
             float(whole.volume_m3[site]),
-            (known is not None and known.iloc[whole.site[site]]) or reason,
+            (known is not None and known.iloc[whole.site_node[site]]) or reason,
         )
         for site, reason in reasons.items()
     )
@@ -131,7 +136,7 @@ def baseline_costs(network: Network, plan: Plan, stopped: Callable[[], bool]) ->
 def _ending(plan: Plan, answer: Answer, interrupted: bool, timed_out: bool) -> Ending:
     if plan.delivers_nothing:
         return NOTHING_TO_DELIVER
-    if ending := proved(plan.gap, plan.options):
+    if ending := proved(plan.design_gap, plan.options):
         return ending
     if answer.model_solved:
         reason = "the paper's model reached its gap, which repairing the plan then widened"

@@ -3,12 +3,11 @@
 from dataclasses import replace
 from pathlib import Path
 
-import numpy as np
-
-from skidway.model import CoreMip, Network, Plan
+from skidway.model import CoreMip, Network, Plan, SolveOptions
 from skidway.solve.clock import Clock
-from skidway.solve.problem import LEAVE, Problem, build_problem
-from skidway.solve.results import cost_breakdown, flow_table, gate_numbers, routes_of, skid_table
+from skidway.solve.harvest_problem import build_harvest_problem
+from skidway.solve.problem import Problem, build_problem
+from skidway.solve.results import outcome, routes_of
 from skidway.solve.tolerances import PROVED, checked_bound
 
 RESERVE = 0.05  # of the time limit, so that SCIP also runs when the search uses all of its own
@@ -18,10 +17,14 @@ It has every rule of the scenario, and holds the plan. Its optimum lies between 
 plan's cost, and is no bound for the whole network. What the core takes as built is in the constant."""
 
 
+def problem_of(network: Network, options: SolveOptions) -> Problem:
+    return build_harvest_problem(network, options) if network.harvest else build_problem(network, options)
+
+
 def delivered_problem(network: Network, plan: Plan) -> Problem:
-    whole = build_problem(network, plan.options)
+    whole = problem_of(network, plan.options)
     left_out = network.nodes["node"].isin([site.node for site in plan.unreachable]).to_numpy()
-    return whole.with_sites(~left_out[whole.site])
+    return whole.with_sites(~left_out[whole.site_node])
 
 
 def run_final_mip(network: Network, plan: Plan, clock: Clock, path: Path) -> Plan:
@@ -37,7 +40,7 @@ def run_final_mip(network: Network, plan: Plan, clock: Clock, path: Path) -> Pla
         about = "The paper's formulation, which has no skid limit." if len(problem.site) else "No timber."
         PaperModel(problem, plan.options.triggers).mip.write(path, about)
         return plan
-    promise = np.where(problem.kind == LEAVE, 0.0, plan.promise[gate_numbers(network, problem)])
+    promise = plan.promise[problem.number]
     core = Core(routes_of(network, problem, plan), promise)
     core.model.mip.write(path, _ABOUT_CORE)
     if clock.stopped():
@@ -46,12 +49,7 @@ def run_final_mip(network: Network, plan: Plan, clock: Clock, path: Path) -> Pla
     record = CoreMip(len(core.model.mip.names), 0.0, exhausted)
     if routes.cost >= plan.total_cost * (1 - PROVED):
         return replace(plan, core_mip=record)
-    better = replace(
-        plan,
-        costs=cost_breakdown(network, routes, plan.options.road_factor),
-        flows=flow_table(network, routes),
-        skids=skid_table(network, routes),
-    )
+    better = replace(plan, **outcome(network, routes, plan.options.road_factor))
     return replace(
         better,
         lower_bound=checked_bound(better.total_cost, plan.lower_bound),

@@ -1,14 +1,14 @@
-"""The two ways to solve a problem in which every site can be reached."""
+"""The ways to solve a problem in which every site can be reached."""
 
 import math
 from dataclasses import dataclass, replace
 
-from skidway.model import Array, SolveOptions
+from skidway.model import Array, Network, SolveOptions
 from skidway.solve.bound.branching import BranchTree
 from skidway.solve.clock import Clock
 from skidway.solve.flows.assignment import complete, route
 from skidway.solve.graph.routes import Routes
-from skidway.solve.heuristics.rounding import promise
+from skidway.solve.harvest_search import HarvestSearch
 from skidway.solve.problem import Problem
 from skidway.solve.strong_search import Start, StrongSearch
 from skidway.solve.thread_pool import ThreadPool
@@ -29,7 +29,14 @@ def strong_method(options: SolveOptions, clock: Clock, start: Start) -> Answer:
     with ThreadPool(options.threads) as pool:
         search = StrongSearch(options, clock, pool, start)
         search.run()
-    return Answer(search.best, search.bound, search.tree, promise(search.relaxation))
+    return Answer(search.best, search.bound, search.tree, search.promise(search.relaxation))
+
+
+def harvest_method(network: Network, options: SolveOptions, clock: Clock, start: Start) -> Answer:
+    with ThreadPool(options.threads) as pool:
+        search = HarvestSearch(network, options, clock, pool, start)
+        search.run()
+    return Answer(search.best, search.bound, search.tree, search.promise(search.relaxation))
 
 
 def paper_method(problem: Problem, options: SolveOptions, clock: Clock, fallback: Routes) -> Answer:

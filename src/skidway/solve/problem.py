@@ -1,12 +1,14 @@
 """A network as the two-layer graph that every part of the solver works on.
 
-Vertex i is node i under a skidder, vertex n + i the same node under a truck, and vertex 2n the mill.
-Arcs lead from the spur layer to the road layer and never back, so nothing is skidded after trucking.
+Vertices below n are under a machine, those from n on are under a truck, and vertex 2n is the mill. Arcs lead
+from the first layer to the second and never back, so nothing is skidded after trucking. In the paper's model
+vertices i and n + i are node i. A site that may be left standing starts at a further vertex, its stump.
 """
 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import zip_longest
 
 import numpy as np
 import pandas as pd
@@ -14,7 +16,10 @@ import pandas as pd
 from skidway.model import FIXED_COSTS, Array, Network, SolveOptions
 from skidway.modes import are_trucked, cost_factors
 
-SPUR, LOAD, ROAD, LEAVE = range(4)  # kinds of arc: a way of the skid layer, loading, one of the truck layer
+# Kinds of arc: leaving timber standing; felling it; a leg of a harvest system; a way of the skid layer;
+# loading; a way of the truck layer; and leaving the forest.
+FORGO, FELL, LEG, SPUR, LOAD, ROAD, LEAVE = range(-3, 4)
+NO_GATE = -1
 LENGTH_TOLERANCE_M = 1e-6
 
 
@@ -26,18 +31,32 @@ class Problem:
     tail: Array
     head: Array
     kind: Array
-    origin: Array  # 2 * way + direction; the node for LOAD and LEAVE arcs
+    origin: Array  # 2 * way + direction; the row of a LEG, or -1; the node for other arcs
+    number: Array  # of its gate in a certificate: each way's two directions, then the landings; or NO_GATE
     cost: Array  # per m3
     length_m: Array  # of spurs only
-    gate: Array  # the arc that holds this one's fixed cost: itself, unless two directions share it
+    gate: Array  # the arc that holds this one's fixed cost: itself, unless several share it
     fixed: Array  # by gate
     pair: Array  # the same number for a road and a spur that exclude each other; otherwise -1
     sunk_cost: float  # of what must be built in any case
-    site: Array  # nodes with timber
+    site: Array  # the vertices where timber starts
     volume_m3: Array
     max_skid_m: float
     capacity_m3: float
     has_whole_costs: bool  # so that the best plan costs a whole number, and a bound can be rounded up
+    node_of: Array  # by vertex of the first layer
+    first_stump: int  # vertex
+    # With harvest systems, whose legs share their gates with ways.
+    xy: Array | None = None  # by node
+    free_to_turn: Array | None = None  # by vertex: the one at the same place from which no turn is barred
+
+    @property
+    def has_systems(self) -> bool:
+        return self.xy is not None
+
+    @property
+    def site_node(self) -> Array:
+        return self.node_of[self.site]
 
     @property
     def mill(self) -> int:
@@ -62,9 +81,9 @@ class Problem:
 
     def arcs_of(self, ways: Array) -> Array:
         """Which arcs belong to the ways in a mask."""
-        on_way = (self.kind == SPUR) | (self.kind == ROAD)
+        on_way = (self.number != NO_GATE) & (self.kind != LOAD)
         found = np.zeros(len(self.tail), bool)
-        found[on_way] = np.asarray(ways, bool)[self.origin[on_way] // 2]
+        found[on_way] = np.asarray(ways, bool)[self.number[on_way] // 2]
         return found
 
 
@@ -74,8 +93,11 @@ def offsets(group: Array, count: int) -> Array:
 
 
 def build_problem(network: Network, options: SolveOptions) -> Problem:
+    """Of the paper's model."""
     nodes, ways = network.nodes, network.ways
-    n = len(nodes)
+    volume, value = nodes["volume_m3"].to_numpy(float), nodes["value_per_m3"].to_numpy(float)
+    valued = np.flatnonzero((volume > 0) & np.isfinite(value))
+    n, stumps = len(nodes) + len(valued), len(nodes) + np.arange(len(valued))
     names = pd.Index(nodes["node"])
     ends = np.column_stack([names.get_indexer(ways["from"]), names.get_indexer(ways["to"])])
     is_road = are_trucked(ways["mode"])
@@ -109,15 +131,20 @@ def build_problem(network: Network, options: SolveOptions) -> Problem:
     pair = np.where(exclusive & free_landing[start] & free_landing[end], pair, -1)
 
     loads, exits = np.flatnonzero(can_land), np.flatnonzero(is_exit)
-    tail = np.concatenate([start + layer, loads, exits + n])
+    # Timber that is left goes to the mill by way of a truck vertex that no road touches.
+    standing = np.full(min(1, len(valued)), n + len(nodes))
+    tail = np.concatenate([start + layer, loads, exits + n, stumps, stumps, standing])
     order = np.argsort(tail, kind="stable")
 
-    def column(dtype: type, on_ways: Array, on_loads: Array | float, on_exits: Array | float) -> Array:
-        parts = [on_ways, np.broadcast_to(on_loads, loads.shape), np.broadcast_to(on_exits, exits.shape)]
-        return np.concatenate(parts).astype(dtype)[order]
+    def column(dtype: type, *parts: Array | float) -> Array:
+        """From its values on ways, loads and exits, felling, forgoing and `standing`. The last given repeats."""
+        rows = way, loads, exits, valued, valued, standing
+        padded = [*parts, *parts[-1:] * (len(rows) - len(parts))]
+        filled = [np.broadcast_to(part, of.shape) for part, of in zip(padded, rows, strict=True)]
+        return np.concatenate(filled).astype(dtype)[order]
 
-    kind = column(np.int8, np.where(is_road[way], ROAD, SPUR), LOAD, LEAVE)
-    origin = column(np.int32, directed, loads, exits)
+    kind = column(np.int8, np.where(is_road[way], ROAD, SPUR), LOAD, LEAVE, FELL, FORGO, LEAVE)
+    origin = column(np.int32, directed, loads, exits, valued, valued, len(nodes))
     fixed = column(float, np.where(must_build, 0.0, way_fixed)[way], landing_cost[loads], 0.0)
     gate = np.arange(len(tail), dtype=np.int32)
     if math.isfinite(min(options.max_skid_m, options.spur_capacity_m3)):
@@ -127,23 +154,27 @@ def build_problem(network: Network, options: SolveOptions) -> Problem:
         gate[spurs] = spurs[first][same]
         fixed[gate != np.arange(len(gate))] = 0.0
 
-    volume = nodes["volume_m3"].to_numpy(float)
-    figures = np.concatenate([way_fixed, landing_cost, per_m3[np.isfinite(per_m3)], onward[exits], volume])
+    prices = [way_fixed, landing_cost, per_m3[np.isfinite(per_m3)], onward[exits], value[valued]]
+    figures, start_of = np.concatenate([*prices, volume]), np.arange(len(nodes))
+    start_of[valued] = stumps
     return Problem(
         node_count=n,
         tail=tail[order].astype(np.int32),
-        head=column(np.int32, end + layer, loads + n, 2 * n),
+        head=column(np.int32, end + layer, loads + n, 2 * n, valued, n + len(nodes), 2 * n),
         kind=kind,
         origin=origin,
-        cost=column(float, per_m3.ravel()[directed], 0.0, onward[exits]),
-        length_m=column(float, way_length[way], 0.0, 0.0),
+        number=column(np.int32, directed, 2 * len(ways) + loads, NO_GATE),
+        cost=column(float, per_m3.ravel()[directed], 0.0, onward[exits], 0.0, value[valued], 0.0),
+        length_m=column(float, way_length[way], 0.0),
         gate=gate,
         fixed=fixed,
-        pair=column(np.int32, pair, -1, -1),
+        pair=column(np.int32, pair, -1),
         sunk_cost=float(way_fixed[must_build].sum()),
-        site=np.flatnonzero(volume > 0).astype(np.int32),
+        site=start_of[volume > 0].astype(np.int32),
         volume_m3=volume[volume > 0],
         max_skid_m=float(limit_m),
         capacity_m3=float(options.spur_capacity_m3),
         has_whole_costs=math.isinf(options.spur_capacity_m3) and not (figures % 1).any(),
+        node_of=np.append(np.arange(len(nodes)), valued),
+        first_stump=len(nodes),
     )

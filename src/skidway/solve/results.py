@@ -3,16 +3,18 @@
 import json
 import math
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skidway.model import EXTRA_FIXED_COSTS, Array, Certificate, Network, Plan
+from skidway.model import EXTRA_FIXED_COSTS, Array, Certificate, Left, Network, Plan
 from skidway.modes import MODES, cost_factors
+from skidway.solve import harvest_results
 from skidway.solve.bound.branching import Branch, BranchTree
 from skidway.solve.flows.assignment import complete, route
 from skidway.solve.graph.routes import Routes
-from skidway.solve.problem import LEAVE, LOAD, ROAD, SPUR, Problem
+from skidway.solve.problem import FORGO, LEAVE, LOAD, NO_GATE, ROAD, SPUR, Problem
 from skidway.solve.tolerances import rounded_up
 
 ALWAYS_LISTED = ("road_construction", "trucking", "maintenance", "skidding")
@@ -20,13 +22,15 @@ ALWAYS_LISTED = ("road_construction", "trucking", "maintenance", "skidding")
 
 def flow_table(network: Network, routes: Routes) -> pd.DataFrame:
     problem, names = routes.problem, network.nodes["node"].to_numpy(object)
+    if problem.has_systems:
+        return harvest_results.flow_table(network, routes)
     arcs = np.flatnonzero(routes.used & np.isin(problem.kind, (SPUR, ROAD)))
     arcs = arcs[np.argsort(problem.origin[arcs])]
     ways = network.ways.iloc[problem.origin[arcs] // 2]
     return pd.DataFrame(
         {
-            "from": names[problem.tail[arcs] % max(1, len(names))],
-            "to": names[problem.head[arcs] % max(1, len(names))],
+            "from": names[problem.tail[arcs] % max(1, problem.node_count)],
+            "to": names[problem.head[arcs] % max(1, problem.node_count)],
             "mode": ways["mode"].to_numpy(object),
             "volume_m3": routes.flow_m3[arcs],
             "standard": ways["standard"].to_numpy(object),
@@ -36,7 +40,10 @@ def flow_table(network: Network, routes: Routes) -> pd.DataFrame:
 
 def skid_table(network: Network, routes: Routes) -> pd.DataFrame:
     problem, names = routes.problem, network.nodes["node"].to_numpy(object)
-    on_ground = problem.kind[routes.arcs] <= LOAD
+    routes = routes.select(routes.total(problem.kind == FORGO) == 0, routes.volume_m3)
+    if problem.has_systems:
+        return harvest_results.skid_table(network, routes)
+    on_ground = np.isin(problem.kind[routes.arcs], (SPUR, LOAD))
     passed = names[problem.tail[routes.arcs[on_ground]]].tolist()
     ends = np.cumsum(np.bincount(routes.path[on_ground], minlength=len(routes.site)))
     chains = [passed[start:end] for start, end in zip([0, *ends], ends, strict=False)]
@@ -52,47 +59,63 @@ def skid_table(network: Network, routes: Routes) -> pd.DataFrame:
     return table.iloc[np.argsort(routes.site, kind="stable")].reset_index(drop=True)
 
 
+def outcome(network: Network, routes: Routes, road_factor: float) -> dict[str, Any]:
+    """The fields of a Plan that say what is built and where the timber goes."""
+    problem, names = routes.problem, network.nodes["node"].to_numpy(object)
+    forgone = np.flatnonzero(routes.used & (problem.kind == FORGO))
+    return {
+        "costs": cost_breakdown(network, routes, road_factor),
+        "flows": flow_table(network, routes),
+        "skids": skid_table(network, routes),
+        "left": tuple(Left(str(names[problem.origin[arc]]), float(routes.flow_m3[arc])) for arc in forgone),
+    }
+
+
 def cost_breakdown(network: Network, routes: Routes, road_factor: float) -> dict[str, float]:
     problem, ways = routes.problem, network.ways
-    on_way = np.isin(problem.kind, (SPUR, ROAD))
-    flow_m3 = np.bincount(problem.origin[on_way], routes.flow_m3[on_way], 2 * len(ways)).reshape(-1, 2)
-    factor = cost_factors(ways["mode"], road_factor)
-    built = np.where(flow_m3.any(axis=1) | ways["must_build"].to_numpy(bool), factor, 0.0)
+    factor, legs = cost_factors(ways["mode"], road_factor), np.zeros(0)
+    if problem.has_systems:
+        flow_m3, paid = (by_way.reshape(-1, 2) for by_way in harvest_results.by_way(network, routes))
+        paid, legs = paid.sum(axis=1), harvest_results.leg_costs(network, routes)
+    else:
+        on_way = np.isin(problem.kind, (SPUR, ROAD))
+        flow_m3 = np.bincount(problem.origin[on_way], routes.flow_m3[on_way], 2 * len(ways)).reshape(-1, 2)
+        paid = np.asarray(flow_m3.any(axis=1))
+    built = factor * np.where(ways["must_build"].to_numpy(bool), 1.0, paid)
     build = built * ways["build_cost"].to_numpy(float)
     per_m3 = np.nan_to_num(ways[["carry_per_m3", "carry_back_per_m3"]].to_numpy(float))
     carry = factor * (flow_m3 * per_m3).sum(axis=1)
-    parts: dict[str, Array] = dict.fromkeys(ALWAYS_LISTED, np.zeros(0))
+    parts: dict[str, Array] = dict.fromkeys(ALWAYS_LISTED, np.zeros(0)) | {"skidding": legs}
     for name, mode in MODES.items():
         own = (ways["mode"] == name).to_numpy(bool)
         for heading, costs in ((mode.construction, build), (mode.carrying, carry)):
             parts[heading] = np.append(parts.get(heading, []), costs[own])
     parts |= {
         "maintenance": factor * flow_m3.sum(axis=1) * ways["maintenance_per_m3"].to_numpy(float),
-        "landings": problem.fixed[routes.used & (problem.kind == LOAD)],
+        "landings": (problem.fixed * routes.times_built)[problem.kind == LOAD],
         "onward_haul": (routes.flow_m3 * problem.cost)[problem.kind == LEAVE],
+        "value_forgone": (routes.flow_m3 * problem.cost)[problem.kind == FORGO],
         **{heading: built * ways[column].to_numpy(float) for column, heading in EXTRA_FIXED_COSTS.items()},
     }
     totals = {heading: math.fsum(part) for heading, part in parts.items()}
     return {heading: cost for heading, cost in totals.items() if cost or heading in ALWAYS_LISTED}
 
 
-def gate_numbers(network: Network, problem: Problem) -> Array:
-    """By arc, as a certificate numbers them: each way's two directions, then the landings."""
-    return np.where(problem.kind == LOAD, 2 * len(network.ways) + problem.origin, problem.origin)
-
-
 def certificate(network: Network, problem: Problem, tree: BranchTree) -> Certificate:
-    directions, name = 2 * len(network.ways), gate_numbers(network, problem).astype(np.int32)
-    spurs = problem.kind == SPUR
+    directions, name, spurs = 2 * len(network.ways), problem.number, problem.kind == SPUR
+    # A truck's vertex is named as its node, plus the number of nodes.
+    place = np.append(problem.node_of, len(network.nodes) + np.arange(problem.node_count)).astype(np.int32)
 
     def of(branch: Branch) -> Certificate:
         tolls, question = branch.tolls, branch.question
-        site, paid = np.repeat(tolls.payer, np.diff(tolls.first)), tolls.toll > 0
+        site, paid = np.repeat(place[tolls.payer], np.diff(tolls.first)), tolls.toll > 0
         prices = np.zeros((2, directions))
         prices[:, problem.origin[spurs]] = tolls.price[spurs], tolls.landing_price[spurs]
         asked = -1
         if question:
-            asked = int(name[question.gate]) if question.gate >= 0 else directions + question.vertex
+            asked = (
+                int(name[question.gate]) if question.gate >= 0 else directions + int(place[question.vertex])
+            )
         return Certificate(
             branch.bound,
             site[paid],
@@ -110,8 +133,13 @@ def certificate(network: Network, problem: Problem, tree: BranchTree) -> Certifi
 
 def routes_of(network: Network, problem: Problem, plan: Plan) -> Routes:
     """The plan in the solver's terms: its timber, moved at least cost over its ways and landings."""
-    at_landing = (problem.kind == LOAD) & is_landing(network, plan)[problem.tail % problem.node_count]
-    arcs = problem.arcs_of(is_used(network, plan)) | at_landing | (problem.kind == LEAVE)
+    arcs = problem.kind == LOAD
+    arcs[arcs] = is_landing(network, plan)[problem.origin[arcs]]
+    if problem.has_systems:
+        arcs |= np.isin(problem.number, harvest_results.ways_of(network, plan))
+    else:
+        arcs |= problem.arcs_of(is_used(network, plan))
+    arcs |= problem.number == NO_GATE
     return route(problem, arcs) or complete(problem, arcs)
 
 
@@ -139,10 +167,10 @@ def ways_used(network: Network, plan: Plan) -> list[int]:
 def renumbered(network: Network, problem: Problem, given: Certificate) -> tuple[Array, ...]:
     """The arguments of Relaxation.start_from: what is left of a certificate in this problem."""
     directions = 2 * len(network.ways)
-    gate_of, site_of = np.full(directions + problem.node_count, -1), np.full(problem.node_count, -1)
+    gate_of, site_of = np.full(directions + len(network.nodes), -1), np.full(len(network.nodes), -1)
     tolled = problem.fixed[problem.gate] > 0
-    gate_of[gate_numbers(network, problem)[tolled]] = problem.gate[tolled]
-    site_of[problem.site] = np.arange(len(problem.site))
+    gate_of[problem.number[tolled]] = problem.gate[tolled]
+    site_of[problem.site_node] = np.arange(len(problem.site))
     site, gate = site_of[given.site], gate_of[given.gate]
     known = np.flatnonzero((site >= 0) & (gate >= 0) & (given.toll > 0))
     known = known[np.unique(site[known] * len(problem.gate) + gate[known], return_index=True)[1]]

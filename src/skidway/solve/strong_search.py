@@ -43,10 +43,18 @@ class Start:
 
 
 class StrongSearch:
-    def __init__(self, options: SolveOptions, clock: Clock, pool: ThreadPool, start: Start) -> None:
+    def __init__(
+        self,
+        options: SolveOptions,
+        clock: Clock,
+        pool: ThreadPool,
+        start: Start,
+        relaxation: Relaxation | None = None,
+    ) -> None:
         self.problem, self.options, self.clock, self.pool = start.routes.problem, options, clock, pool
         self.best, self.enough = start.routes, start.enough
-        self.relaxation = Relaxation(self.problem, pool)  # of every plan
+        self.unavoidable_cost = 0.0  # left out of the gap
+        self.relaxation = relaxation or Relaxation(self.problem, pool)  # of every plan
         if start.tolls is not None:
             self.relaxation.start_from(*start.tolls)
         self.tree = BranchTree(self.relaxation, clock.stopped)
@@ -70,11 +78,11 @@ class StrongSearch:
     @property
     def goal(self) -> float:
         """The bound that would reach the aim."""
-        return min(self.cutoff, self.best.cost * (1 - 0.999 * self.aim))
+        return min(self.cutoff, self.best.cost - 0.999 * self.aim * (self.best.cost - self.unavoidable_cost))
 
     @property
     def gap(self) -> float:
-        return relative_gap(self.best.cost, self.bound)
+        return relative_gap(self.best.cost, self.bound, self.unavoidable_cost)
 
     @property
     def aim(self) -> float:
@@ -116,12 +124,14 @@ class StrongSearch:
         while steps > 0 and not self.over():
             self.tree.close_from(self.cutoff)
             relaxations, taken = self.tree.grow(self.goal, self.cutoff)
-            for routes in self.pool.each(self._rounded, relaxations) if relaxations else [None]:
+            for routes in (
+                self.pool.each(lambda one: self.rounded(one, 0.5), relaxations) if relaxations else [None]
+            ):
                 self.offer("branch", routes)
             steps -= max(1, taken)
 
-    def _rounded(self, relaxation: Relaxation) -> Routes:
-        return self._rerouted(rounded(relaxation, 0.5))
+    def rounded(self, relaxation: Relaxation, threshold: float) -> Routes:
+        return self._rerouted(rounded(relaxation, threshold))
 
     def _rerouted(self, routes: Routes) -> Routes:
         return reroute(routes) if self.problem.fixed[self.problem.kind == SPUR].any() else routes
@@ -151,7 +161,7 @@ class StrongSearch:
             return
         leaf, cost = self.tree.lowest, self.best.cost
         assert leaf.relaxation
-        start = self._rerouted(rounded(leaf.relaxation, (0.5, 0.3)[effort % 2]))
+        start = self.rounded(leaf.relaxation, (0.5, 0.3)[effort % 2])
         self.offer("plans", start)
         if effort >= self.next_annealing and not self.over():
             self.anneal(leaf, start, effort)
@@ -184,12 +194,15 @@ class StrongSearch:
         for routes in self.pool.each(chain, range(CHAINS)):
             self.offer("plans", routes)
 
+    def promise(self, relaxation: Relaxation) -> Array:
+        return promise(relaxation)
+
     def search_core(self) -> None:
         from skidway.solve.mip.core import Core  # cvxpy takes a second to import
 
         relaxation = self.tree.lowest.relaxation
         assert relaxation
-        self.offer("mip", Core(self.best, promise(relaxation)).solve(self.clock)[0])
+        self.offer("mip", Core(self.best, self.promise(relaxation)).solve(self.clock)[0])
 
     def prove_by_mip(self, most: int) -> None:
         """The last resort: solve what reduction leaves, if that is at `most` so many steps."""

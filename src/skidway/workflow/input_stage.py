@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 VOLUME_SCALING = {"volume_factor": 1.0, "volume_cv": 0.0, "volume_seed": 0}
 # Columns that only prices and the solve read.
-_TIMBER = ("volume_m3", "cost_per_m3")
+_TIMBER = ("volume_m3", "cost_per_m3", "value_per_m3")
 
 
 @dataclass(frozen=True)
@@ -43,6 +43,7 @@ def unscaled(settings: Settings) -> Settings:
 def reading_settings(settings: Settings) -> dict[str, Any]:
     """All that decides how the inputs are read."""
     sections = unscaled(settings).model_dump(include={"inputs", "stands", "exits", "existing_roads", "grid"})
+    del sections["stands"]["value_per_m3"]  # Only the solve reads it.
     # These decide what is a lake, and which barriers are warned of.
     barring = {name: list(map(zone.allows, MODES)) for name, zone in settings.zones.items()}
     slopes = [settings.way(*kind).max_side_slope_pct for kind in settings.kinds_of_way]
@@ -64,7 +65,8 @@ def _of_tables(folder: Path) -> InputStage:
     from skidway.inputs import read_network
 
     network = read_network(folder)
-    return InputStage({}, digest([_table(network.nodes), _table(network.ways)]), [], nodes=len(network.nodes))
+    tables = [network.nodes, network.ways, *(vars(network.harvest).values() if network.harvest else ())]
+    return InputStage({}, digest(list(map(_table, tables))), [], nodes=len(network.nodes))
 
 
 def _of_forest(settings: Settings, stage: Path) -> InputStage:
@@ -78,6 +80,7 @@ def _of_forest(settings: Settings, stage: Path) -> InputStage:
         priced = [column for column in _TIMBER if column in table]
         layers[name] = _table(table.drop(columns=priced).to_wkb(hex=True))
         timber[name] = _table(table[priced])
+    timber["stocking"] = digest(forest.stocking and forest.stocking.as_record())
     return InputStage(layers, digest(timber), forest.remarks, forest.area.area, forest.area.envelope.area)
 
 

@@ -86,6 +86,7 @@ class _Reader:
         given = settings.model_dump(mode="json", exclude_unset=True)
         data = {f"the {name.replace('_', ' ')}": value for name, value in found.layers.items()}
         data |= {"the input files": digest(files), "which settings are given": digest(sorted(dotted(given)))}
+        data["the order of the systems"] = digest(list(settings.machines))
         if dem := settings.inputs.dem:
             # Where tiles overlap, their order matters.
             tiles = [self._sha256(path) if path.is_file() else self._relative(path) for path in dem.path]

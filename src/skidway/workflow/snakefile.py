@@ -60,7 +60,9 @@ class Jobs:
         self._digests = Digests(self.order, {})
         last = Order.read_last(self._root) if not self._by_hand else None
         self._last = last and Digests(last, self._digests.rules)
-        self._terrain_only: set[str] = set()
+        self._not_for_all: dict[
+            str, Callable[[Case], object]
+        ] = {}  # outputs, and whether a scenario has each
         self.resources = Resources(self.order, self._case, self._local_cores, self._networks)
 
     def depends_on(self, rule: str, **given: Any) -> Callable[[Wildcards], str]:
@@ -120,10 +122,18 @@ class Jobs:
         return lambda wildcards: [ancient(file) for file in dict.fromkeys(terrains(wildcards, None).values())]
 
     def on_terrain(self, *patterns: str) -> list[str]:
-        """Outputs that a scenario on network tables lacks. They are declared only if no scenario does."""
-        self._terrain_only.update(patterns)
+        """Outputs that a scenario on network tables lacks."""
+        return self._if_all_have(patterns, lambda case: case.forest)
+
+    def with_systems(self, *patterns: str) -> list[str]:
+        """Outputs that only a scenario with harvest systems has."""
+        return self._if_all_have(patterns, lambda case: case.settings.get("systems"))
+
+    def _if_all_have(self, patterns: tuple[str, ...], has: Callable[[Case], object]) -> list[str]:
+        """Snakemake is told of such outputs only if no scenario lacks them."""
+        self._not_for_all |= dict.fromkeys(patterns, has)
         cases = (case for cases in self.order.forests.values() for case in cases.values())
-        return list(patterns) if all(case.forest for case in cases) else []
+        return list(patterns) if all(map(has, cases)) else []
 
     def of_every_scenario(self, *patterns: str) -> Files:
         """Inputs for a job that follows all the scenarios of a forest."""
@@ -149,11 +159,11 @@ class Jobs:
                 wildcards.get("forest", ""),
                 [str(one) for rule in rules for one in rule.output],
             )
-            more = [Path(self._prefix, one).as_posix() for one in self._terrain_only]
+            more = {Path(self._prefix, one).as_posix(): has for one, has in self._not_for_all.items()}
             return [
                 one.format(forest=forest, scenario=name)
                 for name, case in self.order.forests[forest].items()
-                for one in ({*declared, *more} if case.forest else declared)
+                for one in {*declared, *(one for one, has in more.items() if has(case))}
             ]
 
         return files

@@ -5,6 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from skidway.inputs import write_network
+from skidway.inputs.tables import harvest
 from skidway.model import Network, Plan, Progress
 from skidway.store import FILES, write_plan
 
@@ -29,7 +30,7 @@ def keep_if_interrupted(network: Network, plan: Plan, folder: Path) -> None:
         raise KeyboardInterrupt(
             f"Interrupted. The best plan so far (gap {plan.gap:.2%}) is in {folder.resolve()}."
         )
-    for name in (*FILES, "network/nodes.csv", "network/links.csv"):
+    for name in (*FILES, *(f"network/{table}" for table in ("nodes.csv", "links.csv", *harvest.FILES))):
         (folder / name).unlink(missing_ok=True)
     for emptied in (folder / "network", folder):
         with suppress(OSError):  # It was never made, or holds files of the user's.

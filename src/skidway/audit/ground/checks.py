@@ -10,7 +10,7 @@ import numpy as np
 import shapely
 
 from skidway.audit.ground.alignment import Alignment
-from skidway.audit.ground.junctions import sharp_turns, unmerged
+from skidway.audit.ground.junctions import sharp_turns, turns_taken, unmerged
 from skidway.audit.ground.plan_lines import Flag, PlanLine, flag, near, plan_lines_of, point_on
 from skidway.audit.ground.prices import mispriced, present_values
 from skidway.audit.ground.source_dem import SourceDem
@@ -38,13 +38,18 @@ class GroundFindings:
 
     faults: list[Flag]
     flags: list[Flag]
+    unpriced_m3: float = 0.0  # of earthwork for spurs
 
     @property
     def warnings(self) -> list[str]:
         grouped = defaultdict(list)
         for found in self.flags:
             grouped[_HEADINGS.get(found.kind, "Lines that must be built break limits")].append(str(found))
-        return [
+        unpriced = (
+            f"The skid trails need {self.unpriced_m3:,.0f} m3 of earthwork, which has no price in this plan. To price it,"
+            " list the machines under `systems`, or set spur.earthwork_cost_per_m3."
+        )
+        return [unpriced] * (self.unpriced_m3 >= 1) + [
             f"{heading} ({len(texts)}): {'; '.join(texts[:_MOST_LISTED])}"
             + ("; the rest are in the `flags` layer of plan.gpkg." if len(texts) > _MOST_LISTED else ".")
             for heading, texts in grouped.items()
@@ -73,8 +78,17 @@ def check_on_ground(
     faults += land.exits(network, lines)
     # The paper's straight links cross one another by design.
     if settings.grid.links == "routed":
-        flags += [*sharp_turns(lines, dem), *sorted(unmerged(lines, forest), key=lambda found: found.kind)]
-    return GroundFindings(faults, flags)
+        # Machines cross one another's trails freely, since none is bound to its own.
+        meetings = sorted(
+            unmerged(lines, forest, spurs_may_cross=bool(network.harvest)), key=lambda found: found.kind
+        )
+        flags += [*sharp_turns(lines, dem, turns_taken(network, plan)), *meetings]
+    free = (
+        line
+        for line in lines
+        if not line.is_trucked and not settings.way(line.link["mode"]).earthwork_cost_per_m3
+    )
+    return GroundFindings(faults, flags, math.fsum(line.link["earthwork_m3"] for line in free))
 
 
 class _Land:
@@ -168,6 +182,8 @@ class _Land:
     def landings(self, network: Network, plan: Plan, dem: SourceDem) -> Iterator[Flag]:
         landing, nodes = self.settings.landing, network.nodes
         used = nodes[nodes["node"].isin(plan.skids["landing"]) & ~nodes["is_exit"]]
+        if network.harvest and not landing.cost:  # Timber may be loaded at the roadside before its node.
+            used = used[used["can_land"]]
         for name, cost in zip(used["node"], used["landing_cost"], strict=True):
             point, limit_pct = self.points[name], landing.slope_limit_pct
             if not math.isclose(cost, landing.cost):

@@ -1,8 +1,10 @@
 """Check that a plan is one network: lines meet only at nodes, and a truck can take every turn."""
 
+import json
 import math
 from collections import defaultdict
 from collections.abc import Iterator
+from itertools import pairwise
 
 import geopandas as gpd
 import numpy as np
@@ -12,13 +14,14 @@ from skidway.audit.ground.alignment import steep_switchback, switchbacks
 from skidway.audit.ground.plan_lines import Flag, PlanLine, flag, near, point_on
 from skidway.audit.ground.source_dem import SourceDem
 from skidway.inputs import Forest
+from skidway.model import Network, Plan
 
 _AT_NODE_M, _STEP_M = 0.5, 3.0
 _BESIDE, _FORK = 0.75, 3.25  # of two lines' widths added up: how near is side by side, and where forks end
 _LEAST_M = 5.0  # of running side by side that is worth a word
 
 
-def unmerged(lines: list[PlanLine], forest: Forest) -> Iterator[Flag]:
+def unmerged(lines: list[PlanLine], forest: Forest, spurs_may_cross: bool = False) -> Iterator[Flag]:
     """Where a line that the plan builds crosses another away from a node, or runs beside it."""
     shapes = np.array([line.shape for line in lines], object)
     widest_m = max((line.limits.width_m for line in lines), default=0.0)
@@ -26,7 +29,9 @@ def unmerged(lines: list[PlanLine], forest: Forest) -> Iterator[Flag]:
         a, b = sorted((lines[i], lines[j]), key=lambda line: not line.is_new)
         if i < j and a.is_new and not (a.link["must_build"] and not b.is_new):
             kind = _kind(a, b)
-            yield from _meeting(kind, a, str(b), b.shape, b.limits.width_m, b.points[[0, -1]])
+            yield from _meeting(
+                kind, a, str(b), b.shape, b.limits.width_m, b.points[[0, -1]], spurs_may_cross
+            )
     for line in lines:
         if line.is_new and not line.shape.is_simple:
             loop = shapely.polygonize([shapely.node(line.shape)])
@@ -44,7 +49,9 @@ def unmerged(lines: list[PlanLine], forest: Forest) -> Iterator[Flag]:
             if idle.dwithin(line.shape, 2 * widest_m):
                 idle = idle.difference(near(driven, line.shape, 3 * widest_m).buffer(_AT_NODE_M))
                 kind = _kind(line)
-                yield from _meeting(kind, line, "an existing road", idle, widest_m, line.points[[0, -1]])
+                yield from _meeting(
+                    kind, line, "an existing road", idle, widest_m, line.points[[0, -1]], spurs_may_cross
+                )
 
 
 def _kind(*lines: PlanLine) -> str:
@@ -52,7 +59,13 @@ def _kind(*lines: PlanLine) -> str:
 
 
 def _meeting(
-    kind: str, line: PlanLine, name: str, other: shapely.Geometry, width_m: float, nodes: np.ndarray
+    kind: str,
+    line: PlanLine,
+    name: str,
+    other: shapely.Geometry,
+    width_m: float,
+    nodes: np.ndarray,
+    spurs_may_cross: bool,
 ) -> Iterator[Flag]:
     both_m, ends = line.limits.width_m + width_m, line.points[[0, -1]]
     apart_m = abs(ends[:, None] - nodes).min(axis=1)
@@ -65,13 +78,28 @@ def _meeting(
     met = met[abs(met[:, None] - ends[apart_m < _AT_NODE_M]).min(axis=1, initial=math.inf) > _AT_NODE_M]
     beside_m = _STEP_M * len(beside)
     if len(met) and beside_m < 4 * both_m:
-        yield flag(f"unmerged {kind}", f"{line} crosses {name} with no junction", met[0])
+        if kind == "roads" or not spurs_may_cross:
+            yield flag(f"unmerged {kind}", f"{line} crosses {name} with no junction", met[0])
     elif beside_m >= _LEAST_M:
         text = f"{line} runs along {name} for {beside_m:.0f} m"
         yield flag(f"unmerged {kind}", text, beside[len(beside) // 2])
 
 
-def sharp_turns(lines: list[PlanLine], dem: SourceDem) -> Iterator[Flag]:
+def turns_taken(network: Network, plan: Plan) -> set[tuple[int, int]] | None:
+    """With harvest systems, the pairs of links that trucks take one after the other."""
+    if not network.harvest:
+        return None
+    way, hauled = (network.harvest.legs[name].to_numpy() for name in ("way", "hauled"))
+    taken: set[tuple[int, int]] = set()
+    for legs, roads in plan.skids[["legs", "roads"]].map(json.loads).to_numpy():
+        trucked = roads if np.isnan(hauled[legs[-1]]) else [way[legs[-1]], *roads]
+        taken.update(pairwise(int(one) // 2 for one in trucked))
+    return taken
+
+
+def sharp_turns(
+    lines: list[PlanLine], dem: SourceDem, taken: set[tuple[int, int]] | None = None
+) -> Iterator[Flag]:
     """Turns of loaded trucks, on to or off a new road, that need more room than a junction gives."""
     leaving = defaultdict(list)
     roads = [line for line in lines if line.is_trucked and line.loaded]
@@ -79,7 +107,7 @@ def sharp_turns(lines: list[PlanLine], dem: SourceDem) -> Iterator[Flag]:
         leaving[line.tail].append(line)
     for a in roads:
         for b in leaving[a.head]:
-            if not (a.is_new or b.is_new):
+            if not (a.is_new or b.is_new) or (taken is not None and (a.row, b.row) not in taken):
                 continue
             limits, corner = (a if a.is_new else b).limits, b.points[0]
             name = f"the turn from {a} to {b.head}"

@@ -97,6 +97,13 @@ def idle_roads(lines: list[PlanLine]) -> list[Flag]:
     return [flag("idle road", text.format(run.length), point_on(run)) for run in shapely.get_parts(idle)]
 
 
+def site_names(candidates: Candidates) -> dict[str, str]:
+    """By node: the stand that has most of its ground, and where it lies."""
+    stands = candidates.shares.sort_values("area_ha", kind="stable").groupby("node")["stand"].last()
+    points = candidates.nodes.set_index("node").geometry[stands.index]
+    return {str(node): f"stand {stands[node]} ({at.x:.0f} {at.y:.0f})" for node, at in points.items()}
+
+
 def near(layer: gpd.GeoDataFrame, shape: shapely.Geometry, reach_m: float) -> shapely.Geometry:
     """As one geometry, the layer's features around a shape: all within reach of it, and not much more."""
     around = shapely.box(*(shape.bounds + (reach_m + 1) * np.array([-1, -1, 1, 1])))

@@ -49,6 +49,8 @@ def _due(settings: Settings, forest: Forest, line: PlanLine) -> dict[str, Any]:
     }
     if line.loaded:
         per_km = kind.haul_cost_per_m3_km if isinstance(kind, Road) else kind.skid_cost_per_m3_km * ground
+        if settings.systems and not isinstance(kind, Road):
+            per_km = 0.0  # Each machine pays its own way.
         due["carrying"] = harvests * effort_km * per_km
     if isinstance(kind, Road):
         prices = settings.existing_roads.upgrade_cost_per_km if link["status"] == "upgraded" else 0.0

@@ -63,7 +63,7 @@ def _answers(prover: TollBound, plans: Plans, question: int) -> list[Plans]:
         return [no, plans._replace(trucked=_with(plans.trucked, node))]
     gate = prover.same_as[question]
     yes = plans._replace(used=_with(plans.used, gate))
-    if gate < len(tail) and is_road[gate]:
+    if gate < len(tail) and is_road[gate] and not prover.network.harvest:
         # No other road leaves its start. Nor is its link skidded, if timber can be loaded free at both ends.
         rivals = is_road & (tail == tail[gate]) & (np.arange(len(tail)) != gate)
         ends = [tail[gate], head[gate]]
@@ -99,7 +99,11 @@ def _well_formed(prover: TollBound, certificate: Certificate) -> Certificate:
         raise CheckError("the certificate prices the capacity of a way that has no capacity")
     if landing_price[nodes["is_exit"].to_numpy(bool)[steps["head"]]].any():
         raise CheckError("the certificate has a landing_price at an exit, where no road is needed")
-    if not -1 <= certificate.question < gates + len(nodes):
+    # With harvest systems, a road may be built that no truck takes: nothing is asked of nodes.
+    trucks = 0 if prover.network.harvest else len(nodes)
+    if (arrays["site"] >= len(nodes) + trucks).any():
+        raise CheckError("the certificate has a toll for a truck, which harvest systems do not allow")
+    if not -1 <= certificate.question < gates + trucks:
         raise CheckError("the certificate has a question that is out of range")
     if len(certificate.branches) not in ((0, 1) if certificate.question < 0 else (2,)):
         raise CheckError("the certificate does not have a branch for each answer to a question")

@@ -4,7 +4,7 @@ import heapq
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -20,6 +20,10 @@ from skidway.text import listing
 _VOLUME_M3 = 1e-3
 _LENGTH_M = 0.01
 _GAP = 1e-6
+# Warnings that the report words in its own way.
+UNREACHABLE = "cannot reach an exit and is left out of the plan"
+LEFT = "does not pay its way out and is left standing"
+LONG_SKIDS, STOPPED = "Skids longer than", "The solve stopped at a gap of"
 
 
 class Arc(NamedTuple):
@@ -59,12 +63,20 @@ def plan_faults(network: Network, plan: Plan) -> list[str]:
     audit = _Audit(network, plan)
     if faults := list(audit.unknown_parts()):
         return faults  # The other checks would only stumble over these.
-    checks = (audit.sites, audit.skids, audit.spurs, audit.roads, audit.left_out, audit.costs, audit.claims)
-    return [fault for check in checks for fault in check()]
+    of_routes = (
+        (audit.harvest,)
+        if network.harvest
+        else (audit.skids, audit.spurs, audit.roads, audit.left_out, audit.costs)
+    )
+    return [fault for check in (audit.sites, *of_routes, audit.claims) for fault in check()]
 
 
-def plan_warnings(plan: Plan, warn_skid_m: float) -> list[str]:
-    """What a planner should know about a sound plan."""
+def plan_warnings(plan: Plan, warn_skid_m: float, names: Mapping[str, str] | None = None) -> list[str]:
+    """What a planner should know about a sound plan. `names` says what to call sites, if not by their nodes."""
+
+    def named(node: str) -> str:
+        return names.get(node, node) if names else node
+
     warnings = []
     if plan.unreachable:
         volume_m3 = sum(site.volume_m3 for site in plan.unreachable)
@@ -72,20 +84,23 @@ def plan_warnings(plan: Plan, warn_skid_m: float) -> list[str]:
         for site in sorted(plan.unreachable, key=lambda site: -site.volume_m3):
             by_reason[site.reason].append(site)
         sites = _some(
-            f"{listing((s.node for s in alike), 3)} ({sum(s.volume_m3 for s in alike):,.0f} m3: {reason})"
+            f"{listing((named(s.node) for s in alike), 3)} ({sum(s.volume_m3 for s in alike):,.0f} m3: {reason})"
             for reason, alike in by_reason.items()
         )
         outcome = "NO TIMBER IS DELIVERED. All " if plan.delivers_nothing else ""
-        warnings.append(
-            f"{outcome}{volume_m3:,.0f} m3 cannot reach an exit and is left out of the plan: {sites}."
-        )
-    longest = plan.skids.groupby("site")["distance_m"].max().sort_values(ascending=False, kind="stable")
-    if len(long := longest[longest > warn_skid_m]):
-        sites = _some(f"{site} ({distance_m:,.0f} m)" for site, distance_m in long.items())
-        warnings.append(f"Skids longer than {warn_skid_m:,.0f} m: {sites}.")
+        warnings.append(f"{outcome}{volume_m3:,.0f} m3 {UNREACHABLE}: {sites}.")
+    if plan.left:
+        sites = listing((named(site.node) for site in sorted(plan.left, key=lambda site: -site.volume_m3)), 3)
+        warnings.append(f"{plan.left_m3:,.0f} m3 {LEFT}, most of all at {sites}.")
+    longest = (
+        plan.longest_skids_m.groupby(plan.skids["site"]).max().sort_values(ascending=False, kind="stable")
+    )
+    if len(long := longest[longest > warn_skid_m + _LENGTH_M]):
+        sites = _some(f"{named(str(site))} ({distance_m:,.0f} m)" for site, distance_m in long.items())
+        warnings.append(f"{LONG_SKIDS} {warn_skid_m:,.0f} m: {sites}.")
     if plan.status == "time_limit":
         warnings.append(
-            f"The solve stopped at a gap of {plan.gap:.2%}, short of the {plan.options.gap:.2%} asked for"
+            f"{STOPPED} {plan.design_gap:.2%}, short of the {plan.options.gap:.2%} asked for"
             f" ({plan.stop_reason or 'time limit'})."
         )
     elif plan.merge_cost and plan.gap > plan.options.gap:
@@ -128,7 +143,7 @@ def _upstream(ends: Iterable[str], arcs: Iterable[Arc]) -> set[str]:
 
 class _Audit:
     def __init__(self, network: Network, plan: Plan) -> None:
-        self.plan, self.options = plan, plan.options
+        self.network, self.plan, self.options = network, plan, plan.options
         self.nodes: dict[str, dict[Any, Any]] = {n["node"]: n for n in network.nodes.to_dict("records")}
         self.exits = {name for name, node in self.nodes.items() if node["is_exit"]}
         self.ways = {column: values.tolist() for column, values in network.ways.items()}
@@ -164,13 +179,21 @@ class _Audit:
         for skid in self.routes:
             if not 0 <= skid["volume_m3"] < math.inf:
                 yield f"site {skid['site']} skids {skid['volume_m3']} m3"
-        named = {*self.plan.skids["site"], *self.landed, *(site.node for site in self.plan.unreachable)}
+        named = {
+            *self.plan.skids["site"],
+            *self.landed,
+            *(site.node for site in self.plan.unreachable), *(site.node for site in self.plan.left),
+        }
         for name in sorted(named - self.nodes.keys(), key=str):
             yield f"node {name} is not in the network"
 
     def sites(self) -> Iterator[str]:
-        """All timber is either shipped or listed as left out."""
-        shipped = self.plan.skids.groupby("site")["volume_m3"].sum().to_dict()
+        """All timber is shipped, left standing at its value, or listed as unreachable."""
+        shipped = defaultdict(float, self.plan.skids.groupby("site")["volume_m3"].sum().to_dict())
+        for standing in self.plan.left:
+            shipped[standing.node] += standing.volume_m3
+            if math.isnan(self.nodes[standing.node]["value_per_m3"]) or not standing.volume_m3 >= 0:
+                yield f"site {standing.node} leaves {standing.volume_m3:g} m3 standing, but must be harvested"
         left: dict[str, float] = defaultdict(float)
         for site in self.plan.unreachable:
             left[site.node] += site.volume_m3
@@ -271,6 +294,30 @@ class _Audit:
                 costs[heading] += factor[mode] * self.ways[column][row]
         costs["landings"] = sum(self.nodes[name]["landing_cost"] for name in self.landed.keys() - self.exits)
         costs["onward_haul"] = sum(self.nodes[e]["exit_cost_per_m3"] * self.stays[e] for e in self.exits)
+        yield from self._misstated(costs)
+
+    def harvest(self) -> Iterator[str]:
+        from skidway.audit.plan.harvest_checks import HarvestAudit  # It needs compiled kernels.
+
+        audit = HarvestAudit(self.network, self.plan)
+        yield from audit.faults()
+        stated = dict(
+            zip((arc for arc, _ in flows_of(self.plan)), self.plan.flows["times_paid"], strict=True)
+        )
+        for way, volume_m3 in audit.flows.items():
+            arc = Arc(*audit.ends(way), self.ways["mode"][way // 2], self.ways["standard"][way // 2])
+            if not _same_volume(self.flows[arc], volume_m3) or stated.pop(arc, 0) not in (
+                1,
+                audit.times_paid[way],
+            ):
+                yield f"{arc} carries {volume_m3:g} m3, which is not what flows.csv says"
+        yield from (f"{arc} is in flows.csv, but no timber takes it" for arc in stated)
+        yield from self._misstated(audit.costs)
+
+    def _misstated(self, costs: dict[str, float]) -> Iterator[str]:
+        costs["value_forgone"] = sum(
+            site.volume_m3 * self.nodes[site.node]["value_per_m3"] for site in self.plan.left
+        )
         for heading in sorted({*costs, *self.plan.costs}):
             stated = self.plan.costs.get(heading, 0.0)
             if not math.isclose(stated, costs[heading], rel_tol=1e-7, abs_tol=0.005):
@@ -283,5 +330,5 @@ class _Audit:
         allowed = {"optimal": 0.0, "gap_reached": self.options.gap}.get(plan.status, 1.0)
         # The paper's model reaches its gap before its plan is repaired, and any model before it is merged.
         solved_cost = plan.total_cost - (plan.repair_cost or 0.0) - (plan.merge_cost or 0.0)
-        if relative_gap(solved_cost, plan.lower_bound) > allowed + _GAP:
-            yield f"the status is {plan.status}, but the gap is {plan.gap:.4%}"
+        if relative_gap(solved_cost, plan.lower_bound, plan.unavoidable_cost) > allowed + _GAP:
+            yield f"the status is {plan.status}, but the gap is {plan.design_gap:.4%}"

@@ -52,6 +52,8 @@ def _totals(record: dict[str, Any], plan: Plan) -> Iterator[str]:
         ("total_cost", record["total_cost"], plan.total_cost),
         ("gap", record["gap"], plan.gap),
         ("the delivered volume", record["volume_m3"]["delivered"], plan.delivered_m3),
+        ("design_gap", record.get("design_gap", plan.gap), plan.design_gap),
+        ("the volume left", record["volume_m3"].get("left", 0.0), plan.left_m3),
         ("longest_skid_m", record["longest_skid_m"], plan.longest_skid_m),
     ):
         if not math.isclose(stated, true, rel_tol=1e-9, abs_tol=1e-9):
@@ -66,7 +68,7 @@ def _status(plan: Plan) -> Iterator[str]:
     fits = {
         "optimal": plan.gap <= _ROUNDING,
         "gap_reached": plan.gap > 0,
-        "time_limit": plan.gap > options.gap or plan.interrupted,
+        "time_limit": plan.design_gap > options.gap or plan.interrupted,
     }
     if not fits.get(plan.status):
         yield f"the status {plan.status} does not fit a gap of {plan.gap:.4%}"
@@ -88,7 +90,7 @@ def _bound(plan: Plan, recomputed: float) -> Iterator[str]:
     if plan.baseline_costs and _above(plan, stated, math.fsum(plan.baseline_costs.values())):
         yield "the baseline plan is stated to cost less than the lower bound"
 
-    if plan.skids.empty:
+    if plan.skids.empty and not plan.left:
         possible = ["none"]
     elif plan.options.formulation == "paper":
         possible = ["mip"]

@@ -56,14 +56,13 @@ def cheapest_paths(
     so a later one is worth following only if it has skidded less than all before it.
     """
     paid, toll, end = np.full(len(sites), np.inf), np.zeros(gates), len(ahead) - 1
-    followed_m = np.empty(len(ahead))  # the shortest skid among the paths followed on from a vertex
-    queued_cost, queued_m = np.empty(len(ahead)), np.empty(len(ahead))  # of the cheapest path queued to it
+    followed_m = np.full(len(ahead), np.inf)  # the shortest skid among the paths followed on from a vertex
+    queued_cost, queued_m = followed_m.copy(), followed_m.copy()  # of the cheapest path queued to it
     for place, site in enumerate(sites):
         entries, volume_m3 = range(payers.first[site], payers.first[site + 1]), payers.volume_m3[site]
         for entry in entries:
             toll[payers.gate[entry]] += payers.toll[entry]
-        followed_m[:] = queued_cost[:] = queued_m[:] = np.inf
-        queue = [(0.0, 0.0, 0.0, site)]
+        queue, touched = [(0.0, 0.0, 0.0, site)], [site]
         while queue:
             _, cost, skid_m, vertex = heapq.heappop(queue)
             if vertex == end:
@@ -83,6 +82,9 @@ def cheapest_paths(
                 elif then_m >= queued_m[head]:
                     continue
                 heapq.heappush(queue, (then + volume_m3 * ahead[head], then, then_m, head))
+                touched.append(head)
+        for vertex in touched:
+            followed_m[vertex] = queued_cost[vertex] = queued_m[vertex] = np.inf
         for entry in entries:
             toll[payers.gate[entry]] = 0.0
     return paid

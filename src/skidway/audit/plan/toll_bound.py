@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from skidway.audit.plan.harvest_graph import SHARE_OF_LIMIT, harvest_arcs
 from skidway.audit.plan.shortest_paths import Graph, Payers, cheapest_paths, costs_from_end
 from skidway.cores import usable_cores
 from skidway.model import FIXED_COSTS, Array, Certificate, Network, SolveOptions
@@ -41,12 +42,43 @@ class TollBound:
         landing_cost = np.where(nodes["is_exit"], 0.0, nodes["landing_cost"].to_numpy(float))
         self.fixed = np.concatenate([np.repeat(np.where(must_build, 0, self.way_cost), 2), landing_cost, [0]])
         self.same_as, self.two_way = np.arange(len(self.fixed)), np.zeros(len(self.fixed), bool)
-        if math.isfinite(min(options.max_skid_m, options.spur_capacity_m3)):
+        if math.isfinite(min(options.max_skid_m, options.spur_capacity_m3)) and not network.harvest:
             # Under either limit the best plan may use a spur both ways, and would pay for it only once.
             forward = 2 * np.flatnonzero(~are_trucked(ways["mode"]))
             self.same_as[forward + 1], self.two_way[forward] = forward, True
         self.volume_m3 = np.where(nodes["node"].isin(left_out), 0.0, nodes["volume_m3"].to_numpy(float))
-        self.arcs = {name: column.to_numpy() for name, column in _arcs(network, self.steps).items()}
+        if network.harvest:
+            arcs, self.vertices = harvest_arcs(network, self.steps, options)
+            self.limit_m = SHARE_OF_LIMIT
+        else:
+            arcs, self.vertices = _arcs(network, self.steps), _BEYOND_EXITS * len(nodes) + 1
+            self.limit_m = float(options.max_skid_m + _SLACK_M)
+        valued = np.flatnonzero(nodes["value_per_m3"].notna())
+        leaving = {"tail": valued, "head": self.vertices - 1, "gate": len(self.fixed) - 1, "is_forgone": True}
+        arcs = pd.concat(
+            [
+                arcs.assign(is_forgone=False),
+                pd.DataFrame(leaving).assign(per_m3=nodes["value_per_m3"].to_numpy(float)[valued]),
+            ]
+        )
+        self.arcs = {name: column.to_numpy() for name, column in arcs.items()}
+
+    def with_a_way_out(self, names: list[str]) -> list[str]:
+        """Those of these sites whose timber some plan could deliver."""
+        graph, ahead = self._searchable(
+            {name: of[~self.arcs["is_forgone"]] for name, of in self.arcs.items()}
+        )
+        nobody = Payers(
+            np.ones(self.vertices), np.zeros(self.vertices + 1, np.int64), np.zeros(0, np.int64), np.zeros(0)
+        )
+        sites = pd.Index(self.network.nodes["node"]).get_indexer(pd.Index(names))
+        paid = cheapest_paths(graph, ahead, nobody, len(self.fixed), self.limit_m, sites)
+        return [name for name, cost in zip(names, paid, strict=True) if cost < math.inf]
+
+    def _searchable(self, arcs: dict[str, Array]) -> tuple[Graph, Array]:
+        return _graph(arcs, self.vertices, "tail", "head"), costs_from_end(
+            _graph(arcs, self.vertices, "head", "tail")
+        )
 
     def every_plan(self) -> Plans:
         none = np.zeros(len(self.fixed), bool)
@@ -55,10 +87,13 @@ class TollBound:
     def has_whole_costs(self) -> bool:
         """Then some best plan, which splits no site, costs a whole number."""
         exits = self.network.nodes.loc[self.network.nodes["is_exit"], "exit_cost_per_m3"].to_numpy(float)
+        values = self.network.nodes["value_per_m3"][self.volume_m3 > 0].dropna().to_numpy(float)
         figures = np.concatenate(
-            [self.way_cost, self.fixed, self.steps["per_m3"].dropna(), exits, self.volume_m3]
+            [self.way_cost, self.fixed, self.steps["per_m3"].dropna(), exits, self.volume_m3, values]
         )
-        return math.isinf(self.options.spur_capacity_m3) and not (figures % 1).any()
+        return (
+            not self.network.harvest and math.isinf(self.options.spur_capacity_m3) and not (figures % 1).any()
+        )
 
     def prove(self, tolls: Certificate, plans: Plans) -> tuple[float, Array]:
         """The least that one of `plans` costs, and by gate what it costs more if it uses that gate.
@@ -72,9 +107,7 @@ class TollBound:
             gains = self.sunk_cost + self.fixed[plans.used].sum() + paid.sum()
             losses = np.maximum(0.0, -unpaid).sum()
             # Huge tolls cancel out, and must not leave their rounding error behind as proof.
-            longest_sum = (
-                _BEYOND_EXITS * len(self.volume_m3) + np.bincount(tolls.gate, minlength=1).max() + 64
-            )
+            longest_sum = self.vertices + np.bincount(tolls.gate, minlength=1).max() + 64
             error = 4 * sys.float_info.epsilon * longest_sum
             bound = float(gains * (1 - error) - losses - error * (losses + collected.sum()))
         if math.isinf(gains):  # Either no path is left, or the sums overflow. Only the first holds untolled.
@@ -103,8 +136,7 @@ class TollBound:
 
     def _paid(self, tolls: Certificate, plans: Plans) -> Array:
         """What each site with timber pays on its cheapest path, and an empty truck from each trucked node."""
-        n, gates = len(self.volume_m3), len(self.fixed)
-        vertices = _BEYOND_EXITS * n + 1
+        n, gates, vertices = len(self.volume_m3), len(self.fixed), self.vertices
         is_open = ~plans.closed[self.same_as[self.arcs["gate"]]]
         arcs = {name: column[is_open] for name, column in self.arcs.items()}
         price, landing_price = (
@@ -113,17 +145,15 @@ class TollBound:
         )
         arcs["per_m3"] = arcs["per_m3"] + price + np.where(arcs["head"] // n == _LANDING, landing_price, 0.0)
         arcs["gate"] = self.same_as[arcs["gate"]]
-        graph = _graph(arcs, vertices, "tail", "head")
-        ahead = costs_from_end(_graph(arcs, vertices, "head", "tail"))
+        graph, ahead = self._searchable(arcs)
 
         order, first = _grouped(np.where(tolls.site < n, tolls.site, tolls.site - n + _TRUCK * n), vertices)
         volume_m3 = np.append(self.volume_m3, np.zeros(vertices - n))
         payers = Payers(volume_m3, first, self.same_as[tolls.gate[order]], tolls.toll[order])
         starts = np.append(np.flatnonzero(volume_m3 > 0), _TRUCK * n + np.flatnonzero(plans.trucked))
-        limit_m = float(self.options.max_skid_m + _SLACK_M)
         with ThreadPoolExecutor(usable_cores()) as pool:
             parts = pool.map(
-                lambda task: cheapest_paths(graph, ahead, payers, gates, limit_m, task),
+                lambda task: cheapest_paths(graph, ahead, payers, gates, self.limit_m, task),
                 np.array_split(starts, 1 + len(starts) // _SITES_PER_TASK),
             )
             return np.concatenate(list(parts))

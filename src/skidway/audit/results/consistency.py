@@ -2,8 +2,9 @@
 
 import csv
 import math
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +24,13 @@ from skidway.modes import (
     modes_in,
 )
 from skidway.network.candidates import Candidates
-from skidway.network.prices import harvests_worth, price
+from skidway.network.prices import harvests_worth, price, price_systems
 from skidway.text import listing
 
 Layers = Mapping[str, gpd.GeoDataFrame]
 _LENGTH_M = 0.01
 _MEASURED = ("status", "max_grade_pct", "max_cut_m", "max_fill_m", "earthwork_m3", "culverts", "bridges")
+_LATER_COLUMNS = ("left_m3", "value_forgone_cost", "design_gap", "ground_cost")  # Older summaries lack them.
 _HEADINGS = (
     *("road_construction", "trucking", "maintenance", "skidding"),
     *("spur_construction", "landings", "onward_haul", *EXTRA_FIXED_COSTS.values()),
@@ -63,11 +65,29 @@ def price_faults(
     exits = named.assign(name=named["exit_name"], cost_per_m3=onward)
     priced = price(settings, Forest(stands.crs, shapely.Polygon(), stands, exits), candidates)
     source = "what the settings, candidates and stands give"
-    columns = ["volume_m3", "is_exit", "x", "y", "exit_cost_per_m3", "landing_cost", "can_land"]
+    columns = [
+        "volume_m3",
+        "is_exit",
+        "x",
+        "y",
+        "exit_cost_per_m3",
+        "landing_cost",
+        "can_land",
+        "value_per_m3",
+    ]
     yield from _unlike("network/nodes.csv", nodes, priced.nodes.set_index("node")[columns], source)
     columns = ["from", "to", "mode", "standard", "length_m", "must_build", *FIXED_COSTS]
     columns += ["carry_per_m3", "carry_back_per_m3", "maintenance_per_m3"]
     yield from _unlike("network/links.csv", network.ways, priced.ways[columns].rename_axis("link"), source)
+    if bool(network.harvest) != bool(settings.systems):
+        yield "network/: has harvest systems only if the settings do not, or the other way round"
+    elif network.harvest:
+        yield from _unlike(
+            "network/systems.parquet",
+            network.harvest.systems,
+            price_systems(settings).rename_axis("row"),
+            source,
+        )
     links = candidates.links.reset_index(drop=True)
     if len(odd := links.index[~((links.length - links["length_m"]).abs() <= _LENGTH_M)]):
         yield f"candidates/links.parquet: length_m is not that of the line at link {listing(odd, 5)}"
@@ -90,7 +110,7 @@ def layer_faults(
 
     sites = nodes.loc[nodes["volume_m3"] > 0, ["volume_m3"]]
     sites["reachable"] = ~sites.index.isin([site.node for site in plan.unreachable])
-    sites["longest_skid_m"] = plan.skids.groupby("site")["distance_m"].max()
+    sites["longest_skid_m"] = plan.longest_skids_m.groupby(plan.skids["site"]).max()
     landings = plan.skids.groupby("landing")[["volume_m3"]].sum().rename_axis("node")
     of_spurs = ["from", "to", "length_m", "volume_m3", "total_cost"]
     for name, true, shapes in (
@@ -126,12 +146,17 @@ def _links(network: Network, plan: Plan, candidates: Candidates | None) -> pd.Da
     """Each way that is used or must be built, pointing the way that most timber goes."""
     ways, arcs = network.ways, arcs_of(network)
     sums: dict[int, Any] = defaultdict(lambda: np.zeros(3))
-    for arc, volume_m3 in flows_of(plan):
+    times: Counter[int] = Counter()
+    for (arc, volume_m3), paid in zip(flows_of(plan), plan.flows.get("times_paid", repeat(0)), strict=False):
         row, carry_per_m3 = arcs[arc]
+        times[row] += paid
+        if not volume_m3:  # Only machines use this road, and a trace of timber gives it their direction.
+            volume_m3 = 1e-12
         sums[row] += volume_m3 * np.array([1, 1 if arc.tail == ways.at[row, "from"] else -1, carry_per_m3])
     ways = ways[ways.index.isin(list(sums)) | ways["must_build"].astype(bool)].rename_axis("link")
     carried_m3, forward_m3, carrying = np.array([sums[row] for row in ways.index]).reshape(-1, 3).T
-    cost = ways[list(FIXED_COSTS)].sum(axis=1) + carrying + carried_m3 * ways["maintenance_per_m3"]
+    built = np.where(ways["must_build"], 1, [max(1, times[row]) for row in ways.index])
+    cost = built * ways[list(FIXED_COSTS)].sum(axis=1) + carrying + carried_m3 * ways["maintenance_per_m3"]
     if candidates is None:
         kinds = {"upgraded": ways["upgrade_cost"] > 0, "existing": ways["build_cost"] == 0}
         measured = {"status": np.select(list(kinds.values()), list(kinds), "new")}
@@ -177,7 +202,11 @@ def summary_row(settings: Settings, plan: Plan, layers: Layers) -> dict[str, flo
         "delivered_m3": plan.delivered_m3,
         "unreachable_m3": math.fsum(site.volume_m3 for site in plan.unreachable),
         "entries": entries,
-        "cost_per_m3": plan.total_cost / (entries * plan.delivered_m3 or math.nan),
+        "left_m3": plan.left_m3,
+        "value_forgone_cost": (forgone := plan.costs.get("value_forgone", 0.0)),
+        "design_gap": plan.design_gap,
+        "ground_cost": math.nan if plan.ground_cost is None else plan.ground_cost,
+        "cost_per_m3": (plan.total_cost - forgone) / (entries * plan.delivered_m3 or math.nan),
         "baseline_cost": baseline,
         "saving_pct": 100 * (baseline - plan.total_cost) / (baseline or math.nan),
         "culverts": roads["culverts"].sum(),
@@ -205,6 +234,8 @@ def says(cell: str, true: float | str) -> bool:
 
 def row_faults(row: Mapping[str, str], true: Mapping[str, float | str]) -> Iterator[str]:
     for column, value in true.items():
+        if column in _LATER_COLUMNS and column not in row:
+            continue
         if column not in row or not says(row[column], value):
             shown = value if isinstance(value, str) else f"{value:.12g}"
             yield f"{column} is {shown or 'nothing'}, stated as {row.get(column) or 'nothing'}"

@@ -173,6 +173,13 @@ class _Audit:
         except CheckError as error:
             raise CheckError(f"{folder}: {error}") from error
         self.add(folder / "plan.json", claim_faults(record, plan, bound))
+        if plan.unavoidable_cost and plan.unavoidable_cost * (1 - 1e-7) > certified_bound(
+            network, plan.options, None, left_out
+        ):
+            self.add(
+                folder / "plan.json",
+                ["unavoidable_cost is more than the timber would pay with everything built free"],
+            )
         proofs.append(proof_of(plan, bound))
         return None if faults else (network, plan)
 
@@ -193,7 +200,7 @@ class _Audit:
         # A cluster job may have had less time than the config gives.
         asked["time_limit_s"] = min(asked["time_limit_s"], plan.options.time_limit_s)
         self.add(folder / "plan.json", _option_faults(vars(plan.options), asked, "settings.json"))
-        merges = settings.merge_links and not settings.inputs.network
+        merges = settings.merge_links and not settings.inputs.network and not settings.systems
         self.add(folder / "plan.json", _merge_faults(plan, merges))
         self.add(folder / "checks.json", read_record(folder / "checks.json")["faults"])
         with reading(folder / "candidates"):
@@ -207,6 +214,11 @@ class _Audit:
             self.add(folder, consistency.layer_faults(layers, network, plan, candidates))
         if candidates is not None:
             self.add(folder, consistency.price_faults(settings, candidates, network, layers["stands"]))
+        if candidates is not None and settings.systems:
+            from skidway.audit.access.files import measure_faults
+
+            with reading(f"{folder}: access.tif or cells.parquet"):
+                self.add(folder, measure_faults(settings, network, plan, folder))
         return consistency.summary_row(settings, plan, layers)
 
 

@@ -18,6 +18,7 @@ from skidway.inputs.forest import attributes, extent
 from skidway.inputs.forest.cautions import ground_warnings
 from skidway.inputs.forest.record import Forest, scale_volumes
 from skidway.inputs.forest.stands import clean_stands
+from skidway.inputs.forest.volume_raster import with_raster_volumes
 from skidway.inputs.forest.volumes import volume_column
 from skidway.inputs.forest.zone_raster import read_zone_raster
 from skidway.inputs.raster.dem import sample_dem
@@ -72,6 +73,9 @@ def read_forest(settings: Settings, must_build: Features | None = None) -> Fores
     )
     if "exits" in reader.frames or not settings.inputs.exits:
         reader.frames["exits"] = reader.attempt(attributes.open_exits, settings, exits)
+    stocking = None
+    if settings.inputs.volume_raster and "stands" in reader.frames and not reader.faults:
+        reader.frames["stands"], stocking = with_raster_volumes(settings, reader.frames["stands"], reader)
     reader.stop_on_faults()
     reader.query_oddities()
     reader.query_datums(opened)
@@ -80,7 +84,7 @@ def read_forest(settings: Settings, must_build: Features | None = None) -> Fores
     metres, grid = sample_dem(reader.mosaics, reader.crs, area.bounds, _GLANCE_CELLS)
     reader.add_lakes(area, metres, grid)
     frames = {name: frame.reset_index(drop=True) for name, frame in reader.frames.items()}
-    forest = Forest(reader.crs, area, excluded_km=reader.excluded_km, **frames)
+    forest = Forest(reader.crs, area, excluded_km=reader.excluded_km, stocking=stocking, **frames)
     reader.warnings += ground_warnings(settings, forest, metres, grid)
     forest = replace(forest, notes=reader.portable(reader.notes), warnings=reader.portable(reader.warnings))
     return scale_volumes(forest, settings.stands)
@@ -281,7 +285,7 @@ class _ForestReader(Findings):
     def portable(self, remarks: list[str]) -> tuple[str, ...]:
         """Remarks go into reports that are handed on, so they name files without this computer's folders."""
         assert self.settings.inputs.dem
-        sources = [getattr(self.settings.inputs, name) for name in (*_LAYERS, "volumes")]
+        sources = [getattr(self.settings.inputs, name) for name in (*_LAYERS, "volumes", "volume_raster")]
         paths = [tile.path for mosaic in self.mosaics for tile, _ in mosaic.boxes]
         paths += [*self.settings.inputs.dem.path, *(source.path for source in sources if source)]
         remarks = list(dict.fromkeys(remarks))

@@ -17,6 +17,8 @@ from pyproj import CRS
 from skidway.config.sources import Stands
 from skidway.errors import InputError
 from skidway.files import atomic
+from skidway.inputs.forest.stocking import Stocking
+from skidway.model import Array
 
 FORMAT = 1
 LAYERS = ("stands", "exits", "existing_roads", "streams", "lakes", "no_go", "soils", "must_build")
@@ -27,7 +29,8 @@ class Forest:
     """Every layer is in `crs`, in two dimensions, with rows numbered from 0.
 
     area: the outline of stands, exits and the way to an existing road, with a margin.
-    stands: `stand` (unique), `volume_m3`; polygons that do not overlap, or points. Some may lie off the DEM.
+    stands: `stand` (unique), `volume_m3`, and `value_per_m3` if a column gave it; polygons that do not
+        overlap, or points. Some may lie off the DEM.
     exits: `name` (unique), `cost_per_m3`; points. Empty if timber leaves only by public roads.
     existing_roads: `road_class`, `public`, `needs_upgrade`; single lines, not clipped to the area.
     streams, no_go, soils (`zone`): single lines or polygons, those in or near the area.
@@ -35,6 +38,7 @@ class Forest:
     must_build: `standard`; single lines.
     drawn_heights: of a proposal alone, the 3D lines whose heights those that must be built are to keep.
     notes: every repair. warnings: what may well make the plan wrong.
+    stocking: how the timber is spread within stands, if a raster gave it.
     excluded_km: the length of each class of road that was left out.
     """
 
@@ -52,6 +56,13 @@ class Forest:
     warnings: tuple[str, ...] = ()
     drawn_heights: gpd.GeoSeries | None = None
     excluded_km: dict[str, float] = field(default_factory=dict)
+    stocking: Stocking | None = None
+
+    def values_per_m3(self, stands: Stands) -> Array:
+        """By stand; NaN where its timber must be harvested."""
+        own = self.stands["value_per_m3"].to_numpy(float) if "value_per_m3" in self.stands else np.nan
+        usual = np.nan if stands.value_per_m3 is None else stands.value_per_m3
+        return np.broadcast_to(np.where(np.isnan(own), usual, own), len(self.stands))
 
     @property
     def remarks(self) -> list[str]:
@@ -86,6 +97,7 @@ def write_forest(forest: Forest, path: Path) -> None:
     for name in LAYERS:
         if (layer := getattr(forest, name)) is not None:
             record[name] = layer.to_wkb(hex=True).to_dict("list")
+    record["stocking"] = forest.stocking and forest.stocking.as_record()
     with atomic(path) as scratch:
         scratch.write_text(json.dumps(record), encoding="utf-8")
 
@@ -99,4 +111,5 @@ def load_forest(path: Path) -> Forest:
         shapes = gpd.GeoSeries.from_wkb(record[name].pop("geometry"), crs=crs)
         layers[name] = gpd.GeoDataFrame(pd.DataFrame(record[name]), geometry=shapes)
     said: dict[str, Any] = {name: tuple(record[name]) for name in ("notes", "warnings")}
+    said["stocking"] = record.get("stocking") and Stocking.from_record(record["stocking"])
     return Forest(crs, shapely.from_wkb(record["area"]), excluded_km=record["excluded_km"], **said, **layers)

@@ -7,7 +7,7 @@ import shapely
 
 from skidway.config.settings import Settings
 from skidway.errors import InputError
-from skidway.inputs.forest.volumes import is_per_area, stated_volumes
+from skidway.inputs.forest.volumes import is_per_area, stated_values, stated_volumes
 from skidway.inputs.tables.table import Table
 from skidway.inputs.vector.features import Features
 from skidway.inputs.vector.source import POINTS
@@ -32,6 +32,8 @@ def clean_stands(settings: Settings, features: Features) -> gpd.GeoDataFrame:
         )
     stated = stated_volumes(settings, table, names, features.present)
     stands = gpd.GeoDataFrame({"stand": names, "stated": stated}, geometry=features.shapes, crs=features.crs)
+    if settings.stands.value_column:
+        stands["value_per_m3"] = stated_values(settings, table, names, features.present)
     stands = _drop_copies(table, _drop_empty(settings, table, stands), are_points)
     if not is_per_area(settings):
         stands["stated"] *= _shares_of_totals(settings, table, stands)
@@ -45,7 +47,7 @@ def clean_stands(settings: Settings, features: Features) -> gpd.GeoDataFrame:
     table.note(
         _rows(table, stands.area < _SLIVER_M2), f"a sliver of under {_SLIVER_M2:g} m2, kept with its timber."
     )
-    return stands[["stand", "volume_m3", "geometry"]]
+    return stands.drop(columns="stated")
 
 
 def unique_names(table: Table, names: pd.Series, prefix: str, tell: bool) -> list[str]:

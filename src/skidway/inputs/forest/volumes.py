@@ -16,8 +16,8 @@ from skidway.model import Array
 from skidway.text import listing, suggestion
 
 _FT3_M3 = 0.3048**3
-_UNIT_M3 = {"m3": 1.0, "ft3": _FT3_M3, "ccf": 100 * _FT3_M3, "mcf": 1000 * _FT3_M3}
-_ACRE_HA = 0.40468564224
+UNIT_M3 = {"m3": 1.0, "ft3": _FT3_M3, "ccf": 100 * _FT3_M3, "mcf": 1000 * _FT3_M3}
+ACRE_HA = 0.40468564224
 _AREA_OF_KEY = {"volume_column": None, "volume_per_ha_column": "hectare", "volume_per_acre_column": "acre"}
 
 
@@ -33,13 +33,28 @@ def volume_column(settings: Settings) -> str | None:
 def stated_volumes(settings: Settings, layer: Table, names: list[str], needed: Array) -> Array:
     """For each feature, m3 or (if `is_per_area`) m3 per hectare; NaN where that is missing or faulty."""
     key, column = settings.stands.volume_key or "", volume_column(settings)
-    if column is None:
+    if settings.inputs.volume_raster:  # It is read once the stands are clean.
+        values = np.zeros(len(layer))
+    elif column is None:
         values = np.full(len(layer), getattr(settings.stands, key))
     elif settings.inputs.volumes:
         values = _joined(settings, column, layer, names, needed)
     else:
         values = _column(settings, layer, column, needed)
-    return values * _UNIT_M3[settings.stands.volume_unit] / (_ACRE_HA if "acre" in key else 1)
+    return values * UNIT_M3[settings.stands.volume_unit] / (ACRE_HA if "acre" in key else 1)
+
+
+def stated_values(settings: Settings, layer: Table, names: list[str], needed: Array) -> Array:
+    """For each feature, the value per m3 in its own row or else in inputs.volumes; NaN where that is empty."""
+    column, source = settings.stands.value_column or "", settings.inputs.volumes
+    if layer.has(column) or not source:
+        layer.require(column)
+        return layer.numbers(column, False)
+    id_column = settings.stands.volumes_id_column or settings.stands.id_column or ""
+    table, _, _ = open_source(source, "inputs.volumes", (), [id_column, column], layer.findings)
+    table.require(id_column, column)
+    rows = _matching_rows(table, table.texts(id_column), layer, names)
+    return np.where(needed & (rows >= 0), table.numbers(column, False)[rows], np.nan)
 
 
 def _column(settings: Settings, table: Table, column: str, needed: Array) -> Array:
@@ -81,7 +96,7 @@ def _joined(settings: Settings, column: str, layer: Table, names: list[str], nee
     if source.path.suffix.lower() in RASTER_SUFFIXES:
         raise InputError(
             f"{source.path}: is a raster, but inputs.volumes must be a table with a row for each stand."
-            " Average the raster by stand first (zonal statistics in a GIS), and give that table."
+            " Give it as inputs.volume_raster, and leave out the volume setting under `stands`."
         )
     table, _, _ = open_source(source, "inputs.volumes", (), [id_column, column], layer.findings)
     table.require(id_column, column)

@@ -8,7 +8,7 @@ import pandas as pd
 from skidway.errors import InputError
 from skidway.files import atomic
 from skidway.inputs.findings import Findings
-from skidway.inputs.tables import links
+from skidway.inputs.tables import harvest, links
 from skidway.inputs.tables.files import read_table
 from skidway.inputs.tables.table import Table
 from skidway.model import NODE_DEFAULTS, Network
@@ -38,7 +38,7 @@ def read_network(folder: Path | str, notes: list[str] | None = None) -> Network:
         )
     if notes is not None:
         notes += dict.fromkeys(findings.notes)
-    return Network(nodes, ways)
+    return Network(nodes, ways, harvest.read_harvest(folder, nodes, ways))
 
 
 def write_network(network: Network, folder: Path | str) -> None:
@@ -50,6 +50,7 @@ def write_network(network: Network, folder: Path | str) -> None:
         flags = [column for column in ("is_exit", "can_land") if column in table]
         with atomic(Path(folder) / f"{name}.csv") as scratch:
             table.astype(dict.fromkeys(flags, int)).to_csv(scratch, index=False, lineterminator="\n")
+    harvest.write_harvest(network.harvest, Path(folder))
 
 
 def table_path(folder: Path, name: str) -> Path:
@@ -89,7 +90,7 @@ def _nodes(table: Table) -> pd.DataFrame:
         raise InputError(
             f"{table.path}: has {len(table):,} nodes; the limit is {MAX_NODES:,}. Split the network."
         )
-    table.numeric = ["volume_m3", "x", "y", "exit_cost_per_m3", "landing_cost"]
+    table.numeric = ["volume_m3", "x", "y", "exit_cost_per_m3", "landing_cost", "value_per_m3"]
     names = pd.Series(table.texts("node"), dtype=str)
     table.fault(names.eq("").to_numpy(), "the node has no name. Name it, or delete the row.")
     repeated = (names.duplicated(keep=False) & names.ne("")).to_numpy()
@@ -106,6 +107,7 @@ def _nodes(table: Table) -> pd.DataFrame:
             "exit_cost_per_m3": np.nan_to_num(table.numbers("exit_cost_per_m3", False)),
             "landing_cost": np.nan_to_num(table.numbers("landing_cost", False)),
             "can_land": table.flags("can_land", blank=True),
+            "value_per_m3": table.numbers("value_per_m3", False),
         }
     )
     if not nodes["is_exit"].any():

@@ -36,6 +36,10 @@ class Comparison:
     warnings: list[str]
 
 
+def pricing_options(options: SolveOptions) -> SolveOptions:
+    return replace(options, formulation="strong", gap=_PRICING_GAP * options.gap)
+
+
 def price_proposal(
     settings: Settings,
     forest: Forest,
@@ -45,7 +49,6 @@ def price_proposal(
 ) -> Priced:
     """Spurs, landings and upgrades are chosen to suit the drawn roads, which `candidates` hold."""
     network = price(settings, forest, candidates)
-    options = replace(options, formulation="strong", gap=_PRICING_GAP * options.gap)
     return Priced(candidates, network, solve(network, options, progress, with_baseline=False))
 
 
@@ -58,12 +61,11 @@ def compare(
 ) -> Comparison:
     """Against every plan on `network`, which is what a run would solve, and every part of the proposal.
 
-    The two are solved apart, so a proposal cannot lift the bound. Timber that it strands is left out, or
-    stranding it would look like a saving. `required` lines bind every plan.
+    The two are solved apart, so a proposal cannot lift the bound. `network` must lack the timber that the
+    proposal strands, or stranding it would look like a saving. `required` lines bind every plan.
     """
     options = replace(options, formulation="strong", time_limit_s=options.time_limit_s / 2)
-    nodes = network.nodes.assign(volume_m3=_delivered_m3(priced, network))
-    found = solve(Network(nodes, network.ways), options, progress, with_baseline=False)
+    found = solve(network, options, progress, with_baseline=False)
     pruned = solve(_with_roads_optional(priced, required), options, with_baseline=False)
     warnings = []
     if found.status == "time_limit":
@@ -79,11 +81,17 @@ def compare(
 
 def _with_roads_optional(priced: Priced, required: gpd.GeoDataFrame | None) -> Network:
     nodes, links = priced.network.nodes.copy(), priced.candidates.links
-    nodes.loc[nodes["node"].isin([site.node for site in priced.plan.unreachable]), "volume_m3"] = 0.0
+    if not priced.network.harvest:  # Patches stay as they are: what cannot be reached stays out by itself.
+        nodes.loc[nodes["node"].isin([site.node for site in priced.plan.unreachable]), "volume_m3"] = 0.0
     binding = links["must_build"].to_numpy().copy()
     lines = shapely.Point() if required is None else required.union_all()
     binding[binding] = links[binding].interpolate(0.5, normalized=True).dwithin(lines, SAME_LINE_M)
-    return Network(nodes, priced.network.ways.assign(must_build=binding))
+    return Network(nodes, priced.network.ways.assign(must_build=binding), priced.network.harvest)
+
+
+def for_timber_of(priced: Priced, network: Network) -> Network:
+    """In the paper's model: `network` without the timber that the proposal strands."""
+    return Network(network.nodes.assign(volume_m3=_delivered_m3(priced, network)), network.ways)
 
 
 def _delivered_m3(priced: Priced, network: Network) -> np.ndarray:

@@ -20,7 +20,11 @@ from skidway.modes import (
     Layer,
     Mode,
 )
+from skidway.network.prices import harvests_worth
+from skidway.report.access import AccessView
 from skidway.report.exports.qgis import style_table
+from skidway.report.relief import Relief
+from skidway.report.side_slopes import side_slope_lengths
 from skidway.report.tables.cost_allocation import SITE_COSTS, CostAllocation, allocate_costs
 from skidway.report.tables.road_names import EXTREMES, QUANTITIES, name_roads
 
@@ -41,6 +45,8 @@ _GEOMETRY_TYPES = {
     "existing_roads": "MultiLineString",
     "no_go": "MultiPolygon",
     "lakes": "MultiPolygon",
+    "harvest": "MultiPolygon",
+    "harvest_cost": "MultiPolygon",
 }
 # Columns of the links that apply to one layer alone.
 _ONLY_IN = {
@@ -57,15 +63,24 @@ def write_layers(
     plan: Plan,
     path: Path,
     flags: Sequence[Mapping[str, Any]] = (),
+    relief: Relief | None = None,
+    cells: pd.DataFrame | None = None,
 ) -> None:
     """Write plan.gpkg. Without a forest, links are straight lines between the nodes' x and y, if any.
 
-    `flags` are the places that the checks found, as in checks.json.
+    `flags` are the places that the checks found, as in checks.json, and `cells` those of an access analysis.
     """
     refuse_if_open([path])
     layers = _plan_layers(settings, forest, candidates, network, plan)
     if forest is not None and candidates is not None:
         layers |= _surroundings(forest, candidates)
+    if relief is not None:
+        layers["roads"] = layers["roads"].join(
+            side_slope_lengths(layers["roads"]["geometry"].to_numpy(), relief)
+        )
+    if cells is not None:
+        view = AccessView.of(cells, settings)
+        layers |= {"harvest": view.polygons(view.by_system), "harvest_cost": view.polygons(view.by_cost)}
     if flags:
         found = pd.DataFrame(flags)
         layers["flags"] = found[["kind", "text"]].assign(geometry=shapely.points(found[["x", "y"]]))
@@ -118,7 +133,7 @@ def _plan_layers(
         sites["stand"] = main.reindex(sites.index).fillna("")
         exits = _named_exits(exits, candidates)
         extras["crossings"] = _crossings(candidates, links, roads)
-        extras["stands"] = _stands(forest, portions, sites)
+        extras["stands"] = _stands(settings, forest, portions, sites)
     at_nodes = {"landings": allocation.landings, "sites": sites, "exits": exits}
     return {
         **{name: table.reset_index() for name, table in ways.items()},
@@ -184,17 +199,25 @@ def _portions(forest: Forest, candidates: Candidates) -> pd.DataFrame:
     return shares[["node", "stand"]].assign(volume_m3=volume_m3)[volume_m3 > 0]
 
 
-def _stands(forest: Forest, portions: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
+def _stands(settings: Settings, forest: Forest, portions: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
     stands = forest.stands.set_index("stand")
     site = sites.loc[portions["node"]].set_axis(portions.index)
-    delivered = portions["volume_m3"].where(site["reachable"], 0.0)
-    parts = site[[*SITE_COSTS, "total_cost"]].mul(portions["volume_m3"] / site["volume_m3"], axis=0)
-    parts = parts.assign(
-        delivered_m3=delivered,
-        unreachable_m3=portions["volume_m3"] - delivered,
-        m3_m=delivered * site["skid_m"],
+    share, values = portions["volume_m3"] / site["volume_m3"], forest.values_per_m3(settings.stands)
+    reached, left = portions["volume_m3"].where(site["reachable"], 0.0), share * site["left_m3"]
+    delivered = (reached - left).where(lambda rest: rest > 1e-9 * reached, 0.0)
+    parts = (
+        site[SITE_COSTS]
+        .mul(share, axis=0)
+        .assign(
+            delivered_m3=delivered,
+            left_m3=left,
+            unreachable_m3=portions["volume_m3"] - reached,
+            m3_m=delivered * site["skid_m"],
+        )
     )
     sums = parts.groupby(portions["stand"]).sum().reindex(stands.index, fill_value=0.0)
+    worth, costs = values * harvests_worth(settings.economics), sums[SITE_COSTS].sum(axis=1)
+    forgone = (sums["left_m3"] * worth).fillna(0.0)
     return pd.DataFrame(
         {
             "area_ha": stands.geometry.area / 1e4,
@@ -202,7 +225,12 @@ def _stands(forest: Forest, portions: pd.DataFrame, sites: pd.DataFrame) -> pd.D
             **{column: sums[column] for column in ("delivered_m3", "unreachable_m3")},
             "mean_skid_m": sums["m3_m"] / sums["delivered_m3"],
             "longest_skid_m": site["longest_skid_m"].groupby(portions["stand"]).max().reindex(stands.index),
-            **{column: sums[column] for column in (*SITE_COSTS, "total_cost")},
+            **{column: sums[column] for column in SITE_COSTS},
+            "total_cost": costs + forgone,
+            "left_m3": sums["left_m3"],
+            "value_per_m3": values,
+            "value_forgone": forgone,
+            "net_revenue": sums["delivered_m3"] * worth - costs,
             "geometry": stands.geometry,
         }
     ).reset_index()

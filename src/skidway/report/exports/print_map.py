@@ -3,6 +3,8 @@
 import math
 import textwrap
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -11,6 +13,7 @@ import numpy as np
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch, PathPatch, Rectangle
 from matplotlib.path import Path as Outline
@@ -20,6 +23,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 from skidway.files import atomic
 from skidway.model import Array
 from skidway.report import findings, palette
+from skidway.report.access import AccessView, Theme
 from skidway.report.relief import Relief
 from skidway.report.scenario import Scenario
 from skidway.report.shapes import label_point, outlines, round_length
@@ -47,18 +51,28 @@ _AREAS: dict[str, tuple[str, dict[str, Any]]] = {
 _HALO = [withStroke(linewidth=1.8, foreground="white")]
 
 
-def write_print_map(folder: Path, terrain: Path | None) -> None:
-    """Write map.png and map.pdf into a scenario's folder."""
+@contextmanager
+def map_style() -> Iterator[None]:
     with mpl.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from font")
-        sheet = draw_sheet(Scenario(folder.name, folder), terrain)
+        yield
+
+
+def write_print_map(folder: Path, terrain: Path | None) -> None:
+    """Write map.png and map.pdf into a scenario's folder. With harvest systems, page 2 shows cost per m3."""
+    scenario = Scenario(folder.name, folder)
+    with map_style():
+        sheet = draw_sheet(scenario, terrain)
         with atomic(folder / "map.png") as scratch:
             sheet.savefig(scratch, dpi=200, pil_kwargs={"compress_level": 3})
-        with atomic(folder / "map.pdf") as scratch:
-            sheet.savefig(scratch, metadata={"CreationDate": None, "Creator": "Skidway"})
+        about = {"CreationDate": None, "Creator": "Skidway"}
+        with atomic(folder / "map.pdf") as scratch, PdfPages(scratch, metadata=about) as pages:
+            pages.savefig(sheet)
+            if scenario.access:
+                pages.savefig(draw_sheet(scenario, terrain, by_cost=True))
 
 
-def draw_sheet(scenario: Scenario, terrain: Path | None) -> Figure:
+def draw_sheet(scenario: Scenario, terrain: Path | None, by_cost: bool = False) -> Figure:
     sheet = Figure(tuple(_SHEET_MM / 25.4))
     axes = sheet.add_axes(tuple(_FRAME_MM / np.tile(_SHEET_MM, 2)), facecolor=palette.PAPER)
     if scenario.bounds is None:
@@ -69,6 +83,8 @@ def draw_sheet(scenario: Scenario, terrain: Path | None) -> Figure:
     scale = _frame(axes, scenario.bounds)
     ground = _ground(axes, Relief.read(terrain).for_drawing()) if terrain else []
     keys = [*_surroundings(axes, scenario), *ground]
+    if access := scenario.access:
+        keys = [*tint(axes, access, access.by_cost if by_cost else access.by_system), *keys]
     _names(axes, scenario, scale)  # before the roads, which no stand's name may hide
     keys = [*_links(axes, scenario), *_marks(axes, scenario), *keys]
     note = "Links are drawn straight, on the x and y of the network tables."
@@ -100,7 +116,7 @@ def _frame(axes: Axes, bounds: Array) -> float:
     return float(scale)
 
 
-def _lines(
+def draw_lines(
     axes: Axes, shapes: object, label: str, colour: str, pixels: float, dashed: bool = False
 ) -> Artist:
     """Draw lines as one broken line, which is far quicker than many; it is also their key in the legend."""
@@ -116,7 +132,7 @@ def _ground(axes: Axes, relief: Relief) -> list[Artist]:
     contours, label = relief.contours(), f"Contour, every {relief.contour_interval_m:g} m"
     for bold, pixels in ((False, 0.35), (True, 0.8)):
         alike = [line for _, is_index, lines in contours if is_index == bold for line in lines]
-        key = _lines(axes, alike, label, palette.CONTOUR + "99", pixels)
+        key = draw_lines(axes, alike, label, palette.CONTOUR + "99", pixels)
     for height_m, is_index, lines in contours:
         if is_index and len(lines):
             longest = lines[np.argmax(shapely.length(lines))]
@@ -125,46 +141,57 @@ def _ground(axes: Axes, relief: Relief) -> list[Artist]:
     return [key] if contours else []
 
 
+def tint(axes: Axes, access: AccessView, theme: Theme) -> list[Artist]:
+    west, south, east, north = access.grid.outline.bounds
+    placed: dict[str, Any] = {"extent": (west, east, south, north), "aspect": "auto", "interpolation": "none"}
+    axes.imshow(access.picture(theme), alpha=palette.TINT_OPACITY, **placed)
+    shown = access.legend(theme).itertuples()
+    return [
+        Patch(label=printable(str(row.label)), fc=str(row.colour), alpha=palette.TINT_OPACITY)
+        for row in shown
+    ]
+
+
 def _surroundings(axes: Axes, scenario: Scenario) -> list[Artist]:
     keys = []
     if (stands := scenario.layer("stands")).area.any():
-        keys.append(_lines(axes, stands.geometry, "Stand", palette.STAND + "99", 0.8))
+        keys.append(draw_lines(axes, stands.geometry, "Stand", palette.STAND + "99", 0.8))
     for name, (label, style) in _AREAS.items():
         if len(areas := scenario.layer(name)):
             rings = (Outline(ring, closed=True) for ring in outlines(areas.geometry.orient_polygons()))
             axes.add_artist(PathPatch(Outline.make_compound_path(*rings), lw=0.6, **style))
             keys.append(Patch(label=label, lw=0.6, **style))
     if len(streams := scenario.layer("streams")):
-        keys.append(_lines(axes, streams.geometry, "Stream", palette.STREAM, 1.4))
+        keys.append(draw_lines(axes, streams.geometry, "Stream", palette.STREAM, 1.4))
     if len(existing := scenario.layer("existing_roads")):
         for public, roads in existing.groupby("public"):
             label, pixels = ("Public road", 3) if public else ("Existing road, not used", 1.1)
-            keys.append(_lines(axes, roads.geometry, label, palette.UNUSED_ROAD, pixels))
+            keys.append(draw_lines(axes, roads.geometry, label, palette.UNUSED_ROAD, pixels))
     return keys[::-1]
 
 
 def _links(axes: Axes, scenario: Scenario) -> list[Artist]:
     roads = scenario.layer("roads")
     keys = [
-        _lines(axes, ways.geometry, mode.label, mode.colour, 1.0, dashed=True)
+        draw_lines(axes, ways.geometry, mode.label, mode.colour, 1.0, dashed=True)
         for mode, ways in scenario.skid_ways().items()
         if len(ways)
     ]
     busiest_m3 = roads["volume_m3"].max()
     widths = roads["volume_m3"].map(lambda m3: round(palette.road_width(m3, busiest_m3) * 2) * 0.4)
     for width, lines in roads.geometry.groupby(widths):
-        _lines(axes, lines, "", "white", width + 1.4)
+        draw_lines(axes, lines, "", "white", width + 1.4)
     for (status, standard), (label, colour) in reversed(scenario.road_styles.items()):
         alike = roads.geometry[(roads["status"] == status) & (roads["standard"] == standard)]
         for width, lines in alike.groupby(widths):
-            _lines(axes, lines, "", colour, width)
-        keys.insert(0, _lines(axes, [], label, colour, 3))
+            draw_lines(axes, lines, "", colour, width)
+        keys.insert(0, draw_lines(axes, [], label, colour, 3))
     return keys
 
 
 def _marks(axes: Axes, scenario: Scenario) -> list[Artist]:
     keys: list[Artist] = []
-    crowding = min(1.0, max(0.3, math.sqrt(500 / max(1, len(scenario.layer("sites"))))))
+    crowding = min(1.0, max(0.3, math.sqrt(500 / max(1, sum(map(len, scenario.marks().values()))))))
     for kind, points in scenario.marks().items():
         mark = palette.MARKS[kind]
         size = mark.size * _POINTS_PER_PIXEL * (0.75 if mark.shape == "diamond" else 1)

@@ -78,12 +78,16 @@ def _rules(name: str, layer: pd.DataFrame) -> list[Rule]:
             return [("No-go area", "", _area(palette.NO_GO, "b_diagonal"))]
         case "lakes":
             return [("Lake", "", _area(palette.LAKE, "solid"))]
+        case "harvest" | "harvest_cost":
+            tints = zip(layer["label"], layer["colour"], strict=True)
+            return [(label, f'"label" = {_quoted(label)}', _tint(colour)) for label, colour in tints]
         case "stands":
             points = len(layer) and shapely.get_dimensions(layer["geometry"]).max() == 0
             return [_mark("site")] if points else [("Stand", "", _area(palette.STAND, "no"))]
         case "sites":
             return [
-                _mark("site", '"reachable" AND NOT "long_skid"'),
+                _mark("site", '"reachable" AND NOT "long_skid" AND "left_m3" = 0'),
+                _mark("left", '"left_m3" > 0'),
                 _mark("long_skid", '"long_skid"'),
                 _mark("unreachable", 'NOT "reachable"'),
             ]
@@ -108,10 +112,21 @@ def _road_rules(roads: pd.DataFrame, standards: list[str]) -> list[Rule]:
         SubElement(by_volume, "Option", type="bool", name="active", value="true")
         SubElement(by_volume, "Option", type="QString", name="expression", value=width)
         SubElement(by_volume, "Option", type="int", name="type", value="3")
-        quoted = standard.replace("\\", "\\\\").replace("'", "''")
-        condition = f"\"status\" = '{status}'" + (f" AND \"standard\" = '{quoted}'" if standard else "")
+        condition = f"\"status\" = '{status}'" + (
+            f' AND "standard" = {_quoted(standard)}' if standard else ""
+        )
         rules.append((label, condition, symbol))
     return rules
+
+
+def _quoted(text: str) -> str:
+    return "'" + text.replace("\\", "\\\\").replace("'", "''") + "'"
+
+
+def _tint(colour: str) -> Element:
+    symbol = _symbol("fill", "SimpleFill", style="solid", outline_style="no", color=_rgba(colour))
+    symbol.set("alpha", str(palette.TINT_OPACITY))
+    return symbol
 
 
 def _symbol(kind: str, drawn_as: str, **options: object) -> Element:

@@ -4,10 +4,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import PurePath
-from typing import Any, get_args
+from typing import Any
 
 from pydantic import BaseModel
 
+from skidway.config.keys import is_named, section_of
 from skidway.config.settings import Settings
 from skidway.report.scenario import Scenario
 
@@ -15,7 +16,7 @@ _UNITS = {  # by the end of a key; the first match counts, and ¤ stands for the
     "cost_per_m3_km": "¤ per m³ and km",
     "cost_per_km_year": "¤ per km and year",
     "cost_per_km": "¤ per km",
-    "cost_per_m3": "¤ per m³",
+    "_per_m3": "¤ per m³",
     "cost": "¤ each",
     "volume_per_ha": "volume per ha",
     "volume_per_acre": "volume per acre",
@@ -41,6 +42,7 @@ _OF_TABLES = (
 )
 _FIRST_SECTIONS = (
     "",
+    "systems",
     "road",
     "standards",
     "spur",
@@ -93,13 +95,10 @@ def flat_settings(scenario: Scenario) -> dict[str, Setting]:
 
 def _walk(model: type[BaseModel], values: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any, str]]:
     for name, field in model.model_fields.items():
-        value, kinds = values.get(name), (field.annotation, *get_args(field.annotation))
-        section = next(
-            (kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None
-        )
+        value, section = values.get(name), section_of(field.annotation)
         if section is None or value is None:
             yield prefix + name, value, (field.description or "").replace("`", "")
-        elif str in kinds:  # Sections by name, such as standards.
+        elif is_named(field.annotation):
             for label, own in value.items():
                 yield from _walk(section, own, f"{prefix}{name}.{label}.")
         else:
@@ -132,7 +131,7 @@ def assumptions(settings: dict[str, dict[str, Setting]], currency: str) -> dict[
     for key, by_setting in users.items():
         unit = next((unit for end, unit in _UNITS.items() if key.endswith(end)), "").replace("¤", currency)
         values = [Value(setting.text, setting.is_default, names) for setting, names in by_setting.items()]
-        named = key.startswith(("standards.", "zones.")) or "." not in key
+        named = key.startswith(("standards.", "zones.", "systems.")) or "." not in key
         section, _, name = key.rpartition(".") if named else key.partition(".")
         sections[section].append(Assumption(name, next(iter(by_setting)).meaning, unit, values))
 

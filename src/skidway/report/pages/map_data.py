@@ -15,6 +15,7 @@ from PIL import Image
 
 from skidway.model import Array
 from skidway.report import palette
+from skidway.report.access import AccessView
 from skidway.report.pages.corridors import Corridors
 from skidway.report.relief import Relief
 from skidway.report.scenario import Scenario
@@ -36,6 +37,7 @@ def styles() -> dict[str, Any]:
     colours = ("INK", "CONTOUR", "STAND", "STREAM", "LAKE", "NO_GO", "UNUSED_ROAD")
     return {
         "colours": {name.lower(): getattr(palette, name) for name in colours},
+        "tint_opacity": palette.TINT_OPACITY,
         "marks": {kind: asdict(mark) for kind, mark in palette.MARKS.items()},
     }
 
@@ -60,6 +62,29 @@ def hillshade_uri(relief: Relief) -> str:
     picture = io.BytesIO()
     Image.fromarray(relief.hillshade()).save(picture, "JPEG", quality=85)
     return "data:image/jpeg;base64," + base64.b64encode(picture.getvalue()).decode()
+
+
+def picture_uri(pixels: Array) -> str:
+    picture = io.BytesIO()
+    Image.fromarray(pixels).save(picture, "PNG")
+    return "data:image/png;base64," + base64.b64encode(picture.getvalue()).decode()
+
+
+def _tints(access: AccessView | None) -> list[dict[str, Any]]:
+    """A picture of each system's cells, and of those left or unreachable, so that each can be switched off."""
+    if access is None:
+        return []
+    theme, bounds = access.by_system, access.grid.outline.bounds
+    pixels, classes = access.picture(theme), access.raster(theme)[..., None]
+    return [
+        {
+            "label": label,
+            "colour": colour,
+            "bounds": bounds,
+            "picture": picture_uri(pixels * (classes == number)),
+        }
+        for number, label, colour in access.legend(theme)[["label", "colour"]].itertuples()
+    ]
 
 
 def ground(relief: Relief, grain: float) -> dict[str, Any]:
@@ -97,7 +122,7 @@ def surroundings(scenario: Scenario, bounds: Array, grain: float) -> dict[str, A
 
 
 def plan(scenario: Scenario, relief: Relief | None, grain: float) -> dict[str, Any]:
-    roads, skids = scenario.layer("roads"), scenario.plan.skids
+    roads, skids = scenario.layer("roads"), scenario.plan.skids[: 0 if scenario.access else None]
     spurs = pd.concat(
         ways.assign(label=mode.label, colour=mode.colour) for mode, ways in scenario.skid_ways().items()
     )
@@ -107,10 +132,19 @@ def plan(scenario: Scenario, relief: Relief | None, grain: float) -> dict[str, A
     of_links = ["from", "to", "length_m", "volume_m3", "max_grade_pct", "total_cost"]
     of_roads = ["status", "length_m", "volume_m3", "max_grade_pct", "cut_m3", "fill_m3", "switchbacks"]
     of_roads += ["culverts", "bridges", "fixed_cost", "total_cost"]
-    of_stands = ["area_ha", "volume_m3", "unreachable_m3", "mean_skid_m", "total_cost"]
+    of_stands = [
+        "area_ha",
+        "volume_m3",
+        "unreachable_m3",
+        "left_m3",
+        "mean_skid_m",
+        "total_cost",
+        "net_revenue",
+    ]
     return {
         "currency": scenario.currency,
         "grain": grain,
+        "tints": _tints(scenario.access),
         "roads": _table(
             totals,
             of_roads,

@@ -74,6 +74,9 @@ def _thumbnail(scenario: Scenario, bounds: Array, extent: Array) -> dict[str, An
     def placed(points: Array) -> Array:
         return np.asarray(np.rint((points - corner) / unit * [1, -1]), int)
 
+    def box(bounds: Array) -> list[float]:
+        return [*placed(bounds[[0, 3]]).tolist(), *((bounds[2:] - bounds[:2]) / unit).round(1).tolist()]
+
     def path(shapes: Any) -> str:
         lines = outlines(shapely.simplify(shapes.geometry.to_numpy(), 1.5 * unit))
         return "".join("M" + " ".join(map(str, placed(line).ravel())) for line in lines)
@@ -86,7 +89,8 @@ def _thumbnail(scenario: Scenario, bounds: Array, extent: Array) -> dict[str, An
     bar_m = round_length(size[0] / 4)
     return {
         "size": np.rint(size / unit).astype(int).tolist(),
-        "image": [*placed(extent[[0, 3]]).tolist(), *((extent[2:] - extent[:2]) / unit).round(1).tolist()],
+        "image": box(extent),
+        "cells": scenario.access and box(np.array(scenario.access.grid.outline.bounds)),
         "lines": lines,
         "points": {
             kind: placed(shapely.get_coordinates(marks[kind]["geometry"])).tolist() if kind in marks else []

@@ -14,6 +14,7 @@ from skidway.report.pages import charts, map_data
 from skidway.report.pages.assumptions import assumptions, flat_settings, input_files
 from skidway.report.pages.corridors import SAME_CORRIDOR_M, find_corridors
 from skidway.report.pages.map_layers import MapLayers
+from skidway.report.pages.on_the_ground import on_the_ground
 from skidway.report.pages.templating import write_page
 from skidway.report.scenario import Scenario
 from skidway.report.tables.summary import summarise
@@ -34,7 +35,7 @@ def write_report(
     plans, built = [], []
     unreachable: dict[str, dict[str, Any]] = {}
     for scenario in scenarios:
-        plan = _answer(scenario) | {"view": None, "thumbnail": None}
+        plan = _answer(scenario) | {"view": None, "thumbnail": None, "ground": None}
         if scenario.bounds is not None:
             roads = scenario.layer("roads").query("status != 'existing'")
             # Corridors are measured on the lines, and the x and y of network tables need not be metres.
@@ -42,6 +43,8 @@ def write_report(
                 built.append((roads.to_crs(crs) if crs and roads.crs else roads).geometry.to_numpy())
             if map_layers.size_bytes < MAP_BUDGET_BYTES:
                 plan["view"], plan["thumbnail"] = map_layers.add(scenario, terrains.get(scenario.name))
+                plan["ground"] = on_the_ground(scenario) if scenario.on_terrain else None
+                map_layers.size_bytes += len(str(plan["ground"]))
         if len(lost := scenario.layer("sites").query("not reachable")):
             same = lost[["node", "reason"]].to_csv(index=False)
             unreachable.setdefault(same, _unreachable(lost))["scenarios"].append(scenario.name)

@@ -39,12 +39,18 @@ def allocate_costs(network: Network, plan: Plan) -> CostAllocation:
     arcs = _arcs(network, plan)
     links = _links(network, arcs, plan.options.road_factor)
     landings = _landings(nodes, plan.skids)
-    # Each m3 bears the same part of the fixed costs of a link that it passes.
-    arcs["fixed_per_m3"] = arcs["link"].map(links["fixed_cost"] / links["volume_m3"]).astype(float)
-    delivered, onward = _trucking(nodes, arcs[are_trucked(arcs["mode"])], landings)
+    idle_cost = links.loc[~links.index.isin(arcs["link"]), "fixed_cost"].sum()
+    if network.harvest:
+        routes = _harvest_routes(network, plan, links, landings, idle_cost)
+        delivered = (
+            plan.skids.groupby("exit")["volume_m3"].sum().reindex(nodes.index, fill_value=0.0).astype(float)
+        )
+    else:
+        # Each m3 bears the same part of the fixed costs of a link that it passes.
+        arcs["fixed_per_m3"] = arcs["link"].map(links["fixed_cost"] / links["volume_m3"]).astype(float)
+        delivered, onward = _trucking(nodes, arcs[are_trucked(arcs["mode"])], landings)
+        routes = _routes(plan.skids, arcs[~are_trucked(arcs["mode"])], landings, onward, idle_cost)
     exits = pd.DataFrame({"volume_m3": delivered, "cost": delivered * nodes["exit_cost_per_m3"]})
-    idle_cost = links.loc[links["volume_m3"] == 0, "fixed_cost"].sum()
-    routes = _routes(plan.skids, arcs[~are_trucked(arcs["mode"])], landings, onward, idle_cost)
     return CostAllocation(links, landings, exits[nodes["is_exit"].astype(bool)], _sites(nodes, routes, plan))
 
 
@@ -56,6 +62,7 @@ def _arcs(network: Network, plan: Plan) -> pd.DataFrame:
     keys, prices = ["from", "to", "mode", "standard"], ["carry_per_m3", "maintenance_per_m3"]
     directed = directed.loc[directed["carry_per_m3"].notna(), [*keys, *prices, "link", "turned"]]
     flows = plan.flows[[*keys, "volume_m3"]].astype(dict.fromkeys(keys, str) | {"volume_m3": float})
+    flows["times_paid"] = plan.flows.get("times_paid", 0.0)
     arcs = flows.merge(directed.astype(dict.fromkeys(keys, str)), on=keys)
     if len(arcs) != len(flows):
         raise ValueError("the plan's flows do not match the ways of its network")
@@ -74,8 +81,9 @@ def _links(network: Network, arcs: pd.DataFrame, road_factor: float) -> pd.DataF
         own = ways["mode"].map(headings)
         return {f"{heading}_cost": costs.where(own == heading, 0.0) for heading in headings.values()}
 
-    turned = total(arcs["volume_m3"] * np.where(arcs["turned"], -1, 1)) < 0
-    fixed = ways[list(FIXED_COSTS)].mul(cost_factors(ways["mode"], road_factor), axis=0)
+    turned = total(arcs["volume_m3"].clip(lower=1e-12) * np.where(arcs["turned"], -1, 1)) < 0
+    times = total(arcs["times_paid"]).clip(lower=1).mask(ways["must_build"].astype(bool), 1.0)
+    fixed = ways[list(FIXED_COSTS)].mul(times * cost_factors(ways["mode"], road_factor), axis=0)
     carry = total(arcs["volume_m3"] * arcs["carry_per_m3"])
     maintenance = total(arcs["volume_m3"] * arcs["maintenance_per_m3"])
     free = are_trucked(ways["mode"]) & (ways["build_cost"] == 0)
@@ -152,17 +160,55 @@ def _routes(
     )
 
 
+def _harvest_routes(
+    network: Network, plan: Plan, links: pd.DataFrame, landings: pd.DataFrame, idle_cost: float
+) -> pd.DataFrame:
+    """With harvest systems: the skids with their costs. Each m3 that passes a link bears the same part of it."""
+    assert network.harvest
+    ways, skids = (
+        network.ways,
+        plan.skids.astype({"volume_m3": float, "distance_m": float, "cost_per_m3": float}),
+    )
+    legs, roads = (skids[name].map(json.loads).explode().dropna().astype(int) for name in ("legs", "roads"))
+    along = network.harvest.legs.iloc[legs.to_numpy()].set_axis(legs.index).query("way >= 0")
+    passes = pd.concat([along[["way", "hauled"]].fillna(0.0), pd.DataFrame({"way": roads, "hauled": 1.0})])
+    per_m3 = ways[["carry_per_m3", "carry_back_per_m3"]].add(ways["maintenance_per_m3"], axis=0)
+    per_m3 = per_m3.mul(cost_factors(ways["mode"], plan.options.road_factor), axis=0).to_numpy(float).ravel()
+    volume, link = skids["volume_m3"], (passes["way"] // 2).to_numpy(int)
+    passing_m3 = np.bincount(link, volume[passes.index], len(ways))
+    passes["haul"] = passes["hauled"] * per_m3[passes["way"].to_numpy(int)]
+    passes["fixed"] = links["fixed_cost"][link].to_numpy() / passing_m3[link]
+    sums = passes[["haul", "fixed"]].groupby(level=0).sum().reindex(skids.index, fill_value=0.0)
+    onward = network.nodes.set_index("node")["exit_cost_per_m3"][skids["exit"]].to_numpy(float)
+    at_landing = (landings["cost"] / landings["volume_m3"])[skids["landing"]].to_numpy(float)
+    return skids.assign(
+        m3_m=volume * skids["distance_m"],
+        skidding_cost=volume * skids["cost_per_m3"],
+        haul_cost=volume * (sums["haul"] + onward),
+        construction_cost=volume * (sums["fixed"] + at_landing + idle_cost / (volume.sum() or 1)),
+    )
+
+
 def _sites(nodes: pd.DataFrame, routes: pd.DataFrame, plan: Plan) -> pd.DataFrame:
     sites = nodes.loc[nodes["volume_m3"] > 0, ["volume_m3"]].astype(float)
     by_site = routes.sort_values("volume_m3", kind="stable").groupby("site")
     sums = by_site[["volume_m3", "m3_m", *SITE_COSTS]].sum().reindex(sites.index, fill_value=0.0)
     reasons = {lost.node: lost.reason for lost in plan.unreachable}
+    left_m3 = pd.Series({site.node: site.volume_m3 for site in plan.left}, sites.index, float).fillna(0.0)
+    value_per_m3, costs = nodes["value_per_m3"][sites.index].astype(float), sums[SITE_COSTS].sum(axis=1)
+    forgone = (left_m3 * value_per_m3).fillna(0.0)
     return sites.assign(
         reachable=~sites.index.isin(reasons),
         reason=[reasons.get(node, "") for node in sites.index],
         landing=by_site["landing"].last().reindex(sites.index).fillna("").astype(str),
         skid_m=sums["m3_m"] / sums["volume_m3"],
-        longest_skid_m=by_site["distance_m"].max(),
+        longest_skid_m=plan.longest_skids_m.groupby(plan.skids["site"]).max().astype(float),
         **{column: sums[column] for column in SITE_COSTS},
-        total_cost=sums[SITE_COSTS].sum(axis=1),
+        total_cost=costs + forgone,
+        left_m3=left_m3,
+        value_forgone=forgone,
+        net_revenue=sums["volume_m3"] * value_per_m3 - costs,
+        **(
+            {"system": by_site["system"].last().reindex(sites.index).fillna("")} if "system" in routes else {}
+        ),
     )

@@ -53,12 +53,26 @@ def summarise(scenario: Scenario) -> dict[str, Any]:
         "delivered_m3": plan.delivered_m3,
         "unreachable_m3": math.fsum(site.volume_m3 for site in plan.unreachable),
         "entries": entries,
-        "cost_per_m3": _ratio(plan.total_cost, entries * plan.delivered_m3),
+        "cost_per_m3": _ratio(
+            plan.total_cost - plan.costs.get("value_forgone", 0.0), entries * plan.delivered_m3
+        ),
         "baseline_cost": baseline,
         "saving_pct": 100 * _ratio(baseline - plan.total_cost, baseline),
         **{f"{structure}s": roads[f"{structure}s"].sum() for structure in ("culvert", "bridge")},
-        **{f"{name}_cost": plan.costs.get(name, 0.0) for name in palette.COSTS if name not in _ALWAYS},
+        **{
+            f"{name}_cost": plan.costs.get(name, 0.0)
+            for name in palette.COSTS
+            if name not in (*_ALWAYS, "value_forgone")
+        },
         "currency": scenario.currency,
+        "left_m3": plan.left_m3,
+        "value_forgone_cost": plan.costs.get("value_forgone", 0.0),
+        "net_revenue": scenario.layer("stands" if scenario.on_terrain else "sites")["net_revenue"].sum(
+            min_count=1
+        ),
+        "design_gap": plan.design_gap,
+        "ground_cost": math.nan if plan.ground_cost is None else plan.ground_cost,
+        "spur_earthwork_m3": sum(ways["earthwork_m3"].sum() for ways in scenario.skid_ways().values()),
     }
 
 

@@ -13,6 +13,7 @@ from openpyxl.utils import get_column_letter
 
 from skidway.files import atomic
 from skidway.report.scenario import Scenario
+from skidway.report.side_slopes import side_slope_table
 from skidway.report.tables.road_names import whole_roads
 from skidway.report.tables.summary import summarise
 from skidway.report.tables.sweeps import swept
@@ -22,7 +23,7 @@ _MOST_ROWS = 1_048_575  # Excel's limit, less the header
 _NUMBER_FORMATS = {  # by the end of a column's name; the first match counts
     "gap": "0.00%",
     "road_factor": "General",
-    "cost_per_m3": "#,##0.00",
+    "_per_m3": "#,##0.00",
     "m3_km": "#,##0",
     "_km": "#,##0.00",
     **dict.fromkeys(("_pct", "_ha", "seconds", "cut_m", "fill_m"), "#,##0.0"),
@@ -57,9 +58,18 @@ def _details(scenario: Scenario, entries: int) -> dict[str, pd.DataFrame]:
         delivered_m3 = timber["delivered_m3"]
     else:
         title, timber = "Sites", scenario.layer("sites").drop(columns="stand")
-        delivered_m3 = timber["volume_m3"].where(timber["reachable"], 0.0)
-    per_m3 = timber["total_cost"] / (entries * delivered_m3).where(delivered_m3 > 0)
-    return {"Bill of quantities": roads, title: timber.drop(columns="geometry").assign(cost_per_m3=per_m3)}
+        delivered_m3 = (timber["volume_m3"] - timber["left_m3"]).where(timber["reachable"], 0.0)
+    per_m3 = (timber["total_cost"] - timber["value_forgone"]) / (entries * delivered_m3).where(
+        delivered_m3 > 0
+    )
+    tables = {"Bill of quantities": roads, title: timber.drop(columns="geometry").assign(cost_per_m3=per_m3)}
+    if scenario.on_terrain:
+        tables["Side slopes"] = side_slope_table(scenario.layer("roads"))
+    if access := scenario.access:
+        tables["Systems"] = access.system_table().drop(columns="colour")
+        tables["Cost per m3"] = access.legend(access.by_cost).drop(columns="colour")
+        tables["Distances"] = access.distance_table()
+    return tables
 
 
 def _fill(sheet: Any, table: pd.DataFrame) -> None:

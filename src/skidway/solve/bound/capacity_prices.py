@@ -27,13 +27,13 @@ class CapacityPrices:
         self.road_start = problem.tail[self.roads] - n
         self.spurs = np.flatnonzero((problem.kind == SPUR) & problem.capacitated)
         needs_road = np.zeros(n, bool)
-        needs_road[problem.origin[(problem.kind == LOAD) & (problem.fixed == 0)]] = problem.capacitated
+        needs_road[problem.tail[(problem.kind == LOAD) & (problem.fixed == 0)]] = problem.capacitated
         needs_road[problem.tail[(problem.kind >= ROAD) & (problem.fixed == 0)] - n] = False
         self.last = self.spurs[needs_road[problem.head[self.spurs]]]
         self.landing = problem.head[self.last]
         extra: dict[str, Any] = {
             name: np.concatenate([getattr(problem, name), getattr(problem, name)[self.last]])
-            for name in ("tail", "kind", "origin", "cost", "length_m", "gate", "pair")
+            for name in ("tail", "kind", "origin", "number", "cost", "length_m", "gate", "pair")
         }
         extra["head"] = np.concatenate([problem.head, self.landing + n]).astype(np.int32)
         extra["fixed"] = np.concatenate([problem.fixed, np.zeros(len(self.last))])

@@ -1,6 +1,7 @@
 """The questions on which the search branches, and the plans that each answer leaves.
 
 They are asked of a best plan that has one road out of each node, and builds nothing that it does not use.
+With harvest systems a road may be built for machines alone, so the only question is whether a gate is used.
 """
 
 from dataclasses import dataclass, replace
@@ -51,7 +52,7 @@ class Case:
             return no, replace(self, trucked=(*self.trucked, question.vertex))
         is_gate = problem.gate == gate
         yes = replace(self, paid=self.paid | (np.arange(len(is_gate)) == gate))
-        if is_road[gate]:
+        if is_road[gate] and not problem.has_systems:
             start = int(problem.tail[gate])
             rivals = is_road & (problem.tail == start) & ~is_gate
             rivals |= (problem.kind == SPUR) & (problem.pair == problem.pair[gate]) & (problem.pair >= 0)
@@ -76,7 +77,7 @@ def best_question(problem: Problem, case: Case, built: Array, flow_m3: Array) ->
     by_vertex = _doubt(leaving, least) * spent / np.maximum(leaving, least)
     by_vertex[problem.tail[(problem.kind >= ROAD) & ~case.closed & ~undecided]] = 0.0  # A way out is free.
     by_vertex[list(case.trucked)] = 0.0
-    if by_vertex.max() > GATE_DISCOUNT * by_gate.max():
+    if by_vertex.max() > GATE_DISCOUNT * by_gate.max() and not problem.has_systems:
         return Question(vertex=int(by_vertex.argmax()))
     if by_gate.max() > 0:
         return Question(gate=int(by_gate.argmax()))

@@ -11,7 +11,7 @@ from skidway.jit import lean_kernel
 from skidway.model import Array
 from skidway.solve.bound.toll_kernels import COLLECTED, SLOPE, Arcs
 from skidway.solve.graph.paths import Graph
-from skidway.solve.problem import Problem
+from skidway.solve.problem import SPUR, Problem
 
 SHARED, ONE_END, OTHER_END = range(3)  # columns of OwnTrails.gates
 
@@ -22,7 +22,7 @@ class OwnTrails:
     def __init__(self, problem: Problem, extended: Problem) -> None:
         """`extended` is the problem with the extra arcs of CapacityPrices, which follow its spurs."""
         count = len(extended.tail)
-        back = np.flatnonzero(problem.gate != np.arange(len(problem.gate)))
+        back = np.flatnonzero((problem.gate != np.arange(len(problem.gate))) & (problem.kind == SPUR))
         twinned = np.flatnonzero(np.isin(extended.gate, problem.gate[back]))
         self.arc_of = np.concatenate([np.arange(count), twinned])  # by arc or twin
         self.twin = np.arange(count, dtype=np.int32)

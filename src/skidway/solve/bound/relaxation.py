@@ -8,6 +8,7 @@ import copy
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -23,9 +24,7 @@ from skidway.solve.problem import LEAVE, Problem
 from skidway.solve.thread_pool import ThreadPool
 
 EARLY_STEPS = 50  # Tolls first have far to go, and later must settle.
-EARLY_TURNS, LATE_TURNS = 3, 5  # of paths and tolls for each search, which costs more
 STIFFNESS = 0.007  # of a gate's tolls together, as a part of its fixed cost
-EARLY_GROWTH, LATE_GROWTH = 0.14, 0.04  # of a toll's stiffness with the toll
 PRICE_STIFFNESS = 0.05  # as a part of a typical cost per m3
 NEWCOMERS = 3  # sites for which a part of each gate's uncovered cost is kept back
 AMBITION = 0.1  # of the first step, as a part of a typical fixed cost; unbounded, it would search everywhere
@@ -33,6 +32,13 @@ RECENCY = 10  # the mean of tolls rests mostly on the last 1 / RECENCY of the st
 ROUNDING = 1e-13
 WARM_STEPS = 100  # what tolls taken over count for in the mean
 BRANCH_STEPS = 5  # likewise in a narrower case, where they have far to move
+
+
+class Pace(NamedTuple):
+    early_turns: int = 3  # of paths and tolls for each search, which costs more
+    late_turns: int = 5
+    early_growth: float = 0.14  # of a toll's stiffness with the toll
+    late_growth: float = 0.04
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +59,8 @@ class Tolls:
 class Relaxation:
     """Of the plans in `case`, which at first are all. A trucked vertex is a site that hauls free."""
 
+    pace = Pace()
+
     def __init__(self, problem: Problem, pool: ThreadPool) -> None:
         self.problem, self.capacity_prices = problem, CapacityPrices(problem)
         extended = self.capacity_prices.extended
@@ -65,6 +73,9 @@ class Relaxation:
             gate=self.trails.gate,
             cost=extended.cost[arc_of],
             fixed=np.where(self.trails.gate == np.arange(m), problem.fixed[self.problem_gate], 0.0),
+            priced=np.flatnonzero(
+                (self.trails.gate == np.arange(m)) & (problem.fixed[self.problem_gate] > 0)
+            ),
             built=np.zeros(m),
             stiffness=np.zeros(m),
             price=np.zeros(m),
@@ -72,10 +83,10 @@ class Relaxation:
             allowance=np.zeros(m),
             price_stiffness=PRICE_STIFFNESS * float(per_m3),
             ambition=0.0,
-            growth=EARLY_GROWTH,
+            growth=self.pace.early_growth,
         )
         self.sites = self._new_sites(problem.site, problem.volume_m3)
-        self.crowd = np.ones(m)
+        self.crowd = np.ones(len(self.arcs.priced))
         self.prices, self.mean_prices = np.zeros((2, len(extended.tail)))
         self.steps = 0
         gates = problem.fixed[problem.fixed > 0]
@@ -87,12 +98,15 @@ class Relaxation:
             self.sites = site_table.with_room(self.sites)
 
     def _new_sites(self, node: Array, volume_m3: Array, path_arcs: int = 0) -> Sites:
-        return site_table.new_sites(node, volume_m3, 0.1 + volume_m3 / self.mean_m3, path_arcs)
+        return site_table.new_sites(node, volume_m3, self.weight_of(volume_m3), path_arcs)
+
+    def weight_of(self, stake_m3: Array) -> Array:
+        return 0.1 + stake_m3 / self.mean_m3
 
     def _open(self, case: Case) -> None:
         extended, last = self.capacity_prices.extended, self.capacity_prices.last
         cost = np.where(np.concatenate([case.closed, case.closed[last]]), np.inf, extended.cost)
-        self.case = case
+        self.case, self.paid_gates = case, np.flatnonzero(case.paid)
         self.graph = self.trails.opened(open_graph(extended, cost, self.capacity_prices.own_only))
 
     def _share_out(self, pool: ThreadPool) -> None:
@@ -161,21 +175,23 @@ class Relaxation:
                     column[count:] = column[self.trails.arc_of[count:]]
 
     def _settle(self) -> None:
-        built, before = self.arcs.built, self.arcs.built.copy()
+        built = self.arcs.built
+        before = built.copy() if len(self.trails.gates) else built
         # Tolls never call for more than a whole gate, but building a spur twice would double its capacity.
         most_built = 1.0 if self.problem.capacitated else math.inf
         kernels.settle_gates(self.arcs, self.totals)
         if len(self.trails.gates):
             settle_trails(self.arcs, self.totals, self.trails.gates, before, most_built)
-        np.minimum(built, most_built, out=built)
-        built[np.flatnonzero(self.case.paid)] = 1.0
+        if self.problem.capacitated:
+            np.minimum(built, most_built, out=built)
+        built[self.paid_gates] = 1.0
 
     def start_from(self, site: Array, gate: Array, toll: Array, price: Array, landing_price: Array) -> None:
         """Take over tolls, given in order of site, and prices by arc."""
         self.sites = site_table.with_entries(
             self.sites,
             np.bincount(site, minlength=len(self.problem.site)),
-            gate=self.trails.gate_for(self.problem.site[site], gate),
+            gate=self.trails.gate_for(self.problem.site_node[site], gate),
             toll=toll,
             mean=toll,
             use=np.zeros(len(toll)),
@@ -206,17 +222,21 @@ class Relaxation:
 
     def step(self) -> None:
         """Search once for better paths, then let paths and tolls answer each other a few times."""
+        pace = self.pace
         arcs = self.arcs = self.arcs._replace(
             ambition=0.0 if self.steps else AMBITION * self.typical_gate,
-            growth=LATE_GROWTH + (EARLY_GROWTH - LATE_GROWTH) * EARLY_STEPS / (EARLY_STEPS + self.steps),
+            growth=pace.late_growth
+            + (pace.early_growth - pace.late_growth) * EARLY_STEPS / (EARLY_STEPS + self.steps),
         )
-        totals = self.totals.sum(axis=0)
-        uncovered = np.maximum(0, arcs.fixed - self.trails.charged(totals[:, COLLECTED]))
-        payers_m3 = totals[:, PAYERS_M3] + NEWCOMERS * self.mean_m3
-        arcs.allowance[:] = arcs.price + (uncovered / payers_m3)[arcs.gate]
+        gates = arcs.priced
+        totals, by_gate = self.totals[:, gates].sum(axis=0), np.zeros(len(arcs.gate))
+        by_gate[gates] = totals[:, COLLECTED]
+        uncovered = np.maximum(0, arcs.fixed[gates] - self.trails.charged(by_gate)[gates])
+        by_gate[gates] = uncovered / (totals[:, PAYERS_M3] + NEWCOMERS * self.mean_m3)
+        arcs.allowance[:] = arcs.price + by_gate[arcs.gate]
         self.crowd += 0.3 * (np.maximum(1, totals[:, USERS]) - self.crowd)
-        arcs.stiffness[:] = STIFFNESS * arcs.fixed / self.crowd
-        for turn in range(EARLY_TURNS if self.steps < EARLY_STEPS else LATE_TURNS):
+        arcs.stiffness[gates] = STIFFNESS * arcs.fixed[gates] / self.crowd
+        for turn in range(pace.early_turns if self.steps < EARLY_STEPS else pace.late_turns):
             self._choose(explore=turn == 0)
             self._tally(commit=False)
             self._settle()

@@ -14,6 +14,7 @@ def new_sites(node: Array, volume_m3: Array, weight: Array, path_arcs: int = 0) 
     return Sites(
         node=node,
         volume_m3=volume_m3,
+        stake_m3=volume_m3.copy(),
         weight=weight,
         paid=np.zeros(count),
         first=np.zeros(count + 1, np.int64),
@@ -57,6 +58,14 @@ def with_room(sites: Sites) -> Sites:
     return sites
 
 
+def drop_paths(sites: Sites, cut: Array) -> None:
+    """Share the timber of the `cut` paths among each site's others. A site with none starts afresh."""
+    sites.share[cut] = 0.0
+    left = sites.share.sum(axis=1, keepdims=True)
+    sites.path_size[cut | (left <= 0)] = 0
+    np.divide(sites.share, left, out=sites.share, where=left > 0)
+
+
 def narrowed(sites: Sites, is_open: Array, is_tolled: Array, newcomers: Sites) -> Sites:
     """A copy with `newcomers`, that keeps only paths over open arcs, and tolls at tolled gates."""
     old = entries(sites.first, sites.filled)
@@ -67,10 +76,6 @@ def narrowed(sites: Sites, is_open: Array, is_tolled: Array, newcomers: Sites) -
         **{name: np.concatenate([getattr(sites, name), getattr(newcomers, name)]) for name in by_site}
     )
     on_path = np.arange(copy.paths.shape[2]) < copy.path_size[:, :, None]
-    cut = (on_path & ~is_open[copy.paths]).any(axis=2)
-    copy.share[cut] = 0.0
-    left = copy.share.sum(axis=1, keepdims=True)
-    copy.path_size[cut | (left <= 0)] = 0  # A site with no timber on any path starts afresh.
-    np.divide(copy.share, left, out=copy.share, where=left > 0)
+    drop_paths(copy, np.asarray((on_path & ~is_open[copy.paths]).any(axis=2)))
     columns = {name: getattr(sites, name)[old[kept]] for name in _BY_ENTRY}
     return with_entries(copy, np.bincount(owner, minlength=len(copy.node)), **columns)

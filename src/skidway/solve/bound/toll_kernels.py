@@ -15,6 +15,7 @@ from skidway.solve.graph.paths import (
     Graph,
     SearchMemory,
     cheapest_path,
+    is_opening,
 )
 
 TRIM = 0.6  # of a toll that a site no longer needs, the part given back at each step
@@ -27,6 +28,7 @@ class Arcs(NamedTuple):
     gate: Array
     cost: Array
     fixed: Array
+    priced: Array  # the gates that have a fixed cost
     built: Array  # by gate: the fraction built
     stiffness: Array  # by gate: how fast its tolls answer use beyond that fraction
     price: Array  # of spur capacity, per m3
@@ -42,6 +44,7 @@ class Sites(NamedTuple):
 
     node: Array
     volume_m3: Array
+    stake_m3: Array  # its part in the allowances: its volume, unless harvest systems call for another
     weight: Array  # its part in the stiffness of its tolls
     paid: Array  # the cost of its cheapest path, tolls included
     first: Array
@@ -184,8 +187,9 @@ def _raise_tolls_to_level(
         vertex = search.label[search.settled[index], VERTEX]
         label = search.last_settled[vertex]
         while label >= 0:
-            arc_of = graph.arc if label else graph.opening_arc
-            gate_of = graph.gate if label else graph.opening_gate
+            opening = is_opening(graph, search, label)
+            arc_of = graph.opening_arc if opening else graph.arc
+            gate_of = graph.opening_gate if opening else graph.gate
             for slot in range(graph.first[vertex], graph.first[vertex + 1]):
                 key = search.paid[label] + volume_m3 * graph.detour[slot]
                 if key >= level:
@@ -287,6 +291,7 @@ def choose_paths(
                 volume_m3,
                 scratch.toll,
                 arcs.allowance,
+                sites.stake_m3[site],
                 ceiling,
             )
             _raise_tolls_to_level(graph, arcs, sites, search, scratch, site, extra)
@@ -306,10 +311,10 @@ def tally_tolls(arcs: Arcs, sites: Sites, start: int, stop: int, totals: Array, 
     totals: by gate, filled with their sums.
     commit: also store the new tolls.
     """
-    for gate in range(len(totals)):
+    for gate in arcs.priced:
         totals[gate, COLLECTED] = totals[gate, SLOPE] = totals[gate, USERS] = totals[gate, PAYERS_M3] = 0.0
     for site in range(start, stop):
-        weight, volume_m3 = sites.weight[site], sites.volume_m3[site]
+        weight, stake_m3 = sites.weight[site], sites.stake_m3[site]
         for entry in range(sites.first[site], sites.first[site] + sites.filled[site]):
             gate, toll, use = sites.gate[entry], sites.toll[entry], sites.use[entry]
             rate = weight * arcs.stiffness[gate] + arcs.growth * toll
@@ -322,13 +327,13 @@ def tally_tolls(arcs: Arcs, sites: Sites, start: int, stop: int, totals: Array, 
                 if use > 0:
                     totals[gate, USERS] += weight
                 if toll > 0:
-                    totals[gate, PAYERS_M3] += volume_m3
+                    totals[gate, PAYERS_M3] += stake_m3
 
 
 @lean_kernel
 def settle_gates(arcs: Arcs, totals: Array) -> None:
     """A Newton step towards the fraction built at which each gate's tolls just pay for it."""
-    for gate in range(totals.shape[1]):
+    for gate in arcs.priced:
         collected, slope = 0.0, 0.0
         for block in range(len(totals)):
             collected, slope = collected + totals[block, gate, COLLECTED], slope + totals[block, gate, SLOPE]
@@ -356,7 +361,9 @@ def price_sites(
         for entry in row:
             scratch.toll[sites.gate[entry]] = sites.toll[entry]
         node, volume_m3 = sites.node[site], sites.volume_m3[site]
-        extra, _ = cheapest_path(graph, search, node, volume_m3, scratch.toll, arcs.price, math.inf)
+        extra, _ = cheapest_path(
+            graph, search, node, volume_m3, scratch.toll, arcs.price, volume_m3, math.inf
+        )
         sites.paid[site] = volume_m3 * graph.onward[node] + extra
         for entry in row:
             scratch.toll[sites.gate[entry]] = 0.0

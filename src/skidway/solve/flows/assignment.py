@@ -6,7 +6,7 @@ from skidway.model import Array
 from skidway.solve.flows.capacity import share_out
 from skidway.solve.graph.paths import open_graph, to_mill
 from skidway.solve.graph.routes import Routes, trace
-from skidway.solve.problem import LOAD, ROAD, SPUR, Problem
+from skidway.solve.problem import FELL, FORGO, LOAD, ROAD, SPUR, Problem
 
 
 def _clashes(routes: Routes) -> Array:
@@ -20,7 +20,8 @@ def _clashes(routes: Routes) -> Array:
 
 def _attempt(problem: Problem, allowed: Array) -> tuple[Routes | None, Array]:
     """The routes; or None, and the sites left with timber."""
-    cost = np.where(allowed | ((problem.kind == LOAD) & (problem.fixed == 0)), problem.cost, np.inf)
+    is_always_open = np.isin(problem.kind, (FORGO, FELL, LOAD))
+    cost = np.where(allowed | (is_always_open & (problem.fixed[problem.gate] == 0)), problem.cost, np.inf)
     # One road out of each node: were ties broken per site, a link could be paid for twice.
     _, via = to_mill(problem, cost)
     cost[(problem.kind >= ROAD) & (via[problem.tail] != np.arange(len(cost)))] = np.inf

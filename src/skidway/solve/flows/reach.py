@@ -6,15 +6,17 @@ from skidway.model import Array
 from skidway.solve.flows.capacity import share_out
 from skidway.solve.flows.overflow import most_that_fits
 from skidway.solve.graph.paths import to_mill
-from skidway.solve.problem import SPUR, Problem
+from skidway.solve.problem import FORGO, SPUR, Problem
 
 
 def stranded(problem: Problem, names: Array) -> dict[int, str]:
     """The reason for each stranded site, by its place in problem.site. `names` are those of the nodes."""
-    skid_m = to_mill(problem, problem.length_m)[0][problem.site]
+    skid_m = to_mill(problem, np.where(problem.kind == FORGO, np.inf, problem.length_m))[0][problem.site]
     reasons = {}
     for site in np.flatnonzero(np.isinf(skid_m) | (skid_m > problem.max_skid_m)):
-        if np.isfinite(skid_m[site]):
+        if problem.has_systems:
+            reasons[int(site)] = "no machine can bring it to any possible road or trail within its limits"
+        elif np.isfinite(skid_m[site]):
             reasons[int(site)] = (
                 f"the nearest landing that a road can reach is {skid_m[site]:,.0f} m away,"
                 f" beyond the skid limit of {problem.max_skid_m:,.0f} m"
@@ -22,8 +24,9 @@ def stranded(problem: Problem, names: Array) -> dict[int, str]:
         else:
             within = " within the skid limit" if np.isfinite(problem.max_skid_m) else ""
             reasons[int(site)] = f"no chain of possible spurs{within} and roads leads to an exit"
-    # Sites where a road can come need no spur.
-    skidded = np.setdiff1d(np.flatnonzero(_needs_spur(problem)), list(reasons))
+    # Sites where a road can come need no spur, and those with a value can leave what does not fit.
+    must_fit = _needs_spur(problem) & (problem.site < problem.first_stump)
+    skidded = np.setdiff1d(np.flatnonzero(must_fit), list(reasons))
     if (rest := problem.with_sites(skidded)).capacitated:
         reasons |= {int(skidded[site]): reason for site, reason in _overflowing(rest, names).items()}
     return dict(sorted(reasons.items()))

@@ -10,7 +10,7 @@ from skidway.model import Array
 from skidway.solve.graph.heap import pop, push
 from skidway.solve.graph.paths import to_mill
 from skidway.solve.graph.routes import Routes
-from skidway.solve.problem import LOAD, SPUR, Problem, offsets
+from skidway.solve.problem import FELL, FORGO, LOAD, SPUR, Problem, offsets
 
 CRUMB_M3 = 1e-9
 
@@ -101,7 +101,9 @@ class SpurFlow:
         self.problem, n = problem, problem.node_count
         onward, self.via = to_mill(problem, cost)
         usable = np.isfinite(cost + onward[problem.head])
-        self.arcs, loads = (np.flatnonzero(usable & (problem.kind == kind)) for kind in (SPUR, LOAD))
+        kinds = (SPUR, FELL), (LOAD, FORGO)
+        self.arcs, loads = (np.flatnonzero(usable & np.isin(problem.kind, kind)) for kind in kinds)
+        room_m3 = np.where(problem.kind[self.arcs] == SPUR, problem.capacity_m3, np.inf)
         self.load, haul = np.full(n, -1), np.full(n, np.inf)
         self.load[problem.tail[loads]], haul[problem.tail[loads]] = loads, onward[problem.head[loads]]
         tail, head, count = problem.tail[self.arcs], problem.head[self.arcs], len(self.arcs)
@@ -112,7 +114,7 @@ class SpurFlow:
             np.concatenate([tail, head])[order],
             np.concatenate([head, tail])[order],
             np.concatenate([cost[self.arcs], -cost[self.arcs]])[order],
-            np.repeat([problem.capacity_m3, 0.0], count)[order],
+            np.append(room_m3, np.zeros(count))[order],
             np.roll(slot, count)[order],
             haul,
         )

@@ -31,6 +31,7 @@ class Graph(NamedTuple):
     own_only: Array  # only for timber that starts at the arc's tail
     onward: Array  # by vertex: the least cost per m3 to the mill, free of tolls and limits
     max_skid_m: float
+    first_stump: int
     most_settled: int  # a search gives up after this many vertices
 
 
@@ -134,12 +135,13 @@ def open_graph(problem: Problem, cost: Array, own_only: Array | None = None) -> 
         np.zeros(len(arcs), bool) if own_only is None else own_only[arcs],
         onward,
         problem.max_skid_m,
+        problem.first_stump,
         problem.mill + 1,
     )
 
 
 @lean_helper
-def _begin(search: SearchMemory, site: int) -> int:
+def begin(search: SearchMemory, site: int) -> int:
     """Start a search with one label, at `site`; return the heap's size."""
     search.counts[SEARCHES] += 1
     search.counts[SETTLED] = 0
@@ -154,7 +156,13 @@ def _begin(search: SearchMemory, site: int) -> int:
 
 
 @lean_inline
-def _beaten(seen: Array, number: float, vertex: int, key: float, skidded_m: float) -> bool:
+def is_opening(graph: Graph, search: SearchMemory, label: int) -> bool:
+    """Whether a label is at the site's own node, where its timber starts on its way."""
+    return label == 0 or (search.label[label, PREVIOUS] == 0 and search.label[0, VERTEX] >= graph.first_stump)
+
+
+@lean_inline
+def is_beaten(seen: Array, number: float, vertex: int, key: float, skidded_m: float) -> bool:
     """Whether a label at `vertex` is both no dearer and no longer than this one; if none is, note it."""
     if seen[vertex, LAST_SEARCH] != number:
         seen[vertex, LAST_SEARCH], seen[vertex, SHORTEST_SETTLED_SKID] = number, math.inf
@@ -166,17 +174,24 @@ def _beaten(seen: Array, number: float, vertex: int, key: float, skidded_m: floa
 
 @lean_helper
 def cheapest_path(
-    graph: Graph, search: SearchMemory, site: int, volume_m3: float, toll: Array, price: Array, ceiling: float
+    graph: Graph,
+    search: SearchMemory,
+    site: int,
+    volume_m3: float,
+    toll: Array,
+    price: Array,
+    priced_m3: float,
+    ceiling: float,
 ) -> tuple[float, int]:
     """The least that a site pays above `volume_m3 * onward[site]`, and the number of arcs in search.path.
 
     A* label setting for the resource-constrained shortest path, whose resource is the distance skidded.
-    The site pays `toll` per gate and `price` per arc and m3. The amount is a lower bound even if the count
-    is NO_PATH (none costs less than `ceiling`) or GAVE_UP.
+    The site pays `toll` per gate and `priced_m3` times `price` per arc. The amount is a lower bound even if
+    the count is NO_PATH (none costs less than `ceiling`) or GAVE_UP.
     """
     keys, items, label, seen = search.keys, search.items, search.label, search.seen
     mill = len(graph.onward) - 1
-    size, labels = _begin(search, site), 1
+    size, labels = begin(search, site), 1
     number = search.counts[SEARCHES]
     while size:
         key, current = keys[0], items[0]
@@ -200,19 +215,20 @@ def cheapest_path(
         room = len(keys) - labels - graph.first[vertex + 1] + graph.first[vertex]
         if room < 0 or search.counts[SETTLED] > graph.most_settled:
             return key, GAVE_UP
-        arcs = graph.arc if current else graph.opening_arc
-        gates = graph.gate if current else graph.opening_gate
+        opening = is_opening(graph, search, current)
+        arcs = graph.opening_arc if opening else graph.arc
+        gates = graph.opening_gate if opening else graph.gate
         for slot in range(graph.first[vertex], graph.first[vertex + 1]):
             total = key + volume_m3 * graph.detour[slot]
             if total >= ceiling:
                 break
-            total += toll[gates[slot]] + volume_m3 * price[arcs[slot]]
+            total += toll[gates[slot]] + priced_m3 * price[arcs[slot]]
             head, so_far_m = graph.head[slot], skidded_m + graph.length_m[slot]
-            if total >= ceiling or so_far_m > graph.max_skid_m or (graph.own_only[slot] and current > 0):
+            if total >= ceiling or so_far_m > graph.max_skid_m or (graph.own_only[slot] and not opening):
                 continue
             if 2 * head >= mill:  # On a truck, the skid no longer counts.
                 so_far_m = 0.0
-            if _beaten(seen, number, head, total, so_far_m):
+            if is_beaten(seen, number, head, total, so_far_m):
                 continue
             label[labels, VERTEX], label[labels, PREVIOUS], label[labels, ARC] = head, current, arcs[slot]
             search.skidded_m[labels] = so_far_m

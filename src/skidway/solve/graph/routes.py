@@ -36,12 +36,23 @@ class Routes:
         return self.flow_m3 > 0
 
     @cached_property
+    def times_built(self) -> Array:
+        """By gate. With harvest systems, one that the same load passes twice is paid for twice."""
+        problem = self.problem
+        times = np.zeros(len(problem.gate))
+        times[problem.gate[self.used]] = 1
+        if problem.has_systems:
+            passes, count = np.unique(self.path * len(times) + problem.gate[self.arcs], return_counts=True)
+            np.maximum.at(times, passes[count > 1] % len(times), count[count > 1])
+        return times
+
+    @cached_property
     def cost(self) -> float:
         """Infinite if any timber is left behind."""
         problem = self.problem
         if (np.diff(self.first) == 0).any():
             return math.inf
-        built = problem.fixed[np.unique(problem.gate[self.used])].sum()
+        built = problem.fixed @ self.times_built
         return float((self.flow_m3 * problem.cost).sum() + built + problem.sunk_cost)
 
     def total(self, per_arc: Array) -> Array:
@@ -88,7 +99,9 @@ def _trace(
             users[passed] -= 1
             if users[passed] == 0:
                 toll[passed] = charge[passed]
-        _, size = cheapest_path(graph, search, node[site], volume_m3[site], toll, price, math.inf)
+        _, size = cheapest_path(
+            graph, search, node[site], volume_m3[site], toll, price, volume_m3[site], math.inf
+        )
         first[site + 1] = first[site] + max(0, size)
         if size == GAVE_UP or first[site + 1] > len(arcs):
             return False

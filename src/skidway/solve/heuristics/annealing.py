@@ -23,7 +23,7 @@ from skidway.solve.graph.paths import (
 from skidway.solve.graph.routes import Routes
 from skidway.solve.heuristics.moves import MOST_NEW_ROOTS, MOST_TORN_UP, MoveMemory, anneal
 from skidway.solve.heuristics.tree import LOADERS, MOVE, OUT, PASSERS, RANDOM, SHAPE, Roads, Tree
-from skidway.solve.problem import LOAD, ROAD, SPUR, Problem, offsets
+from skidway.solve.problem import FORGO, LOAD, ROAD, SPUR, Problem, offsets
 
 CHOICES = 80
 SPURS_WATCHED = 6
@@ -46,7 +46,7 @@ def _list_landings(
     """
     (toll, price), (landing, skid, spurs), label = charges, found, search.label
     for site in range(len(sites)):
-        cheapest_path(ground, search, sites[site], 1.0, toll, price, math.inf)
+        cheapest_path(ground, search, sites[site], 1.0, toll, price, 1.0, math.inf)
         count = 0
         for index in range(search.counts[SETTLED]):
             vertex, current = label[search.settled[index], VERTEX], label[search.settled[index], PREVIOUS]
@@ -88,8 +88,8 @@ class Annealer:
         problem, graph, vertices = self.problem, self.graph, self.problem.mill + 1
         order = np.lexsort((-start.volume_m3, start.site))
         main = order[np.unique(start.site[order], return_index=True)[1]]
-        used = problem.head[start.arcs[problem.kind[start.arcs] == LOAD]][main]
-        skidded = start.total(np.where(problem.kind == SPUR, problem.cost, 0.0))[main]
+        used = problem.head[start.arcs[np.isin(problem.kind[start.arcs], (LOAD, FORGO))]][main]
+        skidded = start.total(np.where(problem.kind < ROAD, problem.cost, 0.0))[main]
         landing, skid = self.landing.copy(), self.skid.copy()
         missing = ~(landing == used[:, None]).any(axis=1)
         landing[missing, -1] = used[missing]

@@ -15,7 +15,8 @@ from skidway.model import Array
 from skidway.solve.flows.assignment import complete
 from skidway.solve.graph.paths import Distances, to_mill
 from skidway.solve.graph.routes import Routes
-from skidway.solve.problem import ROAD, SPUR, Problem
+from skidway.solve.heuristics.harvest_plans import usual_practice
+from skidway.solve.problem import FORGO, ROAD, SPUR, Problem
 
 # With no skid limit the method has no reach to go by, and gets the best of these.
 REACHES_M = (1000.0, 500.0, 2000.0, 250.0, 4000.0, math.inf)
@@ -31,7 +32,13 @@ class Method(NamedTuple):
     hauled_share: float = 0.0  # of all the timber, whose haulage counts in the cost of a path
 
 
-def plain_chaining(problem: Problem, stopped: Callable[[], bool]) -> tuple[Routes, Method]:
+def first_plan(problem: Problem, stopped: Callable[[], bool]) -> Routes:
+    if problem.has_systems:
+        return usual_practice(problem, stopped, thorough=False)
+    return _plain_chaining(problem, stopped)[0]
+
+
+def _plain_chaining(problem: Problem, stopped: Callable[[], bool]) -> tuple[Routes, Method]:
     """Nearest first, by the cost of building alone."""
     reaches_m = (problem.max_skid_m,) if math.isfinite(problem.max_skid_m) else REACHES_M
     return _best(problem, [Method(reach_m) for reach_m in reaches_m], stopped)
@@ -39,7 +46,9 @@ def plain_chaining(problem: Problem, stopped: Callable[[], bool]) -> tuple[Route
 
 def best_chaining(problem: Problem, stopped: Callable[[], bool]) -> Routes:
     """The best of every order and share of haulage; then, with no skid limit, of every reach for those."""
-    best, method = plain_chaining(problem, stopped)
+    if problem.has_systems:
+        return usual_practice(problem, stopped, thorough=True)
+    best, method = _plain_chaining(problem, stopped)
     if stopped() or not len(problem.site):
         return best
     methods = [Method(method.reach_m, order, share) for share, order in product(HAULED_SHARES, ORDERS)]
@@ -66,7 +75,8 @@ def _best(
 def _chained(problem: Problem, method: Method) -> Array:
     """The arcs that the method builds."""
     # A site's road goes to the site itself or, where none can, to the nearest landing that one can reach.
-    _, nearest = to_mill(problem, problem.length_m + np.where(problem.kind == SPUR, 1e-9, 0))
+    length_m = np.where(problem.kind == FORGO, np.inf, problem.length_m)
+    _, nearest = to_mill(problem, length_m + np.where(problem.kind == SPUR, 1e-9, 0))
     target = problem.site.copy()
     while (skidding := target < problem.node_count).any():
         target[skidding] = problem.head[nearest[target[skidding]]]
@@ -75,7 +85,7 @@ def _chained(problem: Problem, method: Method) -> Array:
         problem.kind >= ROAD, method.hauled_share * problem.volume_m3.sum() * problem.cost, np.inf
     )
     roads = Distances(problem, problem.fixed + haulage)
-    skids = Distances(problem, np.where(problem.kind < ROAD, problem.length_m, np.inf))
+    skids = Distances(problem, np.where(problem.kind < ROAD, length_m, np.inf))
     roads.add(problem.mill)
     existing = to_mill(problem, np.where(problem.kind >= ROAD, problem.fixed, np.inf))[0] == 0
     for vertex in np.flatnonzero(existing).tolist():

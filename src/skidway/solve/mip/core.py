@@ -15,7 +15,7 @@ from skidway.solve.flows.assignment import route
 from skidway.solve.graph.paths import to_mill
 from skidway.solve.graph.routes import Routes
 from skidway.solve.mip.strong import StrongModel
-from skidway.solve.problem import LEAVE, LOAD, ROAD, SPUR, Problem
+from skidway.solve.problem import FELL, FORGO, LEAVE, LOAD, ROAD, SPUR, Problem
 
 MOST_STEPS = 12_000  # for a small forest
 STEPS_PER_SITE = 8  # for a large one
@@ -59,7 +59,9 @@ class Core:
 def _largest_that_fits(plan: Routes, promise: Array) -> tuple[Array, Problem, Steps]:
     problem = plan.problem
     most = max(MOST_STEPS, STEPS_PER_SITE * len(problem.site))
-    free = (problem.kind == LEAVE) | (problem.kind == LOAD) & (problem.fixed == 0)
+    free = (problem.kind == LEAVE) | np.isin(problem.kind, (FORGO, FELL, LOAD)) & (
+        problem.fixed[problem.gate] == 0
+    )
     served = np.bincount(plan.arcs, minlength=len(problem.tail))
     while True:
         for least_promise, most_served in SIZES:
@@ -84,10 +86,11 @@ def _trunk(plan: Routes, busy: Array) -> Array:
 def _with_trunk_built(problem: Problem, trunk: Array) -> Problem:
     """Each trunk arc is paid for and leads straight to the mill, so that no site needs steps along it."""
     onward, _ = to_mill(problem, np.where(trunk, problem.cost, np.inf))
+    is_paid = np.isin(np.arange(len(trunk)), problem.gate[trunk])
     return replace(
         problem,
         head=np.where(trunk, problem.mill, problem.head).astype(np.int32),
         cost=np.where(trunk, onward[problem.tail], problem.cost),
-        fixed=np.where(trunk, 0.0, problem.fixed),
-        sunk_cost=problem.sunk_cost + float(problem.fixed[trunk].sum()),
+        fixed=np.where(is_paid, 0.0, problem.fixed),
+        sunk_cost=problem.sunk_cost + float(problem.fixed[is_paid].sum()),
     )

@@ -68,8 +68,9 @@ class PaperModel:
         return self.volume[loads] <= self.total_m3 * (self.roads_at[self.problem.origin[loads]] @ self.built)
 
     def eq15_site_has_link(self) -> cp.Constraint | None:
-        """Not at exits."""
-        sites = self.problem.site[self.is_interior[self.problem.site]]
+        """Not at exits, nor where timber may be left."""
+        sites = self.problem.site[self.problem.site < self.problem.first_stump]
+        sites = sites[self.is_interior[sites]]
         return self.links_at[sites] @ self.built >= 1 if len(sites) else None
 
     def eq16_road_joins_another(self) -> cp.Constraint | None:

@@ -102,7 +102,7 @@ function describeSite(plan, site, routes) {
     "By roads": [...new Set(roads.map((link) => link.road))].join(", "),
   }));
   return [
-    ...heading(`Site ${site.node}`, site.reason ? `Unreachable: ${site.reason}` : "Its route is marked on the map."),
+    ...heading(`Site ${site.node}`, site.reason ? `Unreachable: ${site.reason}` : site.kind === "left" ? "Left standing: it does not pay." : "Its route is marked on the map."),
     facts({ "Stand": site.stand, "Timber": volume(site.volume_m3), "Share of all costs": routes.length && money(plan, site.total_cost) }),
     ...rows,
   ];
@@ -126,6 +126,8 @@ const describeStand = (plan, name, stand) => [
     "Area": unit(stand.area_ha, " ha", 1),
     "Timber": volume(stand.volume_m3),
     "Unreachable": stand.unreachable_m3 && volume(stand.unreachable_m3),
+    "Left: does not pay": stand.left_m3 && volume(stand.left_m3),
+    "Net revenue": stand.net_revenue !== null && money(plan, stand.net_revenue),
     "Mean skid": distance(stand.mean_skid_m),
     "Share of all costs": money(plan, stand.total_cost),
   }),

@@ -133,6 +133,7 @@ class Sheet {
     this.drawn = L.layerGroup().addTo(this.map);
     this.names = L.layerGroup().addTo(this.map);
     this.map.createPane("ground").style.zIndex = 100;
+    this.map.createPane("tints").style.zIndex = 110;
     // The wheel scrolls the page until the reader clicks the map.
     this.map.on("click", () => this.map.scrollWheelZoom.enable()).on("mouseout", () => this.map.scrollWheelZoom.disable());
     this.map.on("zoom", () => this.scaleMarks()).on("moveend", () => this.writeNames());

@@ -9,7 +9,7 @@ let plan, stands;
 
 function readPlan(view) {
   const data = readJson(`part-${view.plan}`);
-  const read = { currency: data.currency, roads: records(data.roads), skids: records(data.skids), stands: records(data.stands) };
+  const read = { currency: data.currency, tints: data.tints, roads: records(data.roads), skids: records(data.skids), stands: records(data.stands) };
   const lines = (table) => records(table).map((row) => ({ ...row, points: unpack(row.line, data.grain) }));
   const points = data.marks.flatMap(([kind, table]) =>
     records(table).map((row) => ({ ...row, kind, at: unpack(row.at, data.grain)[0] })));
@@ -17,7 +17,11 @@ function readPlan(view) {
 }
 
 function planThemes() {
-  const themes = [];
+  const themes = plan.tints.map(({ label, colour, bounds, picture }) => ({
+    label,
+    style: { shape: "square", radius: 7, fillColor: colour, color: colour, weight: 0 },
+    layers: [L.imageOverlay(picture, toBounds(bounds), { pane: "tints", opacity: index.tint_opacity, className: "cells" })],
+  }));
   for (const [label, color] of new Map(plan.spurs.map((spur) => [spur.label, spur.colour]))) {
     const dashed = { color, weight: 1.4, dashArray: "4 2", lineCap: "butt", smoothFactor: 0.3, interactive: false };
     const alike = plan.spurs.filter((spur) => spur.label === label);
@@ -49,7 +53,7 @@ function planThemes() {
 function routesOf(site) {
   return plan.skids.filter((skid) => skid.site === site.node).map((skid) => {
     const joins = (spur, a, b) => (spur.from === a && spur.to === b) || (spur.from === b && spur.to === a);
-    const spurs = skid.route.slice(1).map((to, i) => plan.spurs.find((spur) => joins(spur, skid.route[i], to)));
+    const spurs = skid.route.slice(1).map((to, i) => plan.spurs.find((spur) => joins(spur, skid.route[i], to))).filter(Boolean);
     const roads = [];
     for (let node = skid.route.at(-1); ; node = roads.at(-1).to) {
       const onward = plan.links.filter((link) => link.from === node && link.volume_m3 > 0 && !roads.includes(link));
@@ -112,7 +116,9 @@ function inspect({ layerPoint }) {
 
 function choose(number) {
   picker.selectedIndex = number;
-  document.querySelectorAll(".answer").forEach((answer, i) => (answer.hidden = i !== number));
+  for (const kind of [".answer", ".of-scenario"]) {
+    document.querySelectorAll(kind).forEach((part, i) => (part.hidden = i !== number));
+  }
   for (const link of document.querySelectorAll("th [data-scenario]")) {
     link.closest("tr").classList.toggle("current", picker.length > 1 && Number(link.dataset.scenario) === number);
   }

@@ -1,0 +1,42 @@
+"""The points at which a machine can get on to a road or trail, or winch to it."""
+
+from typing import NamedTuple
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from skidway.inputs import Forest
+from skidway.model import CELL_M, Array
+from skidway.network.ground import SLOPE, Ground
+
+
+class Stations(NamedTuple):
+    """Those of line k are first[k] up to first[k + 1], evenly spaced from its start to its end."""
+
+    first: Array
+    line: Array
+    xyz: Array
+    share: Array  # of its line that lies before it
+    slope_pct: Array
+
+
+def stations_on(ground: Ground, lines: Array, finer: int = 1) -> Stations:
+    """At most a cell apart. A `finer` set holds every station of the plain one."""
+    gaps = finer * np.ceil(shapely.length(lines) / CELL_M).astype(int).clip(1)
+    first = np.concatenate([[0], np.cumsum(gaps + 1)])
+    line = np.repeat(np.arange(len(lines)), gaps + 1)
+    share = (np.arange(len(line)) - first[line]) / gaps[line]
+    points = shapely.line_interpolate_point(lines[line], share, normalized=True)
+    xyz = shapely.get_coordinates(points, include_z=True)
+    xyz[:, 2] = np.where(np.isnan(xyz[:, 2]), ground.bilinear(xyz[:, :2]), xyz[:, 2])
+    return Stations(first, line, xyz, share, np.nan_to_num(ground.nearest(xyz[:, :2], SLOPE)))
+
+
+def public_roads(forest: Forest) -> gpd.GeoDataFrame:
+    """Their parts within the planning area, with `road_class`. Timber may be loaded anywhere along them."""
+    if (roads := forest.existing_roads) is None:
+        return gpd.GeoDataFrame({"road_class": []}, geometry=[], crs=forest.crs)
+    public = roads.loc[roads["public"], ["road_class", "geometry"]]
+    parts = public.set_geometry(public.intersection(forest.area)).explode(ignore_index=True)
+    return parts[parts.length > 0].reset_index(drop=True)

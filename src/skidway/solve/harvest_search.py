@@ -1,0 +1,60 @@
+"""The strong method with harvest systems, which has its own relaxation and its own ways of finding plans."""
+
+import numpy as np
+
+from skidway.model import Array, Network, SolveOptions
+from skidway.solve.bound.branching import Branch
+from skidway.solve.bound.harvest_relaxation import HarvestRelaxation
+from skidway.solve.bound.relaxation import Relaxation
+from skidway.solve.clock import Clock
+from skidway.solve.flows.assignment import complete, with_free
+from skidway.solve.graph.routes import Routes
+from skidway.solve.harvest_problem import turn_numbers, unavoidable_cost
+from skidway.solve.heuristics.harvest_plans import LayoutAnnealer, greedy, nearest_sites
+from skidway.solve.problem import FORGO
+from skidway.solve.strong_search import CHAINS, Start, StrongSearch
+from skidway.solve.thread_pool import ThreadPool
+
+NEARLY_PAID = 0.1  # A gate whose tolls leave less than this part unpaid may well be in the best plan.
+
+
+class HarvestSearch(StrongSearch):
+    def __init__(
+        self, network: Network, options: SolveOptions, clock: Clock, pool: ThreadPool, start: Start
+    ) -> None:
+        problem = start.routes.problem
+        assert network.harvest
+        barred = np.sort(turn_numbers(*network.harvest.barred_turns.to_numpy().T))
+        super().__init__(options, clock, pool, start, HarvestRelaxation(problem, barred, pool))
+        self.unavoidable_cost = unavoidable_cost(network, problem)
+        self.near = nearest_sites(problem)
+
+    def promise(self, relaxation: Relaxation) -> Array:
+        return np.where(self.problem.fixed[self.problem.gate] > 0, relaxation.built(), 0.0)
+
+    def rounded(self, relaxation: Relaxation, threshold: float) -> Routes:
+        """Each site in turn, at prices that favour what the relaxation builds."""
+        problem = self.problem
+        volume_m3 = np.bincount(problem.site, problem.volume_m3, problem.mill)[problem.tail]
+        is_left = relaxation.flow_m3() > (1 - threshold) * volume_m3
+        charge = problem.fixed * threshold * (1.01 - relaxation.built()) ** 3
+        return greedy(problem, charge, (problem.kind != FORGO) | is_left)
+
+    def anneal(self, leaf: Branch, start: Routes, effort: int) -> None:
+        problem, relaxation = self.problem, leaf.relaxation
+        assert relaxation
+        built, nearly_paid = self.promise(relaxation), leaf.tolls.uncovered < NEARLY_PAID * problem.fixed
+        arcs = with_free(problem, (built > 0.01) | nearly_paid | start.used | self.best.used)
+        moves = 50 + len(problem.site) * min(1 + effort, 10)
+        seeds, heats = self.seeds.integers(2**62, size=CHAINS), self.seeds.uniform(0.1, 0.6, CHAINS)
+        starts = start if start.cost < 1.03 * self.best.cost else self.best, self.best
+
+        def chain(index: int) -> Routes:
+            annealer = LayoutAnnealer(starts[index], arcs, built, self.near, seeds[index])
+            return complete(problem, annealer.run(moves, heats[index], self.clock.stopped))
+
+        for routes in self.pool.each(chain, range(CHAINS)):
+            self.offer("plans", routes)
+
+    def prove_by_mip(self, most: int) -> None:
+        """The MIP lets no load pass a gate twice, so its bound would not hold for every plan."""

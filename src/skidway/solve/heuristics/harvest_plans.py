@@ -1,0 +1,100 @@
+"""Plans for a problem with harvest systems: by greedy choice, and by annealing one."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from skidway.model import Array
+from skidway.solve.flows.assignment import complete
+from skidway.solve.graph.paths import new_search_memory, open_graph, to_mill
+from skidway.solve.graph.routes import Routes, trace
+from skidway.solve.heuristics.layout import NO_ARC, PATH, RANDOM, SHAPE, Layout
+from skidway.solve.heuristics.layout_moves import MOST_BRANCHES, Surroundings, anneal_layout, load_layout
+from skidway.solve.problem import ROAD, Problem, offsets
+
+NEAR_SITES = 200  # that one move can touch
+MOVES_PER_CALL = 200  # between looks at the clock
+SHARES = (0.03, 0.1, 0.01, 0.3)  # of a gate's cost that the first site to need it bears; the likeliest first
+
+
+def greedy(problem: Problem, charge: Array, arcs: Array | None = None, farthest_first: bool = True) -> Routes:
+    """Each site in turn takes its cheapest path over `arcs`, at `charge` for each gate not yet built."""
+    graph = open_graph(problem, problem.cost if arcs is None else np.where(arcs, problem.cost, np.inf))
+    away = to_mill(problem, problem.fixed[problem.gate])[0][problem.site]
+    in_turn = problem.with_sites(np.argsort(-away if farthest_first else away, kind="stable"))
+    return complete(problem, trace(in_turn, graph, charge=charge, shared=True).used)
+
+
+def usual_practice(problem: Problem, stopped: Callable[[], bool], thorough: bool) -> Routes:
+    """Least-cost paths, one patch after another: if `thorough`, the best of both orders and of all SHARES."""
+    plans = [greedy(problem, SHARES[0] * problem.fixed)]
+    methods = [(share, farthest_first) for share in SHARES for farthest_first in (True, False)]
+    for share, farthest_first in methods[1:] if thorough else ():
+        if not stopped():
+            plans.append(greedy(problem, share * problem.fixed, None, farthest_first))
+    return min(plans, key=lambda plan: plan.cost)
+
+
+def nearest_sites(problem: Problem) -> Array:
+    assert problem.xy is not None
+    xy = problem.xy[problem.site_node]
+    return KDTree(xy).query(xy, range(1, min(NEAR_SITES, len(xy)) + 1))[1].astype(np.int32)
+
+
+class LayoutAnnealer:
+    """Over the `arcs` in a mask, which hold the plan to start from. `built` is the relaxation's, by arc."""
+
+    def __init__(self, start: Routes, arcs: Array, built: Array, near: Array, seed: int) -> None:
+        problem = self.problem = start.problem
+        self.graph = graph = open_graph(problem, np.where(arcs, problem.cost, np.inf))
+        vertices, slot = problem.mill + 1, np.full(len(arcs), NO_ARC)
+        slot[graph.arc] = np.arange(len(graph.arc))
+        to_truck = problem.kind[start.arcs] < ROAD
+        size = np.bincount(start.path[to_truck], minlength=len(problem.site))
+        path = np.zeros((len(size), size.max() + 12), np.int64)
+        path[np.arange(path.shape[1]) < size[:, None]] = slot[start.arcs[to_truck]]
+        out, counters = np.full(vertices, NO_ARC), np.zeros(3, np.int64)
+        out[problem.tail[start.arcs[~to_truck]]] = slot[start.arcs[~to_truck]]
+        counters[[SHAPE, RANDOM]] = 1, np.random.default_rng(seed).integers(1, 2**62)
+        self.layout = Layout(
+            fixed=problem.fixed,
+            users=np.zeros(len(arcs), np.int64),
+            volume_m3=problem.volume_m3,
+            path=path,
+            size=size,
+            out=out,
+            passers=np.zeros(vertices, np.int64),
+            flow_m3=np.zeros(vertices),
+            haul=np.zeros(vertices),
+            haul_shape=np.zeros(vertices, np.int64),
+            stack=np.zeros(vertices, np.int64),
+            journal=np.zeros((20 * NEAR_SITES, PATH + path.shape[1]), np.int64),
+            counters=counters,
+            cost=np.zeros(1),
+        )
+        load_layout(graph, self.layout)
+        roads = graph.arc[problem.kind[graph.arc] >= ROAD]
+        self.around = Surroundings(
+            start=problem.site.astype(np.int64),
+            near=near,
+            doubt=1 - built,
+            first_in=offsets(problem.head[roads], vertices),
+            feeder=problem.tail[roads[np.argsort(problem.head[roads], kind="stable")]].astype(np.int64),
+            loose=np.zeros(NEAR_SITES, np.int64),
+            branches=np.zeros(MOST_BRANCHES, np.int64),
+            torn_in=np.full(len(arcs), -1),
+        )
+
+    def run(self, moves: int, heat: float, stopped: Callable[[], bool]) -> Array:
+        """The gates after cooling from `heat` times the cost of a typical one."""
+        paid = self.problem.fixed[(self.layout.users > 0) & (self.problem.fixed > 0)]
+        hottest = heat * float(np.median(paid)) if len(paid) else 0.0
+        search, calls = new_search_memory(self.problem), max(4, moves // MOVES_PER_CALL)
+        for call in range(calls):
+            first, stop = call * moves // calls, (call + 1) * moves // calls
+            temperature = hottest * (1 - (call + 1) / calls) ** 1.5
+            anneal_layout(self.graph, self.layout, search, self.around, first, stop, temperature)
+            if stopped():
+                break
+        return self.layout.users > 0
