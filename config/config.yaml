@@ -14,6 +14,11 @@ inputs:
 stands:
   id_column: stand
   volume_per_ha_column: m3_per_ha
+  value_per_m3: 45  # Timber that costs more than this to bring out is left standing.
+
+systems:
+  skidder: {kind: skidder}
+  forwarder: {kind: forwarder}
 
 exits:
   use: [south]
@@ -31,6 +36,7 @@ scenarios:
     road_factor: 0.4
   two_exits:
     exits: {use: [south, west]}
-  two_exits_cheap_roads:
-    road_factor: 0.4
-    exits: {use: [south, west]}
+  # The model of Najafi and Richards (2013): free skid trails, and all the timber.
+  paper:
+    systems: null
+    stands: {value_per_m3: null}

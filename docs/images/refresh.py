@@ -8,7 +8,7 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-SCENARIO = "two_exits_cheap_roads"
+SCENARIO = "two_exits"
 
 
 def save(picture: Image.Image, name: str) -> None:

@@ -87,6 +87,10 @@ def exact_optimum(network, options, without=()):
         if (m3 := node["volume_m3"]) == 0 or site in without:
             continue
         model.limits[site, (site, 0.0)] = (1, 1)
+        if not math.isnan(node["value_per_m3"]):  # Only the site's own timber is left at its value.
+            model.limits[site, "stump"], model.limits[site, (site, 0.0)] = (1, 1), (0, 0)
+            flow(site, m3 * node["value_per_m3"], "stump", None)
+            flow(site, 0.0, "stump", (site, 0.0))
         waiting, seen = [(site, 0.0)], {(site, 0.0)}
         for here in waiting:  # A state is a node and, under a skid limit, the distance skidded to it.
             if here[0] in landing:

@@ -4,11 +4,18 @@ import math
 from collections import Counter
 from typing import Any
 
+import numpy as np
+
 from skidway.audit.plan.checks import LEFT, LONG_SKIDS, STOPPED, UNREACHABLE
 from skidway.model import relative_gap
 from skidway.report.scenario import Scenario
 from skidway.report.text import count, gap_pct, money, number, volume
 from skidway.text import listing, plural
+
+_DEAR, _WORTH_A_WORD = (
+    3,
+    0.05,
+)  # times the median cost per m3; the part of all costs that such timber must take
 
 
 def headline(row: dict[str, Any]) -> str:
@@ -97,6 +104,7 @@ def warnings(scenario: Scenario) -> list[str]:
             " timber) could be reached, but does not pay and is left standing. Its value,"
             f" {money(plan.costs.get('value_forgone', 0.0), scenario.currency)}, counts in the total cost."
         )
+    found += _dear_timber(scenario)
     if long_skids := int(sites["long_skid"].sum()):
         found.append(
             f"Timber from {count(long_skids, 'site')} is skidded more than "
@@ -116,6 +124,24 @@ def warnings(scenario: Scenario) -> list[str]:
     reworded = (UNREACHABLE, LEFT, LONG_SKIDS, STOPPED)
     return found + [
         text for text in scenario.checks["warnings"] if not any(words in text for words in reworded)
+    ]
+
+
+def _dear_timber(scenario: Scenario) -> list[str]:
+    """With harvest systems and no value, the last cells can force works that nobody would build."""
+    sites = scenario.layer("sites")
+    sites = sites[sites["reachable"] & sites["net_revenue"].isna()]
+    if scenario.plan.ground_cost is None or sites.empty:
+        return []
+    per_m3 = (sites["total_cost"] / sites["volume_m3"]).sort_values()
+    halfway = np.searchsorted(sites["volume_m3"][per_m3.index].cumsum(), sites["volume_m3"].sum() / 2)
+    dear = sites.loc[per_m3.index[per_m3 > _DEAR * per_m3.iloc[halfway]]]
+    if dear["total_cost"].sum() < _WORTH_A_WORD * scenario.plan.total_cost:
+        return []
+    return [
+        f"{volume(dear['volume_m3'].sum())} ({dear['volume_m3'].sum() / scenario.plan.total_m3:.1%} of the timber) takes"
+        f" {dear['total_cost'].sum() / scenario.plan.total_cost:.0%} of the cost, at over {_DEAR} times the usual cost per"
+        " m³. Set stands.value_per_m3, and what does not pay is left standing."
     ]
 
 

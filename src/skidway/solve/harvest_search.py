@@ -10,11 +10,14 @@ from skidway.solve.clock import Clock
 from skidway.solve.flows.assignment import complete, with_free
 from skidway.solve.graph.routes import Routes
 from skidway.solve.harvest_problem import turn_numbers, unavoidable_cost
+from skidway.solve.heuristics.diving import dive
 from skidway.solve.heuristics.harvest_plans import LayoutAnnealer, greedy, nearest_sites
 from skidway.solve.problem import FORGO
 from skidway.solve.strong_search import CHAINS, Start, StrongSearch
 from skidway.solve.thread_pool import ThreadPool
 
+FEW_IN_DOUBT = 30  # gates
+FIRST_DIVE = 3  # round
 NEARLY_PAID = 0.1  # A gate whose tolls leave less than this part unpaid may well be in the best plan.
 
 
@@ -40,14 +43,24 @@ class HarvestSearch(StrongSearch):
         charge = problem.fixed * threshold * (1.01 - relaxation.built()) ** 3
         return greedy(problem, charge, (problem.kind != FORGO) | is_left)
 
+    def is_time_to_branch(self, gain: float) -> bool:
+        """With many gates in doubt, an answer about one moves the bound less than more steps would."""
+        built = self.relaxation.built()[self.problem.fixed > 0]
+        patience = max(1.0, np.count_nonzero((built > 0.1) & (built < 0.9)) / FEW_IN_DOUBT)
+        return super().is_time_to_branch(patience * gain)
+
     def anneal(self, leaf: Branch, start: Routes, effort: int) -> None:
         problem, relaxation = self.problem, leaf.relaxation
         assert relaxation
         built, nearly_paid = self.promise(relaxation), leaf.tolls.uncovered < NEARLY_PAID * problem.fixed
+        if effort >= FIRST_DIVE:
+            share = max(0.04, 0.6 / effort)
+            start = self.rounded(dive(relaxation, self.best.used, share, self.clock.stopped), 0.5)
+            self.offer("plans", start)
         arcs = with_free(problem, (built > 0.01) | nearly_paid | start.used | self.best.used)
-        moves = 50 + len(problem.site) * min(1 + effort, 10)
-        seeds, heats = self.seeds.integers(2**62, size=CHAINS), self.seeds.uniform(0.1, 0.6, CHAINS)
-        starts = start if start.cost < 1.03 * self.best.cost else self.best, self.best
+        moves = 50 + len(problem.site) * min(1 + effort, 5)
+        seeds, heats = self.seeds.integers(2**62, size=CHAINS), self.seeds.uniform(0.05, 0.4, CHAINS)
+        starts = start, self.best
 
         def chain(index: int) -> Routes:
             annealer = LayoutAnnealer(starts[index], arcs, built, self.near, seeds[index])

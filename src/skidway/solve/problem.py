@@ -8,7 +8,6 @@ vertices i and n + i are node i. A site that may be left standing starts at a fu
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import zip_longest
 
 import numpy as np
 import pandas as pd

@@ -107,8 +107,7 @@ class StrongSearch:
             self.look_for_plans(effort)
             if effort in CORE_ROUNDS and not self.over():
                 self.search_core()
-            # Once the bound rises slowly, only branching will close the gap.
-            is_slow = effort > 2 and self.tree.bound - before < SLOW * (self.goal - self.tree.bound)
+            is_slow = effort > 2 and self.is_time_to_branch(self.tree.bound - before)
             effort += 1
         for round_ in itertools.count(1):
             self.branch(STEPS_PER_ROUND)
@@ -119,6 +118,10 @@ class StrongSearch:
                 self.search_core()
                 if not self.over():
                     self.prove_by_mip(min(MOST_MIP_STEPS, MIP_STEPS_PER_ROUND * round_))
+
+    def is_time_to_branch(self, gain: float) -> bool:
+        """Once the bound gains little in a round, only branching will close the gap."""
+        return gain < SLOW * (self.goal - self.tree.bound)
 
     def branch(self, steps: int) -> None:
         while steps > 0 and not self.over():

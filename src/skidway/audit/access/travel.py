@@ -8,7 +8,7 @@ import numpy as np
 from skidway.jit import kernel
 from skidway.model import Array
 from skidway.network.cells.going import Going
-from skidway.network.cells.legs import MOST_LEGS, WINCHED, Surface, legs_at
+from skidway.network.cells.legs import MOST_DRIVES, MOST_LEGS, WINCHED, Surface, legs_at
 
 DISTANCE, DRIVING, HAULING = range(3)  # columns of the result
 
@@ -27,7 +27,7 @@ class Tracks(NamedTuple):
 def ways_off(surface: Surface, xyz: Array) -> Array:
     """A row for each drive from a station on to the ground: the state it ends in, the station, its length."""
     cells, bits, lengths_m = np.empty(MOST_LEGS, np.int64), np.empty(MOST_LEGS, np.int64), np.empty(MOST_LEGS)
-    rows, count = np.empty((32 * len(xyz), 3)), 0
+    rows, count = np.empty((MOST_DRIVES * len(xyz), 3)), 0
     for station in range(len(xyz)):
         point = xyz[station, 0], xyz[station, 1], xyz[station, 2]
         for leg in range(legs_at(surface, point, -1.0, (cells, bits, lengths_m))):

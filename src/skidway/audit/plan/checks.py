@@ -182,7 +182,8 @@ class _Audit:
         named = {
             *self.plan.skids["site"],
             *self.landed,
-            *(site.node for site in self.plan.unreachable), *(site.node for site in self.plan.left),
+            *(site.node for site in self.plan.unreachable),
+            *(site.node for site in self.plan.left),
         }
         for name in sorted(named - self.nodes.keys(), key=str):
             yield f"node {name} is not in the network"

@@ -5,16 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skidway.config.systems import LONGEST_WINCH_M
 from skidway.jit import kernel, lean_helper, lean_inline, lean_kernel
 from skidway.model import CELL_M, Array
 
 PIXELS = 5  # along a cell's side, for barriers. Odd, so that one pixel holds the cell's centre.
 PIXEL_M = CELL_M / PIXELS
 NO_ENTRY, NO_DRIVING = 1, 2  # bits of a pixel: a stream, lake or no-go area; a buffer or a closed soil
-APPROACH_M = 2.6 * CELL_M  # longest straight drive between a cell and a point of a road or trail
+APPROACH_M = 3.2 * CELL_M  # longest straight drive between a cell and a point of a road or trail
 HUMP_M = 4.0  # Ground this far above a winch line stops the load.
 WINCHED = -1  # in place of a state's last bit
-MOST_LEGS = 1200  # to one point, at the longest reach that the config allows
+MOST_DRIVES = math.ceil(math.pi * (APPROACH_M / CELL_M + 1) ** 2)  # between one point and the cells around it
+MOST_LEGS = math.ceil(math.pi * (LONGEST_WINCH_M / CELL_M + 1) ** 2)
 
 
 class Surface(NamedTuple):
@@ -61,7 +63,7 @@ def climbing(surface: Surface, cell: int, east: float, north: float) -> int:
     return 1 if is_steep and to_east * east + to_north * north > 0 else 0
 
 
-@lean_helper
+@lean_inline
 def _crosses(surface: Surface, x: float, y: float, east: float, north: float, bits: int) -> bool:
     """Whether a leg meets a pixel with one of `bits`, other than those at its ends."""
     count = int(math.hypot(east, north) / (0.9 * PIXEL_M)) + 1
@@ -74,7 +76,7 @@ def _crosses(surface: Surface, x: float, y: float, east: float, north: float, bi
     return False
 
 
-@lean_helper
+@lean_inline
 def can_drive(surface: Surface, cell: int, east: float, north: float, sign: float, verge_m: float) -> bool:
     """Whether a load can be driven along a leg from a cell's centre (`sign` 1), or back along it (-1).
 
@@ -101,7 +103,7 @@ def can_drive(surface: Surface, cell: int, east: float, north: float, sign: floa
     return not _crosses(surface, x, y, east, north, NO_ENTRY | NO_DRIVING)
 
 
-@lean_helper
+@lean_inline
 def _height(surface: Surface, x: float, y: float) -> float:
     cell = cell_at(surface, x, y)
     middle = centre(surface, cell)
@@ -110,7 +112,7 @@ def _height(surface: Surface, x: float, y: float) -> float:
     )
 
 
-@lean_helper
+@lean_inline
 def can_winch(surface: Surface, cell: int, east: float, north: float, z: float) -> bool:
     """Whether a machine so far from a cell's centre, at height `z`, can take that cell's timber."""
     length_m, rise_m = math.hypot(east, north), z - surface.z[cell]

@@ -6,12 +6,15 @@ import numpy as np
 
 from skidway.model import Array
 from skidway.solve.bound import site_table
+from skidway.solve.bound import toll_kernels as kernels
 from skidway.solve.bound.capacity_prices import CapacityPrices
 from skidway.solve.bound.relaxation import Pace, Relaxation
 from skidway.solve.harvest_problem import turn_numbers
 from skidway.solve.problem import NO_GATE, Problem
 from skidway.solve.thread_pool import ThreadPool
 
+LEAST_BUILT = 1e-4
+LONGEST_IDLE = 3  # in steps, of a path that is kept
 BY_VOLUME = 0.1  # of a site's stake; the rest follows what it pays in tolls
 RESTAKING = 0.3  # of the way to that, in one step
 STEPS_PER_TURNS = 5  # between looks at the turns that are made
@@ -21,7 +24,7 @@ TURNING_SHARE = 0.05  # of a site's timber that must make a barred turn before t
 class HarvestRelaxation(Relaxation):
     """It begins with no turn barred, as they multiply the work of each search, and bars those that it makes."""
 
-    pace = Pace(early_turns=4, late_turns=10, early_growth=0.25, late_growth=0.12)
+    pace = Pace(early_turns=3, late_turns=8, early_growth=0.25, late_growth=0.15)
 
     def __init__(self, problem: Problem, barred: Array, pool: ThreadPool) -> None:
         """`barred` holds the turn_numbers of the barred turns."""
@@ -34,6 +37,20 @@ class HarvestRelaxation(Relaxation):
         self._restake()
         if self.steps % STEPS_PER_TURNS == 0 and len(self.barred):
             self._bar_turns_made()
+
+    def _more_turns(self, count: int) -> None:
+        """Only at the gates that are partly built or on a path. Most tolls are elsewhere, and would stay put."""
+        arcs, is_awake = self.arcs, self.arcs.built > LEAST_BUILT
+        kernels.mark_paths(arcs, self.sites, LONGEST_IDLE, is_awake)
+        self.pool.each(
+            lambda block: kernels.put_to_sleep(
+                self.sites, self.blocks[block], self.blocks[block + 1], is_awake
+            ),
+            range(len(self.blocks) - 1),
+        )
+        self.arcs = arcs._replace(priced=arcs.priced[is_awake[arcs.priced]])
+        super()._more_turns(count)
+        self.arcs, self.sites.asleep[:] = arcs, 0
 
     def _restake(self) -> None:
         """A small patch may alone force a trail. By its volume, its tolls would take ten times as long to rise."""

@@ -236,16 +236,23 @@ class Relaxation:
         arcs.allowance[:] = arcs.price + by_gate[arcs.gate]
         self.crowd += 0.3 * (np.maximum(1, totals[:, USERS]) - self.crowd)
         arcs.stiffness[gates] = STIFFNESS * arcs.fixed[gates] / self.crowd
-        for turn in range(pace.early_turns if self.steps < EARLY_STEPS else pace.late_turns):
-            self._choose(explore=turn == 0)
-            self._tally(commit=False)
-            self._settle()
-            self._tally(commit=True)
+        self._turn(explore=True)
+        self._more_turns((pace.early_turns if self.steps < EARLY_STEPS else pace.late_turns) - 1)
         self.steps += 1
         recent = RECENCY / (self.steps + RECENCY - 1)
         self.mean_prices += recent * (self.prices - self.mean_prices)
         kernels.average_tolls(self.sites, recent)
         self.sites = site_table.with_room(self.sites)
+
+    def _turn(self, explore: bool) -> None:
+        self._choose(explore)
+        self._tally(commit=False)
+        self._settle()
+        self._tally(commit=True)
+
+    def _more_turns(self, count: int) -> None:
+        for _ in range(count):
+            self._turn(explore=False)
 
     def tolls(self, averaged: bool = False) -> Tolls:
         """The present tolls, or their recent mean, and their bound worked out afresh.

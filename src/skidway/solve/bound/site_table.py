@@ -19,6 +19,7 @@ def new_sites(node: Array, volume_m3: Array, weight: Array, path_arcs: int = 0) 
         paid=np.zeros(count),
         first=np.zeros(count + 1, np.int64),
         filled=np.zeros(count, np.int64),
+        asleep=np.zeros(count, np.int64),
         gate=np.zeros(0, np.int32),
         toll=np.zeros(0),
         mean=np.zeros(0),

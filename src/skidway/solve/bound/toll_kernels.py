@@ -49,6 +49,7 @@ class Sites(NamedTuple):
     paid: Array  # the cost of its cheapest path, tolls included
     first: Array
     filled: Array
+    asleep: Array  # how many entries, at the start of its row, are left alone for now
     gate: Array
     toll: Array
     mean: Array  # of recent tolls: steadier, and so mostly worth a higher bound
@@ -228,8 +229,8 @@ def _raise_tolls_to_level(
 @lean_helper
 def _gather(arcs: Arcs, sites: Sites, scratch: Scratch, site: int) -> None:
     """Write the scratch arrays back into the site's row, and clear them."""
-    end = sites.first[site]
-    for entry in range(end, end + sites.filled[site]):
+    end = sites.first[site] + sites.asleep[site]
+    for entry in range(end, sites.first[site] + sites.filled[site]):
         gate = sites.gate[entry]
         if scratch.toll[gate] > 0 or scratch.use[gate] > 1e-9 or sites.mean[entry] > 1e-4 * arcs.fixed[gate]:
             sites.mean[end] = sites.mean[entry]
@@ -265,7 +266,7 @@ def choose_paths(
     """
     for site in chosen:
         volume_m3 = sites.volume_m3[site]
-        for entry in range(sites.first[site], sites.first[site] + sites.filled[site]):
+        for entry in range(sites.first[site] + sites.asleep[site], sites.first[site] + sites.filled[site]):
             scratch.toll[sites.gate[entry]] = sites.toll[entry]
         known, mean = -1.0, 0.0
         for path in range(sites.share.shape[1]):
@@ -315,7 +316,7 @@ def tally_tolls(arcs: Arcs, sites: Sites, start: int, stop: int, totals: Array, 
         totals[gate, COLLECTED] = totals[gate, SLOPE] = totals[gate, USERS] = totals[gate, PAYERS_M3] = 0.0
     for site in range(start, stop):
         weight, stake_m3 = sites.weight[site], sites.stake_m3[site]
-        for entry in range(sites.first[site], sites.first[site] + sites.filled[site]):
+        for entry in range(sites.first[site] + sites.asleep[site], sites.first[site] + sites.filled[site]):
             gate, toll, use = sites.gate[entry], sites.toll[entry], sites.use[entry]
             rate = weight * arcs.stiffness[gate] + arcs.growth * toll
             toll = max(0.0, toll + rate * (use - arcs.built[gate]))
@@ -341,6 +342,33 @@ def settle_gates(arcs: Arcs, totals: Array) -> None:
             arcs.built[gate] = max(0.0, arcs.built[gate] + (collected - arcs.fixed[gate]) / slope)
         else:
             arcs.built[gate] *= 0.5
+
+
+@lean_kernel
+def mark_paths(arcs: Arcs, sites: Sites, longest_idle: int, is_awake: Array) -> None:
+    """Forget the paths that have long been idle, and mark the gates on all others."""
+    for site in range(len(sites.node)):
+        for path in range(sites.share.shape[1]):
+            if sites.share[site, path] <= 0 and sites.idle[site, path] > longest_idle:
+                sites.path_size[site, path] = 0
+            for position in range(sites.path_size[site, path]):
+                is_awake[arcs.gate[sites.paths[site, path, position]]] = True
+
+
+@lean_kernel
+def put_to_sleep(sites: Sites, start: int, stop: int, is_awake: Array) -> None:
+    """For sites `start` to `stop`, move the tolls at gates that are awake to the end of the row."""
+    for site in range(start, stop):
+        entry, end = sites.first[site], sites.first[site] + sites.filled[site]
+        while entry < end:
+            if is_awake[sites.gate[entry]]:
+                end -= 1
+                sites.gate[entry], sites.gate[end] = sites.gate[end], sites.gate[entry]
+                for column in (sites.toll, sites.mean, sites.use):
+                    column[entry], column[end] = column[end], column[entry]
+            else:
+                entry += 1
+        sites.asleep[site] = end - sites.first[site]
 
 
 @lean_kernel

@@ -105,7 +105,10 @@ class SpurFlow:
         self.arcs, loads = (np.flatnonzero(usable & np.isin(problem.kind, kind)) for kind in kinds)
         room_m3 = np.where(problem.kind[self.arcs] == SPUR, problem.capacity_m3, np.inf)
         self.load, haul = np.full(n, -1), np.full(n, np.inf)
-        self.load[problem.tail[loads]], haul[problem.tail[loads]] = loads, onward[problem.head[loads]]
+        self.load[problem.tail[loads]], haul[problem.tail[loads]] = (
+            loads,
+            (cost + onward[problem.head])[loads],
+        )
         tail, head, count = problem.tail[self.arcs], problem.head[self.arcs], len(self.arcs)
         order = np.argsort(np.concatenate([tail, head]), kind="stable")
         slot = np.argsort(order)

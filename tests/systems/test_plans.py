@@ -1,0 +1,157 @@
+"""Whole plans with harvest systems, on ground where the answer is known."""
+
+import numpy as np
+import pytest
+import shapely
+
+from skidway.audit.ground.checks import check_on_ground
+from skidway.audit.plan.checks import plan_faults
+from skidway.solve.results import is_used
+from tests.network.land import flat, hills, hillside, layer, line, local, make_land
+from tests.systems.woods import FORWARDER, SKIDDER, exits, planned, roads, stand
+
+QUICK = {"grid": {"neighbours": 8}}
+
+
+def built(candidates, network, plan, mode):
+    links = candidates.links[is_used(network, plan)]
+    return links[(links["mode"] == mode) & (links["status"] == "new")]
+
+
+def assert_sound(land, candidates, network, plan, cells):
+    found = check_on_ground(land.settings, land.forest, candidates, network, plan)
+    assert plan_faults(network, plan) == found.faults == []
+    assert [flag for flag in found.flags if flag.kind == "sharp turn"] == []
+    assert plan.within_gap and plan.total_cost == pytest.approx(plan.ground_cost, rel=0.02)
+    by_fate = cells.groupby("fate")["volume_m3"].sum()
+    assert by_fate.sum() == pytest.approx(land.forest.stands["volume_m3"].sum())
+    assert (by_fate.get("harvested", 0), by_fate.get("left", 0)) == pytest.approx(
+        (plan.delivered_m3, plan.left_m3)
+    )
+
+
+def test_on_a_plain_the_plan_matches_a_hand_calculation_and_parallel_roads(tmp_path):
+    """Roads run north from a public road along the stand's south edge, as in Matthews' road spacing."""
+    config = {
+        "systems": {"s": SKIDDER | {"cost_per_m3_km": 12, "max_distance_m": 900}},
+        "landing": {"cost": 0},
+    }
+    highway = line((50, 100), (1150, 100))
+    given = {"stands": stand(100, 100, 1100, 1100, 300), "existing_roads": roads(highway, public=True)}
+    land = make_land(tmp_path, flat, config, exits=exits((0, 0))[:0], **given)
+    candidates, network, plan, cells = done = planned(land)
+    assert_sound(land, *done)
+    x, y = (axis.ravel() for axis in np.meshgrid(*[np.arange(105, 1100, 10.0)] * 2))
+
+    def by_hand(lines, haul_m):
+        """Each tree goes straight to the nearest road."""
+        points = shapely.points(x, y)
+        away_m = shapely.distance(points[:, None], [*lines, highway])
+        nearest = away_m.argmin(axis=1)
+        trucked_m = np.column_stack([*(haul_m(one, points) for one in lines), 0 * x])[
+            np.arange(len(x)), nearest
+        ]
+        return 16 * shapely.length(lines).sum() + 30_000 * np.mean(
+            4 + 0.012 * away_m.min(axis=1) + 0.0013 * trucked_m
+        )
+
+    new = built(candidates, network, plan, "road")
+    onward = dict(zip(plan.flows["from"], plan.flows["to"], strict=True))
+    drawn = {}
+    for link in new.to_dict("records"):
+        shape, is_forward = shapely.force_2d(local(link["geometry"])), onward.get(link["from"]) == link["to"]
+        drawn[link["from" if is_forward else "to"]] = shape if is_forward else shape.reverse()
+
+    def along_plan(shape, points):
+        at, rest_m = next(name for name, one in drawn.items() if one is shape), 0.0
+        while at in drawn:
+            at, rest_m = onward[at], rest_m + drawn[at].length
+        return rest_m - shapely.line_locate_point(shape, points)
+
+    assert plan.ground_cost == pytest.approx(by_hand(list(drawn.values()), along_plan), rel=0.02)
+    parallel = [
+        by_hand(
+            [line(*((100 + (k + 0.5) * 1000 / count, y) for y in (100, end))) for k in range(count)],
+            shapely.line_locate_point,
+        )
+        for count in (1, 2, 3)
+        for end in range(600, 1101, 50)
+    ]
+    assert plan.ground_cost <= 1.01 * min(parallel)
+    assert cells["distance_m"].max() <= 900
+
+
+def test_steep_ground_needs_trails_whose_earthwork_is_paid_for(tmp_path):
+    land = make_land(
+        tmp_path,
+        hillside(0.42),
+        QUICK | {"systems": {"s": SKIDDER}},
+        stands=stand(400, 300, 800, 600),
+        exits=exits((300, 450)),
+    )
+    candidates, network, plan, cells = done = planned(land)
+    assert_sound(land, *done)
+    trails, lines = built(candidates, network, plan, "spur"), candidates.links[is_used(network, plan)]
+    assert len(trails) and plan.delivered_m3 == pytest.approx(1200)
+    assert plan.costs["spur_construction"] == pytest.approx(
+        (2 * trails["length_m"] + 3 * trails["earthwork_m3"]).sum()
+    )
+    away_m = shapely.distance(shapely.points(cells[["x", "y"]]), local(lines.union_all()))
+    assert (
+        away_m.max() <= 100
+        and (cells["distance_m"] >= away_m - 1e-6).all()
+        and cells["distance_m"].max() <= 500.02
+    )
+
+
+def test_timber_beyond_a_stream_pays_for_a_crossing_or_is_left(tmp_path):
+    given = {
+        "streams": layer([line((0, 410), (1200, 410))]),
+        "stands": stand(300, 450, 900, 850, 12.5),
+        "exits": exits((600, 300)),
+    }
+    config = QUICK | {"systems": {"f": FORWARDER}, "water": {"ford_cost": 1500}}
+    land = make_land(tmp_path, flat, config, **given)
+    done = planned(land)
+    assert_sound(land, *done)
+    assert done[2].costs["crossings"] == 1500 and done[2].delivered_m3 == pytest.approx(300)
+    plan = planned(make_land(tmp_path, flat, config | {"stands": {"value_per_m3": 10}}, **given))[2]
+    assert (plan.left_m3, plan.total_cost, plan.ground_cost) == pytest.approx((300, 3000, 3000))
+    assert plan.flows.empty and not plan.delivers_nothing
+
+
+def test_everything_together_on_hills(tmp_path):
+    stands = layer(
+        [shapely.box(300, 300, 600, 900), shapely.box(600, 300, 900, 900), shapely.box(305, 905, 309, 909)],
+        stand=["rich", "poor", "sliver"],
+        volume_m3=[5000.0, 900.0, 1.0],
+        value_per_m3=[np.nan, 9.0, 50.0],
+    )
+    config = QUICK | {
+        "systems": {"s": SKIDDER | {"max_distance_m": 300}, "f": FORWARDER | {"max_distance_m": 450}},
+        "economics": {"entries": 2},
+        "road_factor": 0.6,
+        "zones": {"peat": {"spur_cost_factor": 2}},
+    }
+    land = make_land(
+        tmp_path,
+        hills,
+        config,
+        stands=stands,
+        no_go=layer([shapely.box(400, 400, 500, 500)]),
+        soils=layer([shapely.box(500, 600, 700, 800)], zone=["peat"]),
+    )
+    candidates, _, plan, cells = done = planned(land)
+    assert_sound(land, *done)
+    assert set(cells["fate"]) == {"harvested", "left", "unreachable"} and "left" not in set(
+        cells["fate"][cells["stand"] == "rich"]
+    )
+    assert [(site.reason, site.volume_m3) for site in plan.unreachable][:1] == [
+        ("inside a no-go area", pytest.approx(5000 / 18))
+    ]
+    harvested = cells[cells["fate"] == "harvested"]
+    assert (harvested["distance_m"] <= harvested["system"].map({1: 300.02, 2: 450.02})).all()
+    assert (
+        plan.costs["landings"]
+        == 500 * plan.skids["landing"][~plan.skids["landing"].str.startswith("E")].nunique()
+    )
