@@ -4,7 +4,7 @@ import subprocess
 import sys
 from functools import partial
 
-from benchmarks import sites, solver
+from benchmarks import sites, solver, systems
 from benchmarks.harness import SHARED, generated, solve
 
 
@@ -22,9 +22,27 @@ PARTS = (
     solver.priced_trails,
 )
 BENCHMARKS = {
-    part.__name__: part for part in (*PARTS, sites.real_sites, sites.priced_sites, sites.proposals)
+    part.__name__: part
+    for part in (
+        *PARTS,
+        sites.real_sites,
+        sites.priced_sites,
+        sites.proposals,
+        systems.system_sites,
+        systems.system_scale,
+        systems.plains,
+    )
 } | {name: partial(_script, name) for name in ("routing", "batch", "large_dem")}
-NEED_SHARED = ("optima", "priced_trails", "real_sites", "priced_sites", "proposals", "routing")
+NEED_SHARED = (
+    "optima",
+    "priced_trails",
+    "real_sites",
+    "priced_sites",
+    "proposals",
+    "routing",
+    "system_sites",
+    "system_scale",
+)
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):
     sys.exit(f"No benchmark is called {', '.join(sorted(unknown))}. Choose from {', '.join(BENCHMARKS)}.")

@@ -28,7 +28,8 @@ def region(example: Path, forests: int, scenarios: int) -> Batch:
         example,
         {
             "grid": {"spacing_m": 700, "neighbours": 8},
-            "stands": {"volume_cv": 0.2},
+            "systems": None,
+            "stands": {"volume_cv": 0.2, "value_per_m3": None},
             "scenarios": None,
             "monte_carlo": {"draws": scenarios, "vary": prices},
             "forests": {f"forest-{n}": {"inputs": {"margin_m": 100 + n}} for n in range(forests)},

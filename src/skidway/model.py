@@ -17,6 +17,13 @@ Status = Literal["optimal", "gap_reached", "time_limit"]
 INTERRUPTED = "interrupted by Ctrl-C"  # Stored plans hold these words.
 WARN_SKID_M = 1000
 CELL_M = 25.0  # side of the cells in which timber stands, where there are harvest systems
+# Reasons that keep timber out of any plan, whatever is built.
+IN_NO_GO, ON_A_LAKE, OFF_THE_DEM, TOO_STEEP = BEYOND_ANY_PLAN = (
+    "inside a no-go area",
+    "on a lake",
+    "the DEM has no elevation here",
+    "steeper than any system's max_felling_slope_pct",
+)
 
 # One-off costs of a way, and the heading of each in a plan's cost breakdown. `build_cost` has its mode's.
 EXTRA_FIXED_COSTS = {

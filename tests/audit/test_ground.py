@@ -148,4 +148,4 @@ def test_a_line_that_must_be_built_is_warned_of_and_does_not_fail(sound):
     found = check(sound, {"road": {"min_radius_m": 20}}, links)
     assert found.faults == [] and [flag.kind for flag in found.flags] == ["curve"]
     assert placed(shapely.Point(700, 585)).distance(shapely.Point(found.flags[0].x, found.flags[0].y)) < 16
-    assert found.warnings[0].startswith("Lines that must be built break limits (1): road L > J")
+    assert found.warnings[0].startswith("Lines that must be built break limits (1): a road at stand ")

@@ -214,7 +214,9 @@ def test_a_volume_table_may_be_zipped_or_parquet_but_not_a_raster(project):
     pd.DataFrame(COLUMNS).to_parquet(project.folder / "v.parquet")
     for name in ("v.parquet", zipped(project, "v.zip", [project.folder / "v.csv"])):
         assert volumes(project.forest(joined(name), stands=TOTALS)) == {"A": 10, "B": 20}
-    assert "Average the raster by stand" in project.refused(joined(project.raster("v.tif")), stands=TOTALS)
+    assert "Give it as inputs.volume_raster" in project.refused(
+        joined(project.raster("v.tif")), stands=TOTALS
+    )
 
 
 @pytest.mark.parametrize(

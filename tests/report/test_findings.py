@@ -29,5 +29,5 @@ def test_the_whole_cost_of_making_a_plan_drivable_is_told(tmp_path):
 
 
 def test_a_plan_that_delivers_nothing_proves_nothing():
-    row = {"delivered_m3": 0.0, "unreachable_m3": 10.0, "status": "optimal", "gap": 0.0}
+    row = {"delivered_m3": 0.0, "unreachable_m3": 10.0, "left_m3": 0.0, "status": "optimal", "gap": 0.0}
     assert findings.proof(row).startswith("There is no plan")

@@ -37,7 +37,7 @@ def test_it_opens_with_the_answer(visit, report):
         "$33.58",
         "No plan on this candidate network, for the timber delivered, can be more than 0.58% cheaper.",
         "$2,425 (10.0%) less than the usual method",
-        "40 m³ at 1 site (5.8% of the timber) cannot reach an exit",
+        f"40 m³ in stand {hillside.SCRIPT} (5.8% of the timber) cannot reach an exit",
         "more than 500 m; the longest skid is 700 m",
         "The turn at A is too sharp.",
     ):

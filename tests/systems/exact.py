@@ -79,7 +79,7 @@ def random_network(seed, places=5, patches=7):
 
 
 def exact_optimum(network, road_factor=1.0):
-    """The least cost, and the patches that have no route. A gate is paid as often as any one load passes it."""
+    """The least cost, and the patches that have no route. A gate is paid as often as one load passes it."""
     nodes, ways = network.nodes.to_dict("records"), network.ways.to_dict("records")
     legs, systems = network.harvest.legs.to_dict("records"), network.harvest.systems.to_dict("records")
     row, barred = (

@@ -37,7 +37,7 @@ def test_on_a_plain_the_plan_matches_a_hand_calculation_and_parallel_roads(tmp_p
         "landing": {"cost": 0},
     }
     highway = line((50, 100), (1150, 100))
-    given = {"stands": stand(100, 100, 1100, 1100, 300), "existing_roads": roads(highway, public=True)}
+    given = {"stands": stand(100, 100, 1100, 1100, 100), "existing_roads": roads(highway, public=True)}
     land = make_land(tmp_path, flat, config, exits=exits((0, 0))[:0], **given)
     candidates, network, plan, cells = done = planned(land)
     assert_sound(land, *done)
@@ -51,7 +51,7 @@ def test_on_a_plain_the_plan_matches_a_hand_calculation_and_parallel_roads(tmp_p
         trucked_m = np.column_stack([*(haul_m(one, points) for one in lines), 0 * x])[
             np.arange(len(x)), nearest
         ]
-        return 16 * shapely.length(lines).sum() + 30_000 * np.mean(
+        return 16 * shapely.length(lines).sum() + 10_000 * np.mean(
             4 + 0.012 * away_m.min(axis=1) + 0.0013 * trucked_m
         )
 
@@ -141,7 +141,7 @@ def test_everything_together_on_hills(tmp_path):
         no_go=layer([shapely.box(400, 400, 500, 500)]),
         soils=layer([shapely.box(500, 600, 700, 800)], zone=["peat"]),
     )
-    candidates, _, plan, cells = done = planned(land)
+    _, _, plan, cells = done = planned(land)
     assert_sound(land, *done)
     assert set(cells["fate"]) == {"harvested", "left", "unreachable"} and "left" not in set(
         cells["fate"][cells["stand"] == "rich"]

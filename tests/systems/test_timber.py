@@ -62,7 +62,7 @@ def test_cells_without_data_hold_no_timber_and_are_told_of(tmp_path):
 
 
 def test_a_raster_that_cannot_be_meant_is_refused(tmp_path):
-    with pytest.raises(InputError, match="lies outside the stands"):
+    with pytest.raises(InputError, match="Check that it is the right file and CRS"):
         read_forest(settings_with_raster(tmp_path, north_heavy(80), corner=(WEST + 5000, SOUTH)))
     with pytest.raises(InputError, match=r"has 2 band\(s\)"):
         read_forest(settings_with_raster(tmp_path, [north_heavy(80)] * 2))

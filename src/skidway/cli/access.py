@@ -89,5 +89,6 @@ def map_access(
     show_table([("", "ha", "m3", "mean m", "cost per m3"), *rows])
     reached = 1 - by_fate[UNREACHABLE] / (by_fate.sum() or 1)
     print(
-        f"These roads reach {reached:.1%} of the timber.\nMap: {out / MAP}\nRaster: {out / RASTER}\nFigures: {out / RECORD}"
+        f"These roads reach {reached:.1%} of the timber.\nMap: {out / MAP}\nRaster:"
+        f" {out / RASTER}\nFigures: {out / RECORD}"
     )

@@ -9,7 +9,7 @@ import xarray as xr
 
 from skidway.audit.access.files import FILES as ACCESS_FILES
 from skidway.audit.access.files import write_measure
-from skidway.audit.access.yardstick import UNREACHABLE, Measure
+from skidway.audit.access.yardstick import LEFT, UNREACHABLE, Measure
 from skidway.audit.ground.checks import check_on_ground
 from skidway.audit.ground.gaps import gaps
 from skidway.audit.ground.plan_lines import Flag, idle_roads, plan_lines_of, site_names
@@ -33,6 +33,7 @@ from skidway.planning.proposals.pricing import (
     for_timber_of,
     price_proposal,
     pricing_options,
+    with_value_forgone,
 )
 from skidway.report.exports.layers import write_layers
 from skidway.report.relief import Relief
@@ -107,7 +108,10 @@ def _solved(
     share, measure = pricing_options(share), None
     if settings.systems:
         done = plan_and_measure(settings, forest, terrain, candidates, share, display.update)
-        priced, measure = Priced(done.candidates, done.network, done.plan), done.measure
+        priced = Priced(done.candidates, done.network, with_value_forgone(done.network, done.plan))
+        cells = done.measure.cells.copy()
+        cells.loc[cells["node"].isin([site.node for site in priced.plan.left]), ["fate", "reason"]] = LEFT, ""
+        measure = replace(done.measure, cells=cells)
     else:
         priced = price_proposal(settings, forest, candidates, share, display.update)
     if price_only or priced.plan.interrupted:
@@ -126,8 +130,8 @@ def _solved(
 
 
 def _reached(land: Land, measure: Measure) -> Array:
-    """The cells whose timber the proposal can bring out."""
-    cells = measure.cells[measure.cells["fate"] != UNREACHABLE]
+    """The cells whose timber the proposal brings out, or leaves at its value."""
+    cells = measure.cells[measure.cells["fate"] != UNREACHABLE].dropna(subset="x")
     return land.grid.cells_at(cells[["x", "y"]].to_numpy())
 
 

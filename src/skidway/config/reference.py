@@ -67,8 +67,9 @@ scenarios:
 - Keys carry their units. Unknown and repeated keys are errors.
 - A `_pct` value between 0 and 1 is queried, since 0.1 usually means 10%. Write `0.5%` to insist.
 - `scenarios` maps up to {MAX_SCENARIOS:,} names to overrides of any key below. The default is one, `base`.
-  Sections merge key by key and lists are replaced. `null` unsets an optional key, or drops a system. A scenario's volume
-  setting replaces the base's, and a new `path` drops the old file's options. Names become folder names.
+  Sections merge key by key and lists are replaced. `null` unsets an optional key, or drops a system.
+  A scenario's volume setting replaces the base's, and a new `path` drops the old file's options.
+  Names become folder names.
 - `forests`, `matrix` and `monte_carlo` expand a config into a batch: see [the workflow](workflow.md).
 """
 
@@ -110,7 +111,7 @@ def starter_config() -> str:
         if section is None:
             lines += ["", f"# {name}: {_default(field)}  # {_sentence(field)}"]
         elif name == "systems":
-            lines += [_STARTER_SYSTEMS, *(f"  {line}" for line in list(_starter_lines(name, section))[1:])]
+            lines += [_STARTER_SYSTEMS, *(f"  {line}" for line in _starter_lines(name, section))]
         elif is_named(field.annotation):
             key, first = next(iter(section.model_fields.items()))
             lines += ["", f"# {_sentence(field)}", f"# {name}: {{NAME: {{{key}: {_default(first)}}}}}"]
@@ -124,7 +125,7 @@ def _starter_lines(name: str, section: type[BaseModel]) -> Iterator[str]:
     for key, field in section.model_fields.items():
         if (name, key) == ("stands", "volume_column"):
             yield f"  volume_column: volume_m3  # {_sentence(field)} Or use one of the next four."
-        elif name != "inputs" or key not in ("dem", "stands", "exits"):
+        elif not field.is_required() and (name != "inputs" or key not in ("dem", "stands", "exits")):
             default = f"{usual:g}" if (usual := WITH_SYSTEMS.get(name, {}).get(key)) else _default(field)
             yield f"  # {key}: {default}  # {_sentence(field)}"
 

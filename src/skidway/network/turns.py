@@ -30,7 +30,7 @@ def barred_turns(design: Design, candidates: Candidates) -> pd.DataFrame:
     )
     heading = _headings_outward(roads.geometry.to_numpy(), window_m)
 
-    # End 2k is where road k starts and 2k + 1 where it ends. A truck comes in at one end and leaves by another.
+    # End 2k is where road k starts and 2k + 1 where it ends. A turn is from one end to another.
     table = pd.DataFrame({"node": ends.ravel(), "end": np.arange(2 * len(rows))})
     is_open = roads[["loaded_forward", "loaded_back"]].to_numpy(bool)
     pairs = table[is_open[:, ::-1].ravel()].merge(table[is_open.ravel()], on="node")
@@ -55,7 +55,7 @@ def barred_turns(design: Design, candidates: Candidates) -> pd.DataFrame:
 
 
 def _headings_outward(lines: Array, window_m: Array) -> Array:
-    """For each end of each line: its heading away from that end, at even steps up to `window_m`, unwrapped."""
+    """By end of each line: its heading away from there, at even steps up to `window_m`, unwrapped."""
     lines = np.column_stack([lines, shapely.reverse(lines)]).ravel()
     along_m = np.repeat(window_m, 2)[:, None] * np.linspace(0, 1, _LOOKS)
     along_m = np.minimum(along_m, shapely.length(lines)[:, None] - 0.02).clip(0)

@@ -63,22 +63,21 @@ class AccessView:
         """In round steps, which leave out the few dearest cells so that they do not flatten the rest."""
         cost = self.cells["cost_per_m3"].to_numpy(float)
         known = cost[self.cells["fate"] == HARVESTED]
-        low, high = np.percentile(known, [0, 99]) if len(known) else (0.0, 1.0)
-        edges = MaxNLocator(len(palette.COST_BANDS) - 1, steps=[1, 2, 5, 10]).tick_values(
-            low, max(high, low + 0.1)
-        )
-        edges = edges[: len(palette.COST_BANDS) + 1]
-        shown = [money(edge, self.currency, 0 if edges[1] - edges[0] > 0.99 else 2) for edge in edges]
-        labels = [f"{start} to {end} per m³" for start, end in pairwise(shown[:-1])] + [
-            f"{shown[-2]} per m³ or more"
+        low, high = np.percentile(known, [1, 99]) if len(known) else (0.0, 1.0)
+        steps = MaxNLocator(len(palette.COST_BANDS) - 1, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3)
+        edges = steps.tick_values(low, max(high, low + 0.5))[1:-1][: len(palette.COST_BANDS) - 1]
+        shown = [money(edge, self.currency, 2 if (edges.round(6) % 1).any() else 0) for edge in edges]
+        labels = [
+            f"Under {shown[0]}",
+            *(f"{start} to {end}" for start, end in pairwise(shown)),
+            f"{shown[-1]} or more",
         ]
+        labels = [f"{label} per m³" for label in labels]
         colours = [
             palette.COST_BANDS[k]
             for k in np.linspace(0, len(palette.COST_BANDS) - 1, len(labels)).round().astype(int)
         ]
-        return self._theme(
-            "Cost from stump to exit", labels, colours, np.searchsorted(edges[1:-1], cost, "right")
-        )
+        return self._theme("Cost from stump to exit", labels, colours, np.searchsorted(edges, cost, "right"))
 
     @cached_property
     def grid(self) -> CellGrid:

@@ -94,15 +94,18 @@ def warnings(scenario: Scenario) -> list[str]:
         for site in plan.unreachable:
             by_reason[site.reason] += math.ceil(site.volume_m3)
         found.append(
-            f"{volume(lost_m3)} {_where(scenario, 'unreachable_m3', len(plan.unreachable))} ({lost_m3 / plan.total_m3:.1%} "
+            f"{volume(lost_m3)} {_where(scenario, 'unreachable_m3', len(plan.unreachable))}"
+            f" ({lost_m3 / plan.total_m3:.1%} "
             "of the timber) cannot reach an exit. It is left out of the plan and its costs. "
             f"{'The cause' if len(by_reason) == 1 else 'The main cause'}: {by_reason.most_common(1)[0][0]}."
         )
     if plan.left:
         found.append(
-            f"{volume(plan.left_m3)} {_where(scenario, 'left_m3', len(plan.left))} ({plan.left_m3 / plan.total_m3:.1%} of the"
+            f"{volume(plan.left_m3)} {_where(scenario, 'left_m3', len(plan.left))}"
+            f" ({plan.left_m3 / plan.total_m3:.1%} of the"
             " timber) could be reached, but does not pay and is left standing. Its value,"
             f" {money(plan.costs.get('value_forgone', 0.0), scenario.currency)}, counts in the total cost."
+            + _within_reach(scenario)
         )
     found += _dear_timber(scenario)
     if long_skids := int(sites["long_skid"].sum()):
@@ -127,6 +130,19 @@ def warnings(scenario: Scenario) -> list[str]:
     ]
 
 
+def _within_reach(scenario: Scenario) -> str:
+    """A patch is harvested or left whole, so some cells of one that is left may be within reach."""
+    if (cells := scenario.cells) is None:
+        return ""
+    value_per_m3 = cells["stand"].map(scenario.layer("stands").set_index("stand")["value_per_m3"])
+    pays_m3 = cells["volume_m3"][(cells["fate"] == "left") & (cells["cost_per_m3"] < value_per_m3)].sum()
+    return (
+        f" Of it, {volume(pays_m3)} lies at the edge of the harvest and could be taken with it."
+        if pays_m3
+        else ""
+    )
+
+
 def _dear_timber(scenario: Scenario) -> list[str]:
     """With harvest systems and no value, the last cells can force works that nobody would build."""
     sites = scenario.layer("sites")
@@ -139,8 +155,10 @@ def _dear_timber(scenario: Scenario) -> list[str]:
     if dear["total_cost"].sum() < _WORTH_A_WORD * scenario.plan.total_cost:
         return []
     return [
-        f"{volume(dear['volume_m3'].sum())} ({dear['volume_m3'].sum() / scenario.plan.total_m3:.1%} of the timber) takes"
-        f" {dear['total_cost'].sum() / scenario.plan.total_cost:.0%} of the cost, at over {_DEAR} times the usual cost per"
+        f"{volume(dear['volume_m3'].sum())} ({dear['volume_m3'].sum() / scenario.plan.total_m3:.1%} of the"
+        " timber) takes"
+        f" {dear['total_cost'].sum() / scenario.plan.total_cost:.0%} of the cost, at over {_DEAR} times the"
+        " usual cost per"
         " m³. Set stands.value_per_m3, and what does not pay is left standing."
     ]
 

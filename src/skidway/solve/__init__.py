@@ -50,7 +50,8 @@ def solve(
     """
     if network.harvest and (options.formulation == "paper" or math.isfinite(options.spur_capacity_m3)):
         raise InputError(
-            "This network has harvest systems, which have no spur capacity and no paper formulation. Leave those out."
+            "This network has harvest systems, which have no spur capacity and no paper formulation. Leave"
+            " those out."
         )
     reserve = RESERVE if mip_path and options.formulation == "strong" else 0.0
     clock = Clock((1 - reserve) * options.time_limit_s, progress)

@@ -136,7 +136,7 @@ def build_problem(network: Network, options: SolveOptions) -> Problem:
     order = np.argsort(tail, kind="stable")
 
     def column(dtype: type, *parts: Array | float) -> Array:
-        """From its values on ways, loads and exits, felling, forgoing and `standing`. The last given repeats."""
+        """Its values on ways, loads, exits, felling, forgoing and `standing`. The last repeats."""
         rows = way, loads, exits, valued, valued, standing
         padded = [*parts, *parts[-1:] * (len(rows) - len(parts))]
         filled = [np.broadcast_to(part, of.shape) for part, of in zip(padded, rows, strict=True)]

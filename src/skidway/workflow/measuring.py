@@ -35,7 +35,7 @@ def plan_and_measure(
     progress: Callable[[Progress], None] | None = None,
     mip_path: Path | None = None,
 ) -> Measured:
-    """No link is merged or withdrawn, as sharp turns are barred in the model. The time limit is the solve's."""
+    """No link is merged or withdrawn: the model bars sharp turns. The time limit is the solve's."""
     land = Land(Ground(settings, forest, terrain), forest)
     patches = build_patches(settings, forest, land, candidates, options.threads)
     network = patches.priced(settings, forest)

@@ -155,7 +155,7 @@ def _haul_rates(kind: object) -> tuple[float, float]:
 
 
 def _to_mill(tail: Array, head: Array, cost: Array, onward: Array) -> Array:
-    """The least cost of trucking from each station. Every arc gets a crumb, as a sparse matrix drops zeros."""
+    """The least cost of trucking from each station. No arc is free, as a sparse matrix drops zeros."""
     mill, roads, exits = len(onward), np.isfinite(cost), np.flatnonzero(np.isfinite(onward))
     rows, columns = np.append(head[roads], np.full(len(exits), mill)), np.append(tail[roads], exits)
     weights = np.append(cost[roads], onward[exits]) + 1e-12

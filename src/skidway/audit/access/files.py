@@ -60,7 +60,7 @@ def _bands(grid: CellGrid, cells: pd.DataFrame) -> Array:
 
 
 def measure_faults(settings: Settings, network: Network, plan: Plan, folder: Path) -> Iterator[str]:
-    """The stored cells hold the plan's timber, each within its machine's reach, and add up to `ground_cost`."""
+    """The cells hold the plan's timber, each within its machine's reach, and add up to `ground_cost`."""
     cells, nodes = pd.read_parquet(folder / TABLE), network.nodes.set_index("node")
     held_m3 = cells.groupby("node")["volume_m3"].sum().reindex(nodes.index, fill_value=0.0)
     if not np.allclose(held_m3, nodes["volume_m3"], rtol=1e-7) or not cells["node"].isin(nodes.index).all():
@@ -75,7 +75,7 @@ def measure_faults(settings: Settings, network: Network, plan: Plan, folder: Pat
     for cell in harvested[~(harvested["distance_m"] <= harvested["system"].map(limits_m) + _SLACK_M)][
         :3
     ].itertuples():
-        yield f"timber of stand {cell.stand} at {cell.x:.0f}, {cell.y:.0f} is beyond its machine's longest distance"
+        yield f"the cell at {cell.x:.0f}, {cell.y:.0f} is beyond its machine's longest distance"
     cost = sum(cost for heading, cost in plan.costs.items() if heading not in BY_THE_M3)
     cost += present_values(settings)[0] * (harvested["volume_m3"] * harvested["cost_per_m3"]).sum(
         skipna=False

@@ -44,7 +44,7 @@ def ways_off(surface: Surface, xyz: Array) -> Array:
 def travel(
     going: Going, tracks: Tracks, off: tuple[Array, Array], per_m: float, limit_m: float, nearer_m: float
 ) -> Array:
-    """By cell, the best way to a truck within the limit: its distance, and its costs per m3. Infinite if none.
+    """By cell, the best way to a truck within the limit: its distance and costs per m3. Infinite if none.
 
     Label setting from the trucks outwards. A place is taken up again if a later way is `nearer_m` shorter,
     since the cheapest may not reach what lies beyond. If that is infinite, best means shortest.

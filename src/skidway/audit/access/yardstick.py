@@ -46,13 +46,15 @@ def measure_plan(
     reasons = {site.node: site.reason for site in plan.unreachable}
     fates = [timber["node"].isin(reasons), timber["node"].isin([site.node for site in plan.left])]
     cells = _cells(analyst, timber, after, np.select(fates, [UNREACHABLE, LEFT], HARVESTED))
-    cells["reason"] = timber["node"].map(reasons).fillna("").astype(str)
+    cells["reason"] = [reasons.get(node, "") for node in timber["node"]]
     cells["distance_before_m"] = _of(before.distance_m, timber)
     harvested = cells[cells["fate"] == HARVESTED]
     if len(lost := harvested[harvested["system"] == 0]):
         raise CheckError(
-            f"The plan harvests {lost['volume_m3'].sum():,.1f} m3 that no machine can reach within its limits, first in"
-            f" stand {lost['stand'].iloc[0]} at {lost['x'].iloc[0]:.0f}, {lost['y'].iloc[0]:.0f}. This is a fault in"
+            f"The plan harvests {lost['volume_m3'].sum():,.1f} m3 that no machine can reach within its"
+            " limits, first in"
+            f" stand {lost['stand'].iloc[0]} at {lost['x'].iloc[0]:.0f}, {lost['y'].iloc[0]:.0f}. This is a"
+            " fault in"
             " Skidway: please report it."
         )
     works_cost = sum(cost for heading, cost in plan.costs.items() if heading not in BY_THE_M3)

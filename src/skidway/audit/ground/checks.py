@@ -11,7 +11,7 @@ import shapely
 
 from skidway.audit.ground.alignment import Alignment
 from skidway.audit.ground.junctions import sharp_turns, turns_taken, unmerged
-from skidway.audit.ground.plan_lines import Flag, PlanLine, flag, near, plan_lines_of, point_on
+from skidway.audit.ground.plan_lines import Flag, PlanLine, by_stand, flag, near, plan_lines_of, point_on
 from skidway.audit.ground.prices import mispriced, present_values
 from skidway.audit.ground.source_dem import SourceDem
 from skidway.config.settings import Settings
@@ -46,14 +46,16 @@ class GroundFindings:
         for found in self.flags:
             grouped[_HEADINGS.get(found.kind, "Lines that must be built break limits")].append(str(found))
         unpriced = (
-            f"The skid trails need {self.unpriced_m3:,.0f} m3 of earthwork, which has no price in this plan. To price it,"
+            f"The skid trails need {self.unpriced_m3:,.0f} m3 of earthwork, which has no price in this"
+            " plan. To price it,"
             " list the machines under `systems`, or set spur.earthwork_cost_per_m3."
         )
-        return [unpriced] * (self.unpriced_m3 >= 1) + [
+        warnings = [
             f"{heading} ({len(texts)}): {'; '.join(texts[:_MOST_LISTED])}"
             + ("; the rest are in the `flags` layer of plan.gpkg." if len(texts) > _MOST_LISTED else ".")
             for heading, texts in grouped.items()
         ]
+        return [*warnings, unpriced] if self.unpriced_m3 >= 1 else warnings
 
 
 def check_on_ground(
@@ -63,7 +65,9 @@ def check_on_ground(
     land = _Land(settings, forest, candidates)
     faults: list[Flag] = []
     flags: list[Flag] = []
-    for line in lines:
+    named = by_stand(lines, forest.stands)  # Faults are Skidway's, and name nodes. Flags are for the planner.
+    for numbered, in_stand in zip(lines, named, strict=True):
+        line = in_stand if numbered.link["must_build"] else numbered
         faults += land.loose_ends(line)
         if line.is_new:
             alignment = Alignment(line, dem)
@@ -80,9 +84,9 @@ def check_on_ground(
     if settings.grid.links == "routed":
         # Machines cross one another's trails freely, since none is bound to its own.
         meetings = sorted(
-            unmerged(lines, forest, spurs_may_cross=bool(network.harvest)), key=lambda found: found.kind
+            unmerged(named, forest, spurs_may_cross=bool(network.harvest)), key=lambda found: found.kind
         )
-        flags += [*sharp_turns(lines, dem, turns_taken(network, plan)), *meetings]
+        flags += [*sharp_turns(named, dem, turns_taken(network, plan)), *meetings]
     free = (
         line
         for line in lines

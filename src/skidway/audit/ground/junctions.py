@@ -110,7 +110,7 @@ def sharp_turns(
             if not (a.is_new or b.is_new) or (taken is not None and (a.row, b.row) not in taken):
                 continue
             limits, corner = (a if a.is_new else b).limits, b.points[0]
-            name = f"the turn from {a} to {b.head}"
+            name = f"the turn from {a} on to the next"
             turn = abs(np.angle((b.points[1] - corner) / (corner - a.points[-2])))
             # A curve of the least radius, drawn inside the corner, must pass within a road's width of it.
             if limits.min_radius_m / math.cos(turn / 2) - limits.min_radius_m > 1.01 * limits.width_m:

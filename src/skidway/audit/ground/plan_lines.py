@@ -1,6 +1,6 @@
 """The lines of a plan as the ground checks see them, and what those checks find."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -48,8 +48,11 @@ class PlanLine:
     limits: Limits
     loaded: bool
     loaded_back: bool  # as well
+    stand: str | None = None  # for a planner's eyes, in place of its nodes
 
     def __str__(self) -> str:
+        if self.stand is not None:
+            return f"a {self.link['mode']} at stand {self.stand}"
         return f"{self.link['mode']} {self.tail} > {self.head}"
 
     @property
@@ -88,6 +91,15 @@ def plan_lines_of(settings: Settings, candidates: Candidates, network: Network, 
             PlanLine(row, link, tail, head, x + 1j * y, z, limits, bool(tails[row]), len(tails[row]) > 1)
         )
     return lines
+
+
+def by_stand(lines: list[PlanLine], stands: gpd.GeoDataFrame) -> list[PlanLine]:
+    """The lines, each named by the stand that is nearest to its middle."""
+    middles = shapely.line_interpolate_point(
+        np.array([line.shape for line in lines], object), 0.5, normalized=True
+    )
+    names = stands["stand"].to_numpy()[stands.sindex.nearest(middles, return_all=False)[1]]
+    return [replace(line, stand=name) for line, name in zip(lines, names, strict=True)]
 
 
 def idle_roads(lines: list[PlanLine]) -> list[Flag]:

@@ -72,7 +72,7 @@ def plan_faults(network: Network, plan: Plan) -> list[str]:
 
 
 def plan_warnings(plan: Plan, warn_skid_m: float, names: Mapping[str, str] | None = None) -> list[str]:
-    """What a planner should know about a sound plan. `names` says what to call sites, if not by their nodes."""
+    """What a planner should know about a sound plan. `names` says what to call each site."""
 
     def named(node: str) -> str:
         return names.get(node, node) if names else node
@@ -84,7 +84,8 @@ def plan_warnings(plan: Plan, warn_skid_m: float, names: Mapping[str, str] | Non
         for site in sorted(plan.unreachable, key=lambda site: -site.volume_m3):
             by_reason[site.reason].append(site)
         sites = _some(
-            f"{listing((named(s.node) for s in alike), 3)} ({sum(s.volume_m3 for s in alike):,.0f} m3: {reason})"
+            f"{listing((named(s.node) for s in alike), 3)} ({sum(s.volume_m3 for s in alike):,.0f} m3:"
+            f" {reason})"
             for reason, alike in by_reason.items()
         )
         outcome = "NO TIMBER IS DELIVERED. All " if plan.delivers_nothing else ""

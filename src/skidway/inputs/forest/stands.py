@@ -47,7 +47,7 @@ def clean_stands(settings: Settings, features: Features) -> gpd.GeoDataFrame:
     table.note(
         _rows(table, stands.area < _SLIVER_M2), f"a sliver of under {_SLIVER_M2:g} m2, kept with its timber."
     )
-    return stands.drop(columns="stated")
+    return stands.filter(["stand", "volume_m3", "value_per_m3", "geometry"])
 
 
 def unique_names(table: Table, names: pd.Series, prefix: str, tell: bool) -> list[str]:

@@ -1,4 +1,4 @@
-"""A raster of standing volume, as a lidar inventory gives it, averaged on to the cells that timber stands in."""
+"""A raster of standing volume, as a lidar inventory gives it, averaged on to the cells of timber."""
 
 import geopandas as gpd
 import numpy as np
@@ -52,8 +52,10 @@ def with_raster_volumes(
         row, column = np.argwhere(odd)[0]
         x, y = apply(grid, column, row)
         raise InputError(
-            f"{path}: gives {per_ha[row, column]:,.6g} m3 per hectare near {x:.0f}, {y:.0f}. If that means no data, give"
-            f" the raster's own value for it as {KEY}.nodata; otherwise check {KEY}.per and stands.volume_unit."
+            f"{path}: gives {per_ha[row, column]:,.6g} m3 per hectare near {x:.0f}, {y:.0f}. If that means"
+            " no data, give"
+            f" the raster's own value for it as {KEY}.nodata; otherwise check {KEY}.per and"
+            " stands.volume_unit."
         )
     samples, known, sums = (
         np.bincount(owner[inside] - 1, weights, len(stands))
@@ -68,7 +70,8 @@ def with_raster_volumes(
         names = listing(stands["stand"].to_numpy()[np.argsort(-blank_ha)[: np.count_nonzero(blank_ha)]], 5)
         said = findings.warnings if blank_ha.sum() > 0.02 * area_ha.sum() else findings.notes
         said.append(
-            f"{path}: has no data on {blank_ha.sum():,.2f} ha, in stand {names}. That ground is taken to hold no timber."
+            f"{path}: has no data on {blank_ha.sum():,.2f} ha, in stand {names}. That ground is taken to"
+            " hold no timber."
         )
 
     def by_cell(values: Array) -> Array:

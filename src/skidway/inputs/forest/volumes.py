@@ -45,7 +45,7 @@ def stated_volumes(settings: Settings, layer: Table, names: list[str], needed: A
 
 
 def stated_values(settings: Settings, layer: Table, names: list[str], needed: Array) -> Array:
-    """For each feature, the value per m3 in its own row or else in inputs.volumes; NaN where that is empty."""
+    """For each feature, the value per m3 in its own row or else in inputs.volumes; NaN if that is empty."""
     column, source = settings.stands.value_column or "", settings.inputs.volumes
     if layer.has(column) or not source:
         layer.require(column)

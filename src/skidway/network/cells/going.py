@@ -9,7 +9,7 @@ from scipy import ndimage
 
 from skidway.config.systems import LONGEST_WINCH_M, System
 from skidway.inputs import Forest
-from skidway.model import CELL_M, Array
+from skidway.model import CELL_M, IN_NO_GO, OFF_THE_DEM, ON_A_LAKE, TOO_STEEP, Array
 from skidway.modes import SPUR
 from skidway.network.cells import legs
 from skidway.network.cells.grid import OFF_THE_GRID, CellGrid
@@ -65,10 +65,10 @@ class Land:
         """For each cell, the likeliest reason that no machine can bring its timber to these `ways`."""
         steepest_pct = max(machine.max_felling_slope_pct for machine in self._machines)
         reasons = {
-            "the DEM has no elevation here": (cells == OFF_THE_GRID) | np.isnan(self.slope[cells]),
-            "inside a no-go area": self.is_off_limits[cells] & ~self._is_lake[cells],
-            "on a lake": self._is_lake[cells],
-            f"too steep to fell, at over {steepest_pct:g}%": 100 * self.slope[cells] > steepest_pct,
+            OFF_THE_DEM: (cells == OFF_THE_GRID) | np.isnan(self.slope[cells]),
+            ON_A_LAKE: self._is_lake[cells],
+            IN_NO_GO: self.is_off_limits[cells],
+            TOO_STEEP: 100 * self.slope[cells] > steepest_pct,
         }
         return np.select(
             list(reasons.values()), list(reasons), f"no machine can bring it to {ways} within its limits"

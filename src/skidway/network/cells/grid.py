@@ -69,7 +69,7 @@ class CellGrid:
 
 
 def spread_timber(grid: CellGrid, forest: Forest) -> pd.DataFrame:
-    """`cell`, `stand` (a row of the stands), the `share` of that stand's timber there, `area_ha`, `volume_m3`.
+    """`cell`, `stand` (a row of the stands), its timber's `share` there, `area_ha`, `volume_m3`.
 
     Each stand's shares sum to 1. Its timber stands in the cells whose centres it holds; if it holds none,
     in the cell of a point within it.

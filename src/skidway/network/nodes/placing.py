@@ -8,7 +8,7 @@ from scipy import ndimage
 from scipy.spatial import KDTree
 
 from skidway.inputs import Forest
-from skidway.model import Array
+from skidway.model import IN_NO_GO, OFF_THE_DEM, ON_A_LAKE, Array
 from skidway.modes import (
     Layer,
     modes_in,
@@ -25,9 +25,6 @@ ROADSIDE, CROWDED = (
 )  # of the spacing: how near a site joins a road's node, and a junction is dropped
 PREFIXES = {"site": "S", "junction": "J", "exit": "E", "road": "R"}
 DEFAULTS = {"is_exit": False, "given": False, "exit_name": "", "road_class": "", "unreachable_reason": ""}
-IN_NO_GO = "inside a no-go area"
-ON_A_LAKE = "on a lake"
-OFF_THE_DEM = "the DEM has no elevation here"
 ON_BARRED_GROUND = "all the ground nearby is barred or too steep"
 
 

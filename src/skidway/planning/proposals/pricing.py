@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
-from skidway.model import Network, Plan, Progress, SolveOptions
+from skidway.model import BEYOND_ANY_PLAN, Left, Network, Plan, Progress, SolveOptions
 from skidway.network import Candidates, price
 from skidway.planning.proposals.drawn_lines import SAME_LINE_M
 from skidway.solve import solve
@@ -49,7 +49,30 @@ def price_proposal(
 ) -> Priced:
     """Spurs, landings and upgrades are chosen to suit the drawn roads, which `candidates` hold."""
     network = price(settings, forest, candidates)
-    return Priced(candidates, network, solve(network, options, progress, with_baseline=False))
+    return Priced(candidates, network, _solved(network, options, progress))
+
+
+def _solved(
+    network: Network, options: SolveOptions, progress: Callable[[Progress], None] | None = None
+) -> Plan:
+    return with_value_forgone(network, solve(network, options, progress, with_baseline=False))
+
+
+def with_value_forgone(network: Network, plan: Plan) -> Plan:
+    """Timber with a value that lacks only a road counts as left, or building less would seem a saving."""
+    values = network.nodes.set_index("node")["value_per_m3"].dropna()
+    left = [site for site in plan.unreachable if site.node in values and site.reason not in BEYOND_ANY_PLAN]
+    if not left:
+        return plan
+    forgone = sum(site.volume_m3 * values[site.node] for site in left)
+    return replace(
+        plan,
+        costs=plan.costs | {"value_forgone": plan.costs.get("value_forgone", 0.0) + forgone},
+        lower_bound=plan.lower_bound + forgone,
+        ground_cost=None if plan.ground_cost is None else plan.ground_cost + forgone,
+        left=(*plan.left, *(Left(site.node, site.volume_m3) for site in left)),
+        unreachable=tuple(site for site in plan.unreachable if site not in left),
+    )
 
 
 def compare(
@@ -65,8 +88,8 @@ def compare(
     proposal strands, or stranding it would look like a saving. `required` lines bind every plan.
     """
     options = replace(options, formulation="strong", time_limit_s=options.time_limit_s / 2)
-    found = solve(network, options, progress, with_baseline=False)
-    pruned = solve(_with_roads_optional(priced, required), options, with_baseline=False)
+    found = _solved(network, options, progress)
+    pruned = _solved(_with_roads_optional(priced, required), options)
     warnings = []
     if found.status == "time_limit":
         warnings.append(f"The bound may be up to {found.gap:.2%} too low: the search {found.stop_reason}.")

@@ -71,7 +71,7 @@ def picture_uri(pixels: Array) -> str:
 
 
 def _tints(access: AccessView | None) -> list[dict[str, Any]]:
-    """A picture of each system's cells, and of those left or unreachable, so that each can be switched off."""
+    """A picture of each system's cells, and of those left or unreachable, so that each can be hidden."""
     if access is None:
         return []
     theme, bounds = access.by_system, access.grid.outline.bounds

@@ -163,7 +163,7 @@ def _routes(
 def _harvest_routes(
     network: Network, plan: Plan, links: pd.DataFrame, landings: pd.DataFrame, idle_cost: float
 ) -> pd.DataFrame:
-    """With harvest systems: the skids with their costs. Each m3 that passes a link bears the same part of it."""
+    """The skids with their costs. Each m3 that passes a link, by machine or truck, bears a like part."""
     assert network.harvest
     ways, skids = (
         network.ways,

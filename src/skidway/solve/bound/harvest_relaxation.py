@@ -22,7 +22,7 @@ TURNING_SHARE = 0.05  # of a site's timber that must make a barred turn before t
 
 
 class HarvestRelaxation(Relaxation):
-    """It begins with no turn barred, as they multiply the work of each search, and bars those that it makes."""
+    """It begins with no turn barred, as they slow each search, and then bars those that it makes."""
 
     pace = Pace(early_turns=3, late_turns=8, early_growth=0.25, late_growth=0.15)
 
@@ -39,7 +39,7 @@ class HarvestRelaxation(Relaxation):
             self._bar_turns_made()
 
     def _more_turns(self, count: int) -> None:
-        """Only at the gates that are partly built or on a path. Most tolls are elsewhere, and would stay put."""
+        """Only at the gates that are partly built or on a path. Tolls elsewhere would stay put."""
         arcs, is_awake = self.arcs, self.arcs.built > LEAST_BUILT
         kernels.mark_paths(arcs, self.sites, LONGEST_IDLE, is_awake)
         self.pool.each(
@@ -53,7 +53,7 @@ class HarvestRelaxation(Relaxation):
         self.arcs, self.sites.asleep[:] = arcs, 0
 
     def _restake(self) -> None:
-        """A small patch may alone force a trail. By its volume, its tolls would take ten times as long to rise."""
+        """A small patch may alone force a trail. By its volume, its tolls would rise far too slowly."""
         sites = self.sites
         entries = site_table.entries(sites.first, sites.filled)
         owner = np.repeat(np.arange(len(sites.node)), sites.filled)

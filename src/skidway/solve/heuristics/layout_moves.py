@@ -154,7 +154,7 @@ def _free_sites(graph: Graph, layout: Layout, around: Surroundings, centre: int,
 
 @lean_helper
 def _cut_above(graph: Graph, layout: Layout, around: Surroundings, vertex: int, count: int) -> int:
-    """Cut off each branch that comes into a vertex, back to where it has timber or a fork. Gives the count."""
+    """Cut off each branch into a vertex, back to where it has timber or a fork. Gives the count."""
     for slot in range(around.first_in[vertex], around.first_in[vertex + 1]):
         branch = around.feeder[slot]
         if count == MOST_BRANCHES or not _feeds(graph, layout, branch, vertex):

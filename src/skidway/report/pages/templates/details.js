@@ -21,7 +21,7 @@ function overview(plan, choose) {
     element("th", {}, element("button", { onclick: () => choose(road) }, road.name)),
     element("td", {}, distance(road.length_m)), element("td", {}, money(plan, road.fixed_cost))));
   return [
-    ...heading(works.length ? "Roads to build" : "Nothing to build", "Click a road on the map for its profile and cost, or a site for its route. Wider roads carry more timber."),
+    ...heading(works.length ? "Roads to build" : "Nothing to build", `Click a road on the map for its profile and cost, or ${plan.tints.length ? "a stand for its timber" : "a site for its route"}. Wider roads carry more timber.`),
     element("table", {}, ...rows),
   ];
 }
