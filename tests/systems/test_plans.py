@@ -155,3 +155,14 @@ def test_everything_together_on_hills(tmp_path):
         plan.costs["landings"]
         == 500 * plan.skids["landing"][~plan.skids["landing"].str.startswith("E")].nunique()
     )
+
+
+def test_the_part_of_a_patch_that_pays_is_not_left_with_the_rest(tmp_path):
+    """No trail pays, so a skidder winches from an existing road across a steep face."""
+    config = {"systems": {"s": SKIDDER}, "stands": {"value_per_m3": 9}, "spur": {"cost_per_km": 30_000}}
+    given = {"existing_roads": roads(line((200, 590), (1000, 590))), "exits": exits((200, 590))}
+    land = make_land(tmp_path, hillside(0.45), QUICK | config | {"landing": {"cost": 0}}, **given)
+    done = planned(land)
+    assert_sound(land, *done)
+    cells = done[3]
+    assert ((cells["fate"] == "harvested") == cells["y"].between(490, 640)).all()

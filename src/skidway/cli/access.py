@@ -55,7 +55,8 @@ def map_access(
     )
     ground = Ground(settings, forest, terrain)
     candidates = given_candidates(settings, forest, ground)
-    for remark in (*forest.remarks, *(f"Note: {note}" for note in candidates.notes)):
+    remarks = [remark for remark in forest.remarks if "--smooth" not in remark]  # No road is priced here.
+    for remark in (*remarks, *(f"Note: {note}" for note in candidates.notes)):
         print(remark, file=sys.stderr)
 
     measure = measure_roads(Analyst(settings, forest, Land(ground, forest)), candidates)

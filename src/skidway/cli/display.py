@@ -144,7 +144,7 @@ def show_results(outcome: Outcome) -> None:
             share = volume["delivered"] / volume["total"] if volume["total"] else 1.0
             figures = (f"{plan['total_cost']:,.0f}", f"{plan['gap']:.2%}", f"{share:.1%}")
             rows.append((name, *figures, f"{plan['longest_skid_m']:,.0f} m", plan["status"]))
-            if not share:
+            if not share and not volume["left"]:
                 rows[-1] = (name, "-", "-", "0.0%", "-", _NOTHING)
             is_partial |= 0 < share < 1 and bool(plan["unreachable"])
             for warning in _read(folder / "checks.json")["warnings"]:

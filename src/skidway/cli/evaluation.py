@@ -24,7 +24,7 @@ from skidway.model import Array, Plan
 from skidway.network import build_candidates, price
 from skidway.network.cells.going import Land
 from skidway.network.ground import Ground
-from skidway.network.patches.build import build_patches
+from skidway.network.patches.build import Patcher
 from skidway.planning.proposals.drawn_lines import with_proposal
 from skidway.planning.proposals.pricing import (
     Comparison,
@@ -121,8 +121,10 @@ def _solved(
     rest = replace(options, time_limit_s=max(options.time_limit_s - priced.plan.seconds, 1e-3))
     if measure:
         land = Land(Ground(settings, own, terrain), own)
-        network = build_patches(settings, own, land, candidates, cores, _reached(land, measure)).priced(
-            settings, own
+        network = (
+            Patcher(settings, own, land, candidates, cores, _reached(land, measure))
+            .patches()
+            .priced(settings, own)
         )
     else:
         network = for_timber_of(priced, price(settings, own, candidates))

@@ -37,7 +37,8 @@ def check_project(config: Path) -> None:
     for forest, scenarios in batch.forests.items():
         alike: dict[str, list[str]] = {}
         for name, settings in scenarios.items():
-            alike.setdefault(repr(reading_settings(settings)), []).append(name)
+            machines = [(label, machine.kind) for label, machine in settings.machines.items()]
+            alike.setdefault(repr([reading_settings(settings), machines]), []).append(name)
         for names in alike.values():
             try:
                 lines = _understood(scenarios[names[0]])

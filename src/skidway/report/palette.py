@@ -27,7 +27,7 @@ _OLD_ROADS = {"upgraded": ("Road to upgrade", "#b04fc8"), "existing": ("Existing
 
 # Tints for the cells of an access analysis: pale, so that lines and relief show through.
 SYSTEMS = ("#9fd08a", "#8fbfe8", "#f2d680", "#c9b0e0", "#9adbd3")
-COST_BANDS = ("#fffbd1", "#fee999", "#fecb6b", "#fba35a", "#ee7a5b", "#d45f6b", "#a8567f")
+COST_BANDS = ("#ffffe5", "#fff3b0", "#fedd7e", "#fdb949", "#f28a24", "#cc5608", "#7f2704")
 LEFT, UNREACHABLE = ("Left: does not pay", "#8f8f8f"), ("Unreachable", "#a1005b")
 TINT_OPACITY = 0.6
 

@@ -23,6 +23,7 @@ from skidway.solve.results import (
     cost_breakdown,
     outcome,
     renumbered,
+    routes_of,
 )
 from skidway.solve.strong_search import Start
 from skidway.solve.tolerances import PROVED, checked_bound
@@ -35,7 +36,7 @@ def solve(
     options: SolveOptions,
     progress: Callable[[Progress], None] | None = None,
     *,
-    start: Array | None = None,
+    start: Array | Plan | None = None,
     with_baseline: bool = True,
     tolls: Certificate | None = None,
     enough: Callable[[float, float], bool] | None = None,
@@ -44,9 +45,9 @@ def solve(
 ) -> Plan:
     """Find the best plan that the options leave time for. Ctrl-C ends the search and returns it too.
 
-    `start` marks the ways of a plan to begin from, and `landings` the nodes where it loads, if not all. The
-    strong formulation can begin from the `tolls` of a like network, and go on until `enough(cost, bound)` in
-    place of the gap. With a `mip_path`, SCIP has the last word on the plan, and its model is written there.
+    `start` is a plan to begin from; or marks its ways, and `landings` the nodes where it loads, if not all.
+    The strong formulation can begin from the `tolls` of a like network, and go on until `enough(cost, bound)`
+    in place of the gap. With a `mip_path`, SCIP has the last word, and its model is written there.
     """
     if network.harvest and (options.formulation == "paper" or math.isfinite(options.spur_capacity_m3)):
         raise InputError(
@@ -61,7 +62,13 @@ def solve(
         problem = whole.with_sites(np.setdiff1d(np.arange(len(whole.site)), list(reasons)))
         baseline = best_chaining(problem, clock.stopped) if with_baseline else None
         first = baseline or first_plan(problem, clock.stopped)
-        if start is not None:
+        if isinstance(start, Plan):
+            first = (
+                min(routes_of(network, problem, start), first, key=lambda plan: plan.cost)
+                if len(problem.site)
+                else first
+            )
+        elif start is not None:
             loads = problem.kind == LOAD
             if landings is not None:
                 loads[loads] = landings[problem.origin[loads]]

@@ -160,7 +160,7 @@ def _machine_arcs(network: Network, at: _Vertices, per_m3: Array, max_skid_m: fl
     assert network.harvest
     nodes, systems, legs = network.nodes, network.harvest.systems, network.harvest.legs
     system, tail, head, way = (legs[name].to_numpy(int) for name in ("system", "tail", "head", "way"))
-    limit_m = np.minimum(systems["max_distance_m"].to_numpy(), max(max_skid_m, LENGTH_TOLERANCE_M))
+    limit_m = np.minimum(systems["max_distance_m"].to_numpy(), max_skid_m).clip(LENGTH_TOLERANCE_M)
     hauled, starts_here = legs["hauled"].to_numpy(), np.isin(tail, at.patches)
     is_roadside, by_way = np.isfinite(hauled), way != NO_WAY
     cost = starts_here * systems["cost_per_m3"].to_numpy()[system]

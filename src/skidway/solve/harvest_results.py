@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from skidway.model import NO_WAY, Array, Network, Plan
+from skidway.model import NO_WAY, Array, Network
 from skidway.modes import are_trucked
 from skidway.solve.graph.routes import Routes
 from skidway.solve.problem import LEAVE, LEG, LOAD, NO_GATE, ROAD
@@ -88,12 +88,3 @@ def skid_table(network: Network, routes: Routes) -> pd.DataFrame:
             "exit": names[origin[kind == LEAVE]],
         }
     )
-
-
-def ways_of(network: Network, plan: Plan) -> Array:
-    """Each direction of a way that the plan uses."""
-    assert network.harvest
-    legs, roads = (
-        [item for text in plan.skids[name] for item in json.loads(text)] for name in ("legs", "roads")
-    )
-    return np.union1d(network.harvest.legs["way"].to_numpy()[legs], np.array(roads, int))

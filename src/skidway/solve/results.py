@@ -136,7 +136,7 @@ def routes_of(network: Network, problem: Problem, plan: Plan) -> Routes:
     arcs = problem.kind == LOAD
     arcs[arcs] = is_landing(network, plan)[problem.origin[arcs]]
     if problem.has_systems:
-        arcs |= np.isin(problem.number, harvest_results.ways_of(network, plan))
+        arcs |= np.isin(problem.number, directions_used(network, plan))
     else:
         arcs |= problem.arcs_of(is_used(network, plan))
     arcs |= problem.number == NO_GATE
@@ -151,6 +151,12 @@ def is_landing(network: Network, plan: Plan) -> Array:
 def is_used(network: Network, plan: Plan) -> Array:
     """By way: whether it carries any of the plan's timber."""
     return np.isin(np.arange(len(network.ways)), ways_used(network, plan))
+
+
+def directions_used(network: Network, plan: Plan) -> Array:
+    """For each of the plan's flows: 2 * its way, plus 1 if it runs to > from."""
+    rows = np.array(ways_used(network, plan), int)
+    return 2 * rows + (network.ways["from"].to_numpy(object)[rows] != plan.flows["from"].to_numpy(object))
 
 
 def ways_used(network: Network, plan: Plan) -> list[int]:

@@ -15,8 +15,7 @@ from skidway.model import Network, Plan, Progress, SolveOptions
 from skidway.network import Candidates
 from skidway.network.cells.going import Land
 from skidway.network.ground import Ground
-from skidway.network.patches.build import build_patches
-from skidway.solve import solve
+from skidway.planning.harvest import plan_harvest
 
 
 class Measured(NamedTuple):
@@ -35,10 +34,7 @@ def plan_and_measure(
     progress: Callable[[Progress], None] | None = None,
     mip_path: Path | None = None,
 ) -> Measured:
-    """No link is merged or withdrawn: the model bars sharp turns. The time limit is the solve's."""
     land = Land(Ground(settings, forest, terrain), forest)
-    patches = build_patches(settings, forest, land, candidates, options.threads)
-    network = patches.priced(settings, forest)
-    plan = solve(network, options, progress, mip_path=mip_path, with_baseline=mip_path is not None)
+    patches, network, plan = plan_harvest(settings, forest, land, candidates, options, progress, mip_path)
     measure = measure_plan(Analyst(settings, forest, land), patches.candidates, network, plan, patches.timber)
     return Measured(patches.candidates, network, replace(plan, ground_cost=measure.ground_cost), measure)

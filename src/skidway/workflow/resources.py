@@ -27,7 +27,12 @@ _RUNTIME_MIN = {
     "manifest": (3, 0, 0, 0.01),
     "region": (3, 0, 0, 0.01),
 }
+_PATCHES_PER_NODE = 6  # on steep ground; with harvest systems, jobs after routing work on these
 _NODES_PER_THREAD, _MOST_THREADS = 500, 8
+
+
+def _size(case: Case, rule: str) -> int:
+    return case.nodes * (_PATCHES_PER_NODE if case.settings.get("systems") and rule != "network" else 1)
 
 
 class Resources:
@@ -53,7 +58,7 @@ class Resources:
         def threads(wildcards: Wildcards) -> int:
             # On one machine, jobs too few to fill it share out all its cores.
             share = self._local_cores() // (self._networks() if rule == "network" else self._scenarios)
-            by_size = math.ceil(self._case(wildcards).nodes / _NODES_PER_THREAD)
+            by_size = math.ceil(_size(self._case(wildcards), rule) / _NODES_PER_THREAD)
             return max(1, share, min(by_size, _MOST_THREADS))
 
         return threads
@@ -83,5 +88,7 @@ class Resources:
             if whole_forest
             else [self._case(wildcards)]
         )
-        largest = max(per_k_nodes * case.nodes / 1e3 + per_m_cells * case.cells / 1e6 for case in cases)
+        largest = max(
+            per_k_nodes * _size(case, rule) / 1e3 + per_m_cells * case.cells / 1e6 for case in cases
+        )
         return base + largest + per_scenario * len(cases)

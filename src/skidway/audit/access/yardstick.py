@@ -42,7 +42,7 @@ def measure_plan(
     )
     landings = set(plan.skids["landing"]) if analyst.settings.landing.cost > 0 else None
     after = analyst.analyse(works_of(candidates, there.to_numpy(bool), landings))
-    before = analyst.analyse(works_of(candidates, (candidates.links["status"] == "existing").to_numpy()))
+    before = analyst.analyse(works_of(candidates, (candidates.links["status"] != "new").to_numpy()))
     reasons = {site.node: site.reason for site in plan.unreachable}
     fates = [timber["node"].isin(reasons), timber["node"].isin([site.node for site in plan.left])]
     cells = _cells(analyst, timber, after, np.select(fates, [UNREACHABLE, LEFT], HARVESTED))

@@ -26,7 +26,7 @@ def harvest_arcs(network: Network, steps: pd.DataFrame, options: SolveOptions) -
     by_way, is_first = legs["way"] != NO_WAY, nodes["volume_m3"].to_numpy()[legs["tail"]] > 0
     layer, roadside = (1 + 2 * legs["system"]) * n, legs["hauled"].notna()
     hauling = (legs["hauled"] * steps["per_m3"].reindex(legs["way"]).to_numpy()).where(roadside, 0.0)
-    limit_m = machine["max_distance_m"].clip(upper=max(options.max_skid_m, 1e-6))
+    limit_m = machine["max_distance_m"].clip(upper=options.max_skid_m).clip(lower=1e-6)
     moves = pd.DataFrame(
         {
             "tail": legs["tail"] + (layer + n * ~by_way).where(~is_first, 0),

@@ -36,7 +36,7 @@ def describe(settings: Settings, forest: Forest) -> list[str]:
         lines.append(
             f"Exits: {listing(name + cost for name, cost in zip(exits['name'], onward, strict=True))}"
         )
-    lines += _road_lines(settings, forest)
+    lines += [*_harvest_lines(settings, forest), *_road_lines(settings, forest)]
     for label, layer in (("Streams", forest.streams), ("Must be built", forest.must_build)):
         if layer is not None:
             lines.append(f"{label}: {layer.length.sum() / 1000:,.1f} km")
@@ -50,6 +50,16 @@ def describe(settings: Settings, forest: Forest) -> list[str]:
         )
     if forest.soils is not None:
         lines.append(f"Soil zones: {listing(sorted(set(forest.soils['zone']))) or 'none'}")
+    return lines
+
+
+def _harvest_lines(settings: Settings, forest: Forest) -> list[str]:
+    systems = listing(f"{name} ({machine.kind})" for name, machine in settings.machines.items())
+    lines = ["Systems: " + (systems or "none, so the model is the paper's")]
+    if "value_per_m3" in forest.stands:
+        known = forest.stands["value_per_m3"].dropna()
+        span = f", from {known.min():g} to {known.max():g} per m3" if len(known) else ""
+        lines.append(f"Values: for {len(known):,} of {len(forest.stands):,} stands{span}")
     return lines
 
 

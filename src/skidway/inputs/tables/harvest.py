@@ -74,8 +74,7 @@ def _fits(harvest: Harvest, nodes: pd.DataFrame, ways: pd.DataFrame) -> bool:
     is_patch, along = (nodes["volume_m3"] > 0).to_numpy(), legs[legs["way"] != NO_WAY]
     roadside, between = legs[legs["hauled"].notna()], along[~is_patch[along["tail"]]]
     return bool(
-        (systems["max_distance_m"] > 0).all()
-        and not is_patch[np.concatenate([ends, legs["head"], np.flatnonzero(nodes["is_exit"])])].any()
+        not is_patch[np.concatenate([ends, legs["head"], np.flatnonzero(nodes["is_exit"])])].any()
         and is_open[along["way"]].all()
         and (ends[along["way"] ^ 1] == along["head"]).all()
         and (ends[between["way"]] == between["tail"]).all()

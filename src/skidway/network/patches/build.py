@@ -1,6 +1,5 @@
 """From candidate links and the stands to patches of timber, and the legs that each machine can take."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import geopandas as gpd
@@ -48,48 +47,73 @@ class Patches:
         return replace(price(settings, forest, self.candidates), harvest=harvest)
 
 
-def build_patches(
-    settings: Settings,
-    forest: Forest,
-    land: Land,
-    candidates: Candidates,
-    threads: int | None,
-    only: Array | None = None,
-) -> Patches:
+class Patcher:
     """Given `only`, the timber of other cells is passed over."""
-    timber = spread_timber(land.grid, forest)
-    timber = timber[(timber["volume_m3"] > 0) & (only is None or timber["cell"].isin(only))].reset_index(
-        drop=True
-    )
-    cell, volume_m3 = timber["cell"].to_numpy(), timber["volume_m3"].to_numpy()
-    patch, placed = np.full(len(timber), -1), np.flatnonzero(cell != OFF_THE_GRID)
-    barred = barred_turns(settings, candidates)
-    layout = Layout(settings, forest, land, candidates, barred)
-    with ThreadPoolExecutor(threads or usable_cores()) as pool:
-        reaches = [Reach(layout, machine, pool) for machine in settings.machines.values()]
-        values = forest.values_per_m3(settings.stands)[timber["stand"]]
-        block = blocks_of(land.grid, cell[placed], values[placed])
-        blocks, member = groups_of(land.grid, cell[placed], block, volume_m3[placed])
-        patch[placed] = _patches_within(blocks, reaches)[member]
-        served = patch >= 0
-        patches, _ = groups_of(land.grid, cell[served], patch[served], volume_m3[served])
-        legs = [
-            pd.concat([reach.legs, _ways_out(reach, patches, len(candidates.nodes))]).assign(system=system)
-            for system, reach in enumerate(reaches)
-        ]
-    reasons = np.where(served, "", land.why_out_of_reach(cell, "any possible road or trail"))
-    lost = pd.DataFrame({"stand": timber["stand"], "reason": reasons})[~served]
-    patch[~served] = patch.max(initial=-1) + 1 + lost.groupby(["stand", "reason"]).ngroup()
-    timber["node"] = pd.array([f"{PREFIX}{number + 1}" for number in patch], "str")
 
-    table = pd.concat(legs, ignore_index=True).reindex(columns=list(LEG_COLUMNS))
-    table["longest_m"] = table["longest_m"].fillna(table["distance_m"])
-    return Patches(
-        _with_nodes(candidates, forest, land, timber, patch, reasons),
-        timber,
-        table.astype(LEG_COLUMNS),
-        barred,
-    )
+    def __init__(
+        self,
+        settings: Settings,
+        forest: Forest,
+        land: Land,
+        candidates: Candidates,
+        threads: int | None,
+        only: Array | None = None,
+    ) -> None:
+        self.forest, self.land, self.candidates = forest, land, candidates
+        timber = spread_timber(land.grid, forest)
+        timber = timber[(timber["volume_m3"] > 0) & (only is None or timber["cell"].isin(only))]
+        self.timber, self.barred = timber.reset_index(drop=True), barred_turns(settings, candidates)
+        layout = Layout(settings, forest, land, candidates, self.barred)
+        self.reaches = [
+            Reach(layout, machine, threads or usable_cores()) for machine in settings.machines.values()
+        ]
+        self.patch = np.full(len(timber), -1)  # by row of the timber; -1 with no way out
+        cell, values = timber["cell"].to_numpy(), forest.values_per_m3(settings.stands)[timber["stand"]]
+        placed = cell != OFF_THE_GRID
+        blocks, member = self._groups(placed, blocks_of(land.grid, cell[placed], values[placed]))
+        self.patch[placed] = _patches_within(blocks, self.reaches)[member]
+
+    def _groups(self, rows: Array, group: Array) -> tuple[sweeps.Groups, Array]:
+        cell, volume_m3 = (self.timber[name].to_numpy()[rows] for name in ("cell", "volume_m3"))
+        return groups_of(self.land.grid, cell, group, volume_m3)
+
+    def split(self, names: list[str], ways: Array, is_landing: Array) -> bool:
+        """Part from each of these patches the cells that a plan's ways and landings reach. False if none do.
+
+        A patch goes whole, so one that a plan only partly reaches is left, however well that part would pay.
+        """
+        rows = np.isin(self.patch, [int(name.removeprefix(PREFIX)) - 1 for name in names])
+        groups, member = self._groups(rows, np.unique(self.patch[rows], return_inverse=True)[1])
+        found = [reach.served_by(groups, ways, is_landing) for reach in self.reaches]
+        part, parts = np.full(len(groups.cell), -1), 0
+        owner, masks = (np.concatenate(column) for column in zip(*found, strict=True))
+        for group in np.unique(owner):
+            members = np.arange(groups.first[group], groups.first[group + 1])
+            serves = masks[owner == group, None] >> np.arange(len(members)) & 1 > 0
+            while 0 < (best := serves[serves.sum(axis=1).argmax()]).sum() < (part[members] < 0).sum():
+                part[members[best]], parts = parts, parts + 1
+                serves = serves & ~best
+        moved = np.flatnonzero(rows)[part[member] >= 0]
+        self.patch[moved] = self.patch.max(initial=-1) + 1 + part[member][part[member] >= 0]
+        return parts > 0
+
+    def patches(self) -> Patches:
+        served, patch, first_row = self.patch >= 0, self.patch.copy(), len(self.candidates.nodes)
+        groups, _ = self._groups(served, patch[served])
+        legs = pd.concat(
+            pd.concat([reach.legs, _ways_out(reach, groups, first_row)]).assign(system=system)
+            for system, reach in enumerate(self.reaches)
+        )
+        legs = legs.reset_index(drop=True).reindex(columns=list(LEG_COLUMNS))
+        legs["longest_m"] = legs["longest_m"].fillna(legs["distance_m"])
+        reasons = self.land.why_out_of_reach(self.timber["cell"].to_numpy(), "any possible road or trail")
+        lost = pd.DataFrame({"stand": self.timber["stand"], "reason": reasons})[~served]
+        patch[~served] = patch.max(initial=-1) + 1 + lost.groupby(["stand", "reason"]).ngroup()
+        timber = self.timber.assign(node=pd.array([f"{PREFIX}{number + 1}" for number in patch], "str"))
+        candidates = _with_nodes(
+            self.candidates, self.forest, self.land, timber, patch, np.where(served, "", reasons)
+        )
+        return Patches(candidates, timber, legs.astype(LEG_COLUMNS), self.barred)
 
 
 def _patches_within(blocks: sweeps.Groups, reaches: list[Reach]) -> Array:

@@ -1,7 +1,7 @@
 """For one machine: its legs between nodes, and the goals that it is worth bringing a load to."""
 
 from collections.abc import Callable
-from concurrent.futures import Executor
+from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
 import geopandas as gpd
@@ -96,33 +96,36 @@ def _to_nearest(tail: Array, head: Array, length_m: Array | float, is_goal: Arra
 class Reach:
     """`legs` are between nodes. `goals` has each goal's `head` node and `way`."""
 
-    def __init__(self, layout: Layout, machine: System, pool: Executor) -> None:
-        self.layout, self.pool, self.limit_m = layout, pool, machine.max_distance_m
+    def __init__(self, layout: Layout, machine: System, threads: int) -> None:
+        self.layout, self.threads, self.limit_m = layout, threads, machine.max_distance_m
         self.going, count = layout.land.going(machine), len(layout.xyz)
         winch_m = max(machine.winch_m, machine.winch_downhill_m or 0.0, APPROACH_M)
         self.farthest_m = {kind: max(winch_m, reach * layout.spacing_m) for kind, reach in FARTHEST.items()}
         legs = self._legs_between_nodes()
-        # Vertex i is node i for a load that came over the ground, and count + i for one that came by a way.
-        by_way = (legs["way"] != NO_WAY).to_numpy()
-        tail, head = legs["tail"] + count * ~by_way, legs["head"] + count * by_way
-        to_landing_m = _to_nearest(
-            np.append(tail, count + np.arange(count)),
-            np.append(head, np.arange(count)),
-            np.append(legs["distance_m"], np.zeros(count)),
-            np.append(layout.can_land, np.zeros(count, bool)),
-        )
-        spare_m = self.limit_m - to_landing_m
+        spare_m = self._spare_m(legs, layout.can_land)
         self.goals, self._goals = self._goals_within(spare_m[:count], spare_m[count:])
-        legs = legs[legs["distance_m"].to_numpy() <= spare_m[head]]
+        legs = legs[legs["distance_m"].to_numpy() <= spare_m[legs["head"] + count * (legs["way"] != NO_WAY)]]
         entered = np.union1d(
             legs["head"][legs["way"] != NO_WAY], self.goals["head"][self.goals["kind"] == ALONG]
         )
         self.legs = legs[(legs["way"] != NO_WAY) | legs["tail"].isin(entered)]
 
-    def _in_parts(self, work: Callable[[Array], Found], starts: Array, count: int) -> list[Found]:
-        """Do `work` on the numbers below `count`, in runs that each begin at one of `starts`."""
-        cuts = np.unique(starts[np.arange(1, _TASKS) * len(starts) // _TASKS])
-        return list(self.pool.map(work, [part for part in np.split(np.arange(count), cuts) if len(part)]))
+    def _spare_m(self, legs: pd.DataFrame, is_landing: Array) -> Array:
+        """How far a load may have come to each node over the ground; and then, to each node by a way."""
+        count, by_way = len(is_landing), (legs["way"] != NO_WAY).to_numpy()
+        return self.limit_m - _to_nearest(
+            np.append(legs["tail"] + count * ~by_way, count + np.arange(count)),
+            np.append(legs["head"] + count * by_way, np.arange(count)),
+            np.append(legs["distance_m"], np.zeros(count)),
+            np.append(is_landing, np.zeros(count, bool)),
+        )
+
+    def _in_parts(self, work: Callable[[Array], Found], chosen: Array, may_begin: Array) -> list[Found]:
+        """Do `work` on runs of `chosen`, each of which starts where a run `may_begin`."""
+        starts = np.flatnonzero(may_begin)
+        parts = np.split(chosen, np.unique(starts[np.arange(1, _TASKS) * len(starts) // _TASKS]))
+        with ThreadPoolExecutor(self.threads) as pool:
+            return list(pool.map(work, [part for part in parts if len(part)]))
 
     def _legs_between_nodes(self) -> pd.DataFrame:
         """Drives over the ground, and along each way that is shorter than the drive between its ends."""
@@ -138,7 +141,7 @@ class Reach:
         found = self._in_parts(
             lambda chosen: sweeps.drives(self.going, goals, chosen, (first, tail), layout.xyz),
             np.arange(count),
-            count,
+            np.ones(count, bool),
         )
         effort_m, distance_m = np.concatenate(found).T
         head = np.repeat(np.arange(count), np.diff(first))
@@ -207,13 +210,21 @@ class Reach:
             np.array(goals["kind"]), np.array(goals["limit_m"]), over_ground_m, first, *columns
         )
 
-    def served(self, groups: Groups, whole: bool) -> tuple[Array, Array]:
-        """What sweeps.reach gives for all the goals."""
-        starts = np.flatnonzero(self.goals["kind"] == NODE)
+    def served(self, groups: Groups, whole: bool, wanted: Array | bool = True) -> tuple[Array, Array]:
+        """What sweeps.reach gives for the goals that are `wanted`, and for every node."""
+        is_node = (self.goals["kind"] == NODE).to_numpy()
+        chosen = np.flatnonzero(is_node | wanted)
         found = self._in_parts(
-            lambda chosen: sweeps.reach(self.going, self._goals, chosen, groups, whole),
-            starts,
-            len(self.goals),
+            lambda part: sweeps.reach(self.going, self._goals, part, groups, whole), chosen, is_node[chosen]
         )
         sums, masks = zip(*found, strict=True)
         return np.concatenate(sums), np.concatenate(masks)
+
+    def served_by(self, groups: Groups, ways: Array, is_landing: Array) -> tuple[Array, Array]:
+        """Each group, and the mask of its members, that a goal serves with only these ways and landings."""
+        count, goals, kind = len(self.layout.xyz), self.goals, self.goals["kind"].to_numpy()
+        spare_m = self._spare_m(self.legs[self.legs["way"].isin([NO_WAY, *ways])], is_landing[:count])
+        limit_m = np.where(kind == ROADSIDE, self.limit_m, spare_m[goals["head"] + count * (kind == ALONG)])
+        sums, masks = self.served(groups, False, goals["way"].isin(ways).to_numpy())
+        fits = sums[:, sweeps.LONGEST] <= limit_m[sums[:, sweeps.OWN_GOAL].astype(int)]
+        return sums[fits, sweeps.GROUP].astype(int), masks[fits]

@@ -171,7 +171,8 @@ def reach(going: Going, goals: Goals, chosen: Array, groups: Groups, whole: bool
                 field.by_cell[cell, DISTANCE],
                 goals.to_node_m[int(field.by_cell[cell, SEED])],
             )
-            if kind == ROADSIDE and math.hypot(distance_m, to_node_m) < distance_m + WORTHWHILE_M:
+            is_beside_node = math.hypot(distance_m, to_node_m) < distance_m + WORTHWHILE_M
+            if kind == ROADSIDE and is_beside_node and going.surface.easy_m[cell] > 0:
                 continue
             for group in groups.of_cell[groups.first_of_cell[cell] : groups.first_of_cell[cell + 1]]:
                 if seen_for[group] == goal:

@@ -43,4 +43,4 @@ def write_access_map(
             axes.tick_params(labelsize=6)
             axes.legend(handles=keys, loc="upper left", bbox_to_anchor=(0, -0.05), ncols=3, frameon=False)
         with atomic(path) as scratch:
-            sheet.savefig(scratch, dpi=170, pil_kwargs={"compress_level": 3})
+            sheet.savefig(scratch, dpi=170, bbox_inches="tight", pil_kwargs={"compress_level": 3})

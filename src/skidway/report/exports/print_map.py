@@ -270,6 +270,8 @@ def _panel(sheet: Figure, scenario: Scenario, keys: list[Artist], note: str) -> 
     paragraph(scenario.name, 13, weight="bold")
     paragraph(findings.headline(row), 8.5)
     per_m3 = f", or {money(row['cost_per_m3'], row['currency'], 2)} per m³" if row["delivered_m3"] else ""
+    if row["left_m3"]:
+        per_m3 = f", with {money(row['value_forgone_cost'], row['currency'])} for timber left"
     paragraph(f"Total cost {money(row['total_cost'], row['currency'])}{per_m3}. {findings.proof(row)}")
     if drivable := findings.drivable(scenario):
         paragraph(drivable, 6.5)
@@ -287,7 +289,8 @@ def _panel(sheet: Figure, scenario: Scenario, keys: list[Artist], note: str) -> 
             "borderpad": 0,
         }
         title = "Wider roads carry more timber" if len(scenario.layer("roads")) else None
-        sheet.legend(handles=keys, frameon=False, title=title, alignment="left", labelspacing=0.6, **placed)
+        placed["labelspacing"] = 0.6 if len(keys) <= 16 else 0.2
+        sheet.legend(handles=keys, frameon=False, title=title, alignment="left", **placed)
     sheet.text(
         left, _FRAME_MM[1] / _SHEET_MM[1], textwrap.fill(note, 52), size=6, va="bottom", linespacing=1.3
     )
