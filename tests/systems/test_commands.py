@@ -79,6 +79,16 @@ def test_layers_workbook_and_page_account_for_all_the_timber(run):
     )
 
 
+def test_the_page_maps_the_systems_and_switches_to_a_scenario_without_any(run, visit):
+    page = visit(run.report)
+    shown = page.locator("#ground .of-scenario:visible")
+    assert "Forest by extraction distance" in shown.inner_text() and shown.locator("image.tint").count() == 2
+    assert page.locator("#map img.cells").count() >= 2
+    page.locator("#legend button", has_text="Left: does not pay").click()
+    page.select_option("#scenario", "paper")
+    assert "New road by side slope" in shown.inner_text() and page.locator("#map img.cells").count() == 0
+
+
 def test_the_papers_model_says_what_it_left_unpriced(run):
     folder = run.scenarios["paper"]
     earthwork_m3 = skidway.read_layers(folder)["spurs"]["earthwork_m3"].sum()

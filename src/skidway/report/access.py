@@ -65,7 +65,7 @@ class AccessView:
         known = cost[self.cells["fate"] == HARVESTED]
         low, high = np.percentile(known, [1, 99]) if len(known) else (0.0, 1.0)
         steps = MaxNLocator(len(palette.COST_BANDS) - 1, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3)
-        edges = steps.tick_values(low, max(high, low + 0.5))[1:-1][: len(palette.COST_BANDS) - 1]
+        edges = np.array(steps.tick_values(low, max(high, low + 0.5)))[1:-1][: len(palette.COST_BANDS) - 1]
         shown = [money(edge, self.currency, 2 if (edges.round(6) % 1).any() else 0) for edge in edges]
         labels = [
             f"Under {shown[0]}",

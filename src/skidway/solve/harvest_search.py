@@ -11,7 +11,7 @@ from skidway.solve.flows.assignment import complete, with_free
 from skidway.solve.graph.routes import Routes
 from skidway.solve.harvest_problem import turn_numbers, unavoidable_cost
 from skidway.solve.heuristics.diving import dive
-from skidway.solve.heuristics.harvest_plans import LayoutAnnealer, greedy, nearest_sites
+from skidway.solve.heuristics.harvest_plans import HarvestAnnealer, greedy, nearest_sites
 from skidway.solve.problem import FORGO
 from skidway.solve.strong_search import CHAINS, Start, StrongSearch
 from skidway.solve.thread_pool import ThreadPool
@@ -63,7 +63,7 @@ class HarvestSearch(StrongSearch):
         starts = start, self.best
 
         def chain(index: int) -> Routes:
-            annealer = LayoutAnnealer(starts[index], arcs, built, self.near, seeds[index])
+            annealer = HarvestAnnealer(starts[index], arcs, built, self.near, seeds[index])
             return complete(problem, annealer.run(moves, heats[index], self.clock.stopped))
 
         for routes in self.pool.each(chain, range(CHAINS)):

@@ -23,7 +23,7 @@ _SLACK_M = 0.01
 
 
 @dataclass(frozen=True, eq=False)
-class Works:
+class GroundNetwork:
     """A network on the ground.
 
     links: rows of a candidate network's links: the roads and trails that there are.
@@ -55,8 +55,8 @@ class Analyst:
         self.settings, self.forest, self.land, self.grid = settings, forest, land, land.grid
         self.machines = [(machine, land.going(machine)) for machine in settings.machines.values()]
 
-    def analyse(self, works: Works) -> Access:
-        tracks, found = self._tracks(works), []
+    def analyse(self, network: GroundNetwork) -> Access:
+        tracks, found = self._tracks(network), []
         for machine, going in self.machines:
             rows = ways_off(going.surface, tracks.xyz)
             rows = rows[np.argsort(rows[:, 0], kind="stable")]
@@ -80,9 +80,14 @@ class Analyst:
             np.where(is_reached, system + 1, 0), best[:, DISTANCE], best[:, DRIVING], best[:, HAULING]
         )
 
-    def _tracks(self, works: Works) -> Tracks:
+    def _tracks(self, network: GroundNetwork) -> Tracks:
         """The stations are those of the links, then the nodes, then those of public roads."""
-        settings, links, nodes, public = self.settings, works.links, works.nodes, public_roads(self.forest)
+        settings, links, nodes, public = (
+            self.settings,
+            network.links,
+            network.nodes,
+            public_roads(self.forest),
+        )
         own, outer = (
             stations_on(self.land.ground, lines.geometry.to_numpy(), FINER) for lines in (links, public)
         )
@@ -123,9 +128,9 @@ class Analyst:
         )
         slope_pct = np.concatenate([own.slope_pct, np.nan_to_num(nodes["slope_pct"]), outer.slope_pct])
         can_load = slope_pct <= settings.landing.slope_limit_pct
-        if works.landings is not None:
+        if network.landings is not None:
             can_load[:] = False
-            can_load[count : count + len(nodes)] = nodes["node"].isin(works.landings)
+            can_load[count : count + len(nodes)] = nodes["node"].isin(network.landings)
         haul = np.where(can_load | np.isfinite(onward), _to_mill(tail, head, hauling, onward), np.inf)
         order = np.argsort(head, kind="stable")
         first = np.searchsorted(head[order], np.arange(len(xyz) + 1))

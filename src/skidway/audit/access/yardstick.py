@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from skidway.audit.access.analysis import Access, Analyst, Works
+from skidway.audit.access.analysis import Access, Analyst, GroundNetwork
 from skidway.audit.ground.prices import present_values
 from skidway.audit.plan.checks import arcs_of, flows_of
 from skidway.errors import CheckError
@@ -41,8 +41,8 @@ def measure_plan(
         | (is_free & (candidates.links["status"] != "new"))
     )
     landings = set(plan.skids["landing"]) if analyst.settings.landing.cost > 0 else None
-    after = analyst.analyse(works_of(candidates, there.to_numpy(bool), landings))
-    before = analyst.analyse(works_of(candidates, (candidates.links["status"] != "new").to_numpy()))
+    after = analyst.analyse(_on_the_ground(candidates, there.to_numpy(bool), landings))
+    before = analyst.analyse(_on_the_ground(candidates, (candidates.links["status"] != "new").to_numpy()))
     reasons = {site.node: site.reason for site in plan.unreachable}
     fates = [timber["node"].isin(reasons), timber["node"].isin([site.node for site in plan.left])]
     cells = _cells(analyst, timber, after, np.select(fates, [UNREACHABLE, LEFT], HARVESTED))
@@ -69,7 +69,7 @@ def measure_roads(analyst: Analyst, candidates: Candidates) -> Measure:
     """
     timber = spread_timber(analyst.grid, analyst.forest)
     timber = timber[timber["volume_m3"] > 0].reset_index(drop=True)
-    access = analyst.analyse(works_of(candidates, np.ones(len(candidates.links), bool)))
+    access = analyst.analyse(_on_the_ground(candidates, np.ones(len(candidates.links), bool)))
     cost, value = (
         _of(access.cost_per_m3, timber),
         analyst.forest.values_per_m3(analyst.settings.stands)[timber["stand"]],
@@ -86,9 +86,9 @@ def measure_roads(analyst: Analyst, candidates: Candidates) -> Measure:
     )
 
 
-def works_of(candidates: Candidates, there: Array, landings: set[str] | None = None) -> Works:
+def _on_the_ground(candidates: Candidates, there: Array, landings: set[str] | None = None) -> GroundNetwork:
     links, nodes = candidates.links[there], candidates.nodes
-    return Works(
+    return GroundNetwork(
         links, nodes[nodes["is_exit"] | nodes["node"].isin({*links["from"], *links["to"]})], landings
     )
 

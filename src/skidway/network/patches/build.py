@@ -15,7 +15,7 @@ from skidway.network.candidates import Candidates
 from skidway.network.cells.going import Land
 from skidway.network.cells.grid import OFF_THE_GRID, spread_timber
 from skidway.network.patches import sweeps
-from skidway.network.patches.goals import Layout, Reach
+from skidway.network.patches.goals import Reach
 from skidway.network.patches.grouping import (
     PATCH_WORTH_CELLS,
     WINCHED_WEIGHT,
@@ -23,6 +23,7 @@ from skidway.network.patches.grouping import (
     groups_of,
     join_alike,
 )
+from skidway.network.patches.links import Links
 from skidway.network.prices import price, price_systems
 from skidway.network.turns import barred_turns
 
@@ -63,9 +64,9 @@ class Patcher:
         timber = spread_timber(land.grid, forest)
         timber = timber[(timber["volume_m3"] > 0) & (only is None or timber["cell"].isin(only))]
         self.timber, self.barred = timber.reset_index(drop=True), barred_turns(settings, candidates)
-        layout = Layout(settings, forest, land, candidates, self.barred)
+        links = Links(settings, forest, land, candidates, self.barred)
         self.reaches = [
-            Reach(layout, machine, threads or usable_cores()) for machine in settings.machines.values()
+            Reach(links, machine, threads or usable_cores()) for machine in settings.machines.values()
         ]
         self.patch = np.full(len(timber), -1)  # by row of the timber; -1 with no way out
         cell, values = timber["cell"].to_numpy(), forest.values_per_m3(settings.stands)[timber["stand"]]
@@ -89,7 +90,7 @@ class Patcher:
         owner, masks = (np.concatenate(column) for column in zip(*found, strict=True))
         for group in np.unique(owner):
             members = np.arange(groups.first[group], groups.first[group + 1])
-            serves = masks[owner == group, None] >> np.arange(len(members)) & 1 > 0
+            serves = ((masks[owner == group, None] >> np.arange(len(members))) & 1).astype(bool)
             while 0 < (best := serves[serves.sum(axis=1).argmax()]).sum() < (part[members] < 0).sum():
                 part[members[best]], parts = parts, parts + 1
                 serves = serves & ~best

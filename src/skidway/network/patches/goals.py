@@ -4,24 +4,15 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import TypeVar
 
-import geopandas as gpd
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
-from skidway.config.settings import Settings
 from skidway.config.systems import System
-from skidway.inputs import Forest
 from skidway.model import CELL_M, NO_WAY, Array
-from skidway.modes import are_trucked
-from skidway.network.candidates import Candidates
-from skidway.network.cells.going import Land
 from skidway.network.cells.legs import APPROACH_M
-from skidway.network.cells.stations import public_roads, stations_on
-from skidway.network.ground import Ground
 from skidway.network.patches import sweeps
+from skidway.network.patches.links import Links, to_nearest
 from skidway.network.patches.sweeps import ALONG, NODE, ROADSIDE, WORTHWHILE_M, Goals, Groups
 
 # How far over the ground, in grid spacings, a load goes to each kind of goal that has no road yet. From
@@ -31,78 +22,16 @@ _TASKS = 8  # of each sweep over all goals, whatever the number of threads
 Found = TypeVar("Found")
 
 
-class Layout:
-    """The candidate links as every machine sees them. A *way* is 2 * link, plus 1 if it runs to > from."""
-
-    def __init__(
-        self, settings: Settings, forest: Forest, land: Land, candidates: Candidates, barred: pd.DataFrame
-    ) -> None:
-        nodes, links, ground = candidates.nodes, candidates.links, land.ground
-        self.land, self.landing, self.spacing_m = land, settings.landing, settings.grid.spacing_m
-        self.xyz = np.column_stack([nodes.get_coordinates().to_numpy() - land.grid.corner, nodes["z_m"]])
-        ends = pd.Index(nodes["node"]).get_indexer(links[["from", "to"]].to_numpy().ravel()).reshape(-1, 2)
-        self.tail, self.head = ends.ravel(), ends[:, ::-1].ravel()
-        self.is_open = links[["loaded_forward", "loaded_back"]].to_numpy(bool).ravel()
-        self.is_road = np.repeat(are_trucked(links["mode"]), 2)
-        self.length_m = np.repeat(links["length_m"].to_numpy(float), 2)
-        self.stations = stations_on(ground, links.geometry.to_numpy())
-
-        is_exit, roads = nodes["is_exit"].to_numpy(bool), self.is_open & self.is_road
-        self.leads_out = self._leading_out(np.flatnonzero(roads), is_exit, barred)
-        gentle = ~(nodes["slope_pct"].to_numpy() > self.landing.slope_limit_pct)
-        self.can_land = is_exit | (np.isin(np.arange(len(nodes)), self.tail[self.leads_out]) & gentle)
-        self.is_given = np.repeat(((links["status"] != "new") | links["must_build"]).to_numpy(), 2)
-        self.has_road = is_exit | np.isin(np.arange(len(nodes)), self.tail[self.is_given])
-        self.public_xyz, self.public_exit = self._public_stations(forest, ground, nodes)
-
-    def _leading_out(self, roads: Array, is_exit: Array, barred: pd.DataFrame) -> Array:
-        """By way: whether a truck on it can reach an exit with no barred turn."""
-        turns = pd.DataFrame({"into": roads, "node": self.head[roads]})
-        turns = turns.merge(pd.DataFrame({"onto": roads, "node": self.tail[roads]}), on="node")
-        turns = turns.merge(barred, "left", indicator=True).query("_merge == 'left_only'")
-        ends_at_exit = np.isin(np.arange(len(self.tail)), roads) & is_exit[self.head]
-        return np.isfinite(_to_nearest(turns["into"].to_numpy(), turns["onto"].to_numpy(), 1.0, ends_at_exit))
-
-    def _public_stations(
-        self, forest: Forest, ground: Ground, nodes: gpd.GeoDataFrame
-    ) -> tuple[Array, Array]:
-        """Each stands for the nearest exit on a road of its class."""
-        roads = public_roads(forest)
-        stations = stations_on(ground, roads.geometry.to_numpy())
-        xyz, classes = (
-            stations.xyz - [*self.land.grid.corner, 0],
-            roads["road_class"].to_numpy()[stations.line],
-        )
-        exit_ = np.full(len(xyz), -1)
-        for name in np.unique(classes):
-            own = np.flatnonzero(
-                nodes["is_exit"] & (nodes["road_class"] == name) & (nodes["exit_name"] == "")
-            )
-            if len(own):
-                exit_[classes == name] = own[KDTree(self.xyz[own, :2]).query(xyz[classes == name, :2])[1]]
-        return xyz[exit_ >= 0], exit_[exit_ >= 0]
-
-
-def _to_nearest(tail: Array, head: Array, length_m: Array | float, is_goal: Array) -> Array:
-    """The shortest way from each vertex to a goal."""
-    arcs = pd.DataFrame({"tail": tail, "head": head, "length_m": length_m}).groupby(["head", "tail"]).min()
-    rows, columns = (arcs.index.get_level_values(level).to_numpy(np.int32) for level in (0, 1))
-    graph = coo_array((arcs["length_m"].to_numpy(float) + 1e-9, (rows, columns)), (len(is_goal),) * 2).tocsr()
-    if not is_goal.any():
-        return np.full(len(is_goal), np.inf)
-    return dijkstra(graph, True, np.flatnonzero(is_goal), min_only=True)
-
-
 class Reach:
     """`legs` are between nodes. `goals` has each goal's `head` node and `way`."""
 
-    def __init__(self, layout: Layout, machine: System, threads: int) -> None:
-        self.layout, self.threads, self.limit_m = layout, threads, machine.max_distance_m
-        self.going, count = layout.land.going(machine), len(layout.xyz)
+    def __init__(self, links: Links, machine: System, threads: int) -> None:
+        self.links, self.threads, self.limit_m = links, threads, machine.max_distance_m
+        self.going, count = links.land.going(machine), len(links.xyz)
         winch_m = max(machine.winch_m, machine.winch_downhill_m or 0.0, APPROACH_M)
-        self.farthest_m = {kind: max(winch_m, reach * layout.spacing_m) for kind, reach in FARTHEST.items()}
+        self.farthest_m = {kind: max(winch_m, reach * links.spacing_m) for kind, reach in FARTHEST.items()}
         legs = self._legs_between_nodes()
-        spare_m = self._spare_m(legs, layout.can_land)
+        spare_m = self._spare_m(legs, links.can_land)
         self.goals, self._goals = self._goals_within(spare_m[:count], spare_m[count:])
         legs = legs[legs["distance_m"].to_numpy() <= spare_m[legs["head"] + count * (legs["way"] != NO_WAY)]]
         entered = np.union1d(
@@ -113,7 +42,7 @@ class Reach:
     def _spare_m(self, legs: pd.DataFrame, is_landing: Array) -> Array:
         """How far a load may have come to each node over the ground; and then, to each node by a way."""
         count, by_way = len(is_landing), (legs["way"] != NO_WAY).to_numpy()
-        return self.limit_m - _to_nearest(
+        return self.limit_m - to_nearest(
             np.append(legs["tail"] + count * ~by_way, count + np.arange(count)),
             np.append(legs["head"] + count * by_way, np.arange(count)),
             np.append(legs["distance_m"], np.zeros(count)),
@@ -129,17 +58,15 @@ class Reach:
 
     def _legs_between_nodes(self) -> pd.DataFrame:
         """Drives over the ground, and along each way that is shorter than the drive between its ends."""
-        layout, count = self.layout, len(self.layout.xyz)
-        ways = np.flatnonzero(layout.is_open & (layout.length_m <= self.limit_m))
+        links, count = self.links, len(self.links.xyz)
+        ways = np.flatnonzero(links.is_open & (links.length_m <= self.limit_m))
         nothing = np.zeros(count)
-        limit_m = np.minimum(self.limit_m, np.where(layout.has_road, np.inf, self.farthest_m[NODE]))
-        goals = Goals(
-            np.full(count, NODE), limit_m, limit_m, np.arange(count + 1), layout.xyz, *[nothing] * 3
-        )
-        near = KDTree(layout.xyz[:, :2]).query_ball_point(layout.xyz[:, :2], limit_m, return_sorted=True)
+        limit_m = np.minimum(self.limit_m, np.where(links.has_road, np.inf, self.farthest_m[NODE]))
+        goals = Goals(np.full(count, NODE), limit_m, limit_m, np.arange(count + 1), links.xyz, *[nothing] * 3)
+        near = KDTree(links.xyz[:, :2]).query_ball_point(links.xyz[:, :2], limit_m, return_sorted=True)
         first, tail = np.cumsum([0, *map(len, near)]), np.concatenate(near).astype(np.int64)
         found = self._in_parts(
-            lambda chosen: sweeps.drives(self.going, goals, chosen, (first, tail), layout.xyz),
+            lambda chosen: sweeps.drives(self.going, goals, chosen, (first, tail), links.xyz),
             np.arange(count),
             np.ones(count, bool),
         )
@@ -149,36 +76,38 @@ class Reach:
             {"tail": tail, "head": head, "way": NO_WAY, "effort_m": effort_m, "distance_m": distance_m}
         )
         driven = driven[np.isfinite(effort_m) & (tail != head)]
-        length_m = layout.length_m[ways]
-        along = pd.DataFrame({"tail": layout.tail[ways], "head": layout.head[ways], "way": ways})
+        length_m = links.length_m[ways]
+        along = pd.DataFrame({"tail": links.tail[ways], "head": links.head[ways], "way": ways})
         beside = along.merge(driven, "left", ["tail", "head"])[["effort_m", "distance_m"]].max(axis=1)
-        along = along.assign(effort_m=length_m, distance_m=length_m)[
-            ~(beside <= length_m + WORTHWHILE_M).to_numpy()
-        ]
+        is_shorter = ~(beside <= length_m + WORTHWHILE_M).to_numpy()
+        along = along.assign(effort_m=length_m, distance_m=length_m)[is_shorter]
         return pd.concat([driven, along], ignore_index=True)
 
     def _goals_within(self, spare_m: Array, spare_by_way_m: Array) -> tuple[pd.DataFrame, Goals]:
         """The spare distances are what a load may have come when it reaches each node."""
-        layout, stations = self.layout, self.layout.stations
-        cells = layout.land.grid.cells_at(stations.xyz[:, :2])
+        links, stations = self.links, self.links.stations
+        cells = links.land.grid.cells_at(stations.xyz[:, :2])
         is_awkward = np.bincount(stations.line, self.going.surface.easy_m[cells] < CELL_M) > 0
-        can_load = stations.slope_pct <= layout.landing.slope_limit_pct
-        roadside = layout.leads_out & (layout.landing.cost == 0)
+        can_load = stations.slope_pct <= links.landing.slope_limit_pct
+        roadside = links.leads_out & (links.landing.cost == 0)
         loads_anywhere = roadside & np.repeat(np.bincount(stations.line, ~can_load) == 0, 2)
-        along = (
-            layout.is_open & np.repeat(is_awkward, 2) & ~loads_anywhere & (spare_by_way_m[layout.head] > 0)
-        )
+        along = links.is_open & np.repeat(is_awkward, 2) & ~loads_anywhere & (spare_by_way_m[links.head] > 0)
         driven, loaded = np.flatnonzero(along), np.flatnonzero(roadside)
         kinds = [
-            (NODE, np.arange(len(layout.xyz)), NO_WAY, spare_m),
-            (ALONG, layout.head[driven], driven, spare_by_way_m[layout.head[driven]]),
-            (ROADSIDE, layout.head[loaded], loaded, self.limit_m),
+            (NODE, np.arange(len(links.xyz)), NO_WAY, spare_m),
+            (ALONG, links.head[driven], driven, spare_by_way_m[links.head[driven]]),
+            (ROADSIDE, links.head[loaded], loaded, self.limit_m),
         ]
         goals = pd.concat(
             pd.DataFrame(dict(zip(("kind", "head", "way", "limit_m"), kind, strict=True))) for kind in kinds
         )
         goals = goals.sort_values(["head", "kind", "way"], ignore_index=True).astype({"limit_m": float})
 
+        return goals, self._with_seeds(goals, can_load)
+
+    def _with_seeds(self, goals: pd.DataFrame, can_load: Array) -> Goals:
+        """A goal's sweep starts from each station of its way; or from its node, and an exit's public road."""
+        links, stations = self.links, self.links.stations
         of_way, of_node = np.flatnonzero(goals["kind"] != NODE), np.flatnonzero(goals["kind"] == NODE)
         way = goals["way"].to_numpy()[of_way]
         sizes = np.diff(stations.first)[way // 2]
@@ -190,25 +119,23 @@ class Reach:
         is_driven = goals["kind"].to_numpy()[goal] == ALONG
         on_ways = np.column_stack(
             [
-                stations.xyz[station] - [*layout.land.grid.corner, 0],
-                is_driven * ahead * layout.length_m[way],
+                stations.xyz[station] - [*links.land.grid.corner, 0],
+                is_driven * ahead * links.length_m[way],
                 ~is_driven * ahead,
-                np.minimum(ahead, 1 - ahead) * layout.length_m[way],
+                np.minimum(ahead, 1 - ahead) * links.length_m[way],
             ]
         )
         kept = is_driven | can_load[station]
-        at_nodes = np.pad(np.vstack([layout.xyz, layout.public_xyz]), ((0, 0), (0, 3)))
-        goal = np.concatenate([goal[kept], of_node, of_node[layout.public_exit]])
+        at_nodes = np.pad(np.vstack([links.xyz, links.public_xyz]), ((0, 0), (0, 3)))
+        goal = np.concatenate([goal[kept], of_node, of_node[links.public_exit]])
         order = np.argsort(goal, kind="stable")
         seeds = np.vstack([on_ways[kept], at_nodes])[order]
         first = np.searchsorted(goal[order], np.arange(len(goals) + 1))
         columns = (seeds[:, column].copy() for column in (slice(3), 3, 4, 5))
-        has_road = np.append(layout.is_given, False)[goals["way"]]
-        has_road[of_node] = layout.has_road
+        has_road = np.append(links.is_given, False)[goals["way"]]
+        has_road[of_node] = links.has_road
         over_ground_m = np.where(has_road, np.inf, goals["kind"].map(self.farthest_m))
-        return goals, Goals(
-            np.array(goals["kind"]), np.array(goals["limit_m"]), over_ground_m, first, *columns
-        )
+        return Goals(np.array(goals["kind"]), np.array(goals["limit_m"]), over_ground_m, first, *columns)
 
     def served(self, groups: Groups, whole: bool, wanted: Array | bool = True) -> tuple[Array, Array]:
         """What sweeps.reach gives for the goals that are `wanted`, and for every node."""
@@ -222,7 +149,7 @@ class Reach:
 
     def served_by(self, groups: Groups, ways: Array, is_landing: Array) -> tuple[Array, Array]:
         """Each group, and the mask of its members, that a goal serves with only these ways and landings."""
-        count, goals, kind = len(self.layout.xyz), self.goals, self.goals["kind"].to_numpy()
+        count, goals, kind = len(self.links.xyz), self.goals, self.goals["kind"].to_numpy()
         spare_m = self._spare_m(self.legs[self.legs["way"].isin([NO_WAY, *ways])], is_landing[:count])
         limit_m = np.where(kind == ROADSIDE, self.limit_m, spare_m[goals["head"] + count * (kind == ALONG)])
         sums, masks = self.served(groups, False, goals["way"].isin(ways).to_numpy())

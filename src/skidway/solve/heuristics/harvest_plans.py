@@ -9,8 +9,8 @@ from skidway.model import Array
 from skidway.solve.flows.assignment import complete
 from skidway.solve.graph.paths import new_search_memory, open_graph, to_mill
 from skidway.solve.graph.routes import Routes, trace
-from skidway.solve.heuristics.layout import NO_ARC, PATH, RANDOM, SHAPE, Layout
-from skidway.solve.heuristics.layout_moves import MOST_BRANCHES, Surroundings, anneal_layout, load_layout
+from skidway.solve.heuristics.harvest_moves import MOST_BRANCHES, Surroundings, anneal_harvest, load_sites
+from skidway.solve.heuristics.harvest_tree import NO_ARC, PATH, RANDOM, SHAPE, HarvestTree
 from skidway.solve.problem import ROAD, Problem, offsets
 
 NEAR_SITES = 200  # that one move can touch
@@ -42,7 +42,7 @@ def nearest_sites(problem: Problem) -> Array:
     return KDTree(xy).query(xy, range(1, min(NEAR_SITES, len(xy)) + 1))[1].astype(np.int32)
 
 
-class LayoutAnnealer:
+class HarvestAnnealer:
     """Over the `arcs` in a mask, which hold the plan to start from. `built` is the relaxation's, by arc."""
 
     def __init__(self, start: Routes, arcs: Array, built: Array, near: Array, seed: int) -> None:
@@ -57,7 +57,7 @@ class LayoutAnnealer:
         out, counters = np.full(vertices, NO_ARC), np.zeros(3, np.int64)
         out[problem.tail[start.arcs[~to_truck]]] = slot[start.arcs[~to_truck]]
         counters[[SHAPE, RANDOM]] = 1, np.random.default_rng(seed).integers(1, 2**62)
-        self.layout = Layout(
+        self.tree = HarvestTree(
             fixed=problem.fixed,
             users=np.zeros(len(arcs), np.int64),
             volume_m3=problem.volume_m3,
@@ -73,7 +73,7 @@ class LayoutAnnealer:
             counters=counters,
             cost=np.zeros(1),
         )
-        load_layout(graph, self.layout)
+        load_sites(graph, self.tree)
         roads = graph.arc[problem.kind[graph.arc] >= ROAD]
         self.around = Surroundings(
             start=problem.site.astype(np.int64),
@@ -88,13 +88,13 @@ class LayoutAnnealer:
 
     def run(self, moves: int, heat: float, stopped: Callable[[], bool]) -> Array:
         """The gates after cooling from `heat` times the cost of a typical one."""
-        paid = self.problem.fixed[(self.layout.users > 0) & (self.problem.fixed > 0)]
+        paid = self.problem.fixed[(self.tree.users > 0) & (self.problem.fixed > 0)]
         hottest = heat * float(np.median(paid)) if len(paid) else 0.0
         search, calls = new_search_memory(self.problem), max(4, moves // MOVES_PER_CALL)
         for call in range(calls):
             first, stop = call * moves // calls, (call + 1) * moves // calls
             temperature = hottest * (1 - (call + 1) / calls) ** 1.5
-            anneal_layout(self.graph, self.layout, search, self.around, first, stop, temperature)
+            anneal_harvest(self.graph, self.tree, search, self.around, first, stop, temperature)
             if stopped():
                 break
-        return self.layout.users > 0
+        return self.tree.users > 0

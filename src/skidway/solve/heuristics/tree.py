@@ -56,14 +56,19 @@ class Tree(NamedTuple):
 
 
 @lean_inline
-def uniform(tree: Tree) -> float:
-    """A random number in (0, 1), by xorshift."""
-    state = tree.counters[RANDOM]
+def xorshift(counters: Array, item: int) -> float:
+    """A random number in (0, 1). The generator's state is counters[item]."""
+    state = counters[item]
     state ^= state << 13
     state ^= (state >> 7) & 0x01FFFFFFFFFFFFFF
     state ^= state << 17
-    tree.counters[RANDOM] = state
+    counters[item] = state
     return (((state >> 11) & 0xFFFFFFFF) + 0.5) / 2.0**32
+
+
+@lean_inline
+def uniform(tree: Tree) -> float:
+    return xorshift(tree.counters, RANDOM)
 
 
 @lean_inline

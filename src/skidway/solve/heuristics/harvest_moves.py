@@ -17,7 +17,17 @@ from skidway.solve.graph.paths import (
     begin,
     is_beaten,
 )
-from skidway.solve.heuristics.layout import NO_ARC, WRITTEN, Layout, carry, haul, lift, turn, undo, uniform
+from skidway.solve.heuristics.harvest_tree import (
+    NO_ARC,
+    WRITTEN,
+    HarvestTree,
+    carry,
+    haul,
+    lift,
+    turn,
+    undo,
+    uniform,
+)
 
 MOST_BRANCHES = 6  # cut in one move
 MOST_TORN_UP = 7  # gates in one move
@@ -34,7 +44,7 @@ class Surroundings(NamedTuple):
     torn_in: Array  # by gate, the last move that tore it up
 
 
-class Whim(NamedTuple):
+class Outlook(NamedTuple):
     """How one move sees the cost of a gate that is not yet built."""
 
     share: float  # that one site is to bear, in the hope that others will follow
@@ -44,25 +54,25 @@ class Whim(NamedTuple):
 
 
 @lean_inline
-def _seeming(around: Surroundings, whim: Whim, gate: int) -> float:
+def _seeming(around: Surroundings, outlook: Outlook, gate: int) -> float:
     """A factor on the gate's cost that is the same throughout a move."""
-    mixed = (((gate + whim.salt) * 2654435761) >> 7) * 40503 >> 5
-    favour = 1 - whim.guidance * (1 - around.doubt[gate])
-    return whim.share * favour * (1 - whim.noise * (mixed & 1023) / 1024)
+    mixed = (((gate + outlook.salt) * 2654435761) >> 7) * 40503 >> 5
+    favour = 1 - outlook.guidance * (1 - around.doubt[gate])
+    return outlook.share * favour * (1 - outlook.noise * (mixed & 1023) / 1024)
 
 
 @lean_helper
 def _cheapest_join(
     graph: Graph,
-    layout: Layout,
+    tree: HarvestTree,
     search: SearchMemory,
     around: Surroundings,
-    whim: Whim,
+    outlook: Outlook,
     start: int,
     volume_m3: float,
 ) -> tuple[int, int]:
     """Label setting from `start` to a road in use. Gives the last label and arc, or -1."""
-    keys, items, label, seen, mill = search.keys, search.items, search.label, search.seen, len(layout.out) - 1
+    keys, items, label, seen, mill = search.keys, search.items, search.label, search.seen, len(tree.out) - 1
     size, labels, least, best = begin(search, start), 1, math.inf, (-1, -1)
     number = search.counts[SEARCHES]
     while size and keys[0] < least:
@@ -76,13 +86,13 @@ def _cheapest_join(
             total, gate, head = key + volume_m3 * graph.detour[arc], graph.gate[arc], graph.head[arc]
             if total >= least:
                 break
-            if layout.users[gate] == 0 and layout.fixed[gate] > 0:
-                total += layout.fixed[gate] * _seeming(around, whim, gate)
+            if tree.users[gate] == 0 and tree.fixed[gate] > 0:
+                total += tree.fixed[gate] * _seeming(around, outlook, gate)
             so_far_m = skidded_m + graph.length_m[arc]
             if total >= least or so_far_m > graph.max_skid_m:
                 continue
-            if head == mill or layout.passers[head] > 0:
-                total += volume_m3 * haul(graph, layout, head)
+            if head == mill or tree.passers[head] > 0:
+                total += volume_m3 * haul(graph, tree, head)
                 if total < least:
                     least, best = total, (current, arc)
                 continue
@@ -96,161 +106,157 @@ def _cheapest_join(
 
 @lean_helper
 def _join(
-    graph: Graph, layout: Layout, search: SearchMemory, around: Surroundings, whim: Whim, what: int
+    graph: Graph, tree: HarvestTree, search: SearchMemory, around: Surroundings, outlook: Outlook, what: int
 ) -> bool:
     """Join a site that has no path, or the branch of vertex -1 - `what`. False if that fails."""
     start = around.start[what] if what >= 0 else -1 - what
-    volume_m3 = layout.volume_m3[what] if what >= 0 else max(1e-9, layout.flow_m3[start])
-    current, arc = _cheapest_join(graph, layout, search, around, whim, start, volume_m3)
+    volume_m3 = tree.volume_m3[what] if what >= 0 else max(1e-9, tree.flow_m3[start])
+    current, arc = _cheapest_join(graph, tree, search, around, outlook, start, volume_m3)
     if current < 0:
         return False
     count = 0
     while current >= 0:  # From the far end, so that no step closes a loop.
         vertex = search.label[current, VERTEX]
-        if layout.counters[WRITTEN] + 2 >= len(layout.journal):
+        if tree.counters[WRITTEN] + 2 >= len(tree.journal):
             return False
-        if 2 * vertex < len(layout.out) - 1:
+        if 2 * vertex < len(tree.out) - 1:
             search.path[count], count = arc, count + 1
-        elif layout.out[vertex] != arc:
-            turn(graph, layout, vertex, arc)
+        elif tree.out[vertex] != arc:
+            turn(graph, tree, vertex, arc)
         current, arc = search.label[current, PREVIOUS], search.label[current, ARC]
-    if count > layout.path.shape[1]:
+    if count > tree.path.shape[1]:
         return False
     if what >= 0:
-        lift(graph, layout, what)
-        layout.size[what] = count
+        lift(graph, tree, what)
+        tree.size[what] = count
         for position in range(count):
-            layout.path[what, position] = search.path[count - 1 - position]
-        carry(graph, layout, what, 1)
+            tree.path[what, position] = search.path[count - 1 - position]
+        carry(graph, tree, what, 1)
     return True
 
 
 @lean_inline
-def _landing(graph: Graph, layout: Layout, site: int) -> int:
-    return graph.head[layout.path[site, layout.size[site] - 1]]
+def _landing(graph: Graph, tree: HarvestTree, site: int) -> int:
+    return graph.head[tree.path[site, tree.size[site] - 1]]
 
 
 @lean_helper
-def _free_sites(graph: Graph, layout: Layout, around: Surroundings, centre: int, move: int) -> int:
+def _free_sites(graph: Graph, tree: HarvestTree, around: Surroundings, centre: int, move: int) -> int:
     """Choose a few gates around a site, and list the sites that use them or lie close. Gives their count."""
     near, count = around.near[centre], 0
-    for torn in range(1 + int(MOST_TORN_UP * uniform(layout) ** 2)):
-        site = near[int(min(len(near), 8 * torn) * uniform(layout))]
-        for position in range(layout.size[site]):
-            gate = graph.gate[layout.path[site, position]]
-            if layout.fixed[gate] > 0 or position == layout.size[site] - 1:
+    for torn in range(1 + int(MOST_TORN_UP * uniform(tree) ** 2)):
+        site = near[int(min(len(near), 8 * torn) * uniform(tree))]
+        for position in range(tree.size[site]):
+            gate = graph.gate[tree.path[site, position]]
+            if tree.fixed[gate] > 0 or position == tree.size[site] - 1:
                 around.torn_in[gate] = move
-                if uniform(layout) < 0.6:
+                if uniform(tree) < 0.6:
                     break
-    close = int(40 * uniform(layout) ** 2) + 1
+    close = int(40 * uniform(tree) ** 2) + 1
     for rank in range(len(near)):
         site, is_loose = near[rank], rank < close
-        for position in range(layout.size[site]):
-            is_loose = is_loose or around.torn_in[graph.gate[layout.path[site, position]]] == move
+        for position in range(tree.size[site]):
+            is_loose = is_loose or around.torn_in[graph.gate[tree.path[site, position]]] == move
         if is_loose:
             around.loose[count], count = site, count + 1
     return count
 
 
 @lean_helper
-def _cut_above(graph: Graph, layout: Layout, around: Surroundings, vertex: int, count: int) -> int:
+def _cut_above(graph: Graph, tree: HarvestTree, around: Surroundings, vertex: int, count: int) -> int:
     """Cut off each branch into a vertex, back to where it has timber or a fork. Gives the count."""
     for slot in range(around.first_in[vertex], around.first_in[vertex + 1]):
         branch = around.feeder[slot]
-        if count == MOST_BRANCHES or not _feeds(graph, layout, branch, vertex):
+        if count == MOST_BRANCHES or not _feeds(graph, tree, branch, vertex):
             continue
         above = around.first_in[branch]
         while above < around.first_in[branch + 1]:
             other, above = around.feeder[above], above + 1
-            if _feeds(graph, layout, other, branch) and layout.passers[other] == layout.passers[branch]:
+            if _feeds(graph, tree, other, branch) and tree.passers[other] == tree.passers[branch]:
                 branch, above = other, around.first_in[other]
-        turn(graph, layout, branch, NO_ARC)
+        turn(graph, tree, branch, NO_ARC)
         around.branches[count], count = branch, count + 1
     return count
 
 
 @lean_inline
-def _feeds(graph: Graph, layout: Layout, branch: int, vertex: int) -> bool:
-    return (
-        layout.passers[branch] > 0
-        and layout.out[branch] != NO_ARC
-        and graph.head[layout.out[branch]] == vertex
-    )
+def _feeds(graph: Graph, tree: HarvestTree, branch: int, vertex: int) -> bool:
+    return tree.passers[branch] > 0 and tree.out[branch] != NO_ARC and graph.head[tree.out[branch]] == vertex
 
 
 @lean_helper
 def _join_branches(
-    graph: Graph, layout: Layout, search: SearchMemory, around: Surroundings, whim: Whim, count: int
+    graph: Graph, tree: HarvestTree, search: SearchMemory, around: Surroundings, outlook: Outlook, count: int
 ) -> bool:
     for _ in range(2):  # One may be walled in until another is joined.
         is_whole = True
         for index in range(count):
             branch = around.branches[index]
-            if layout.out[branch] == NO_ARC and layout.passers[branch] > 0:
-                is_whole &= _join(graph, layout, search, around, whim, -1 - branch)
+            if tree.out[branch] == NO_ARC and tree.passers[branch] > 0:
+                is_whole &= _join(graph, tree, search, around, outlook, -1 - branch)
     return is_whole
 
 
 @lean_helper
-def _move(graph: Graph, layout: Layout, search: SearchMemory, around: Surroundings, move: int) -> bool:
+def _move(graph: Graph, tree: HarvestTree, search: SearchMemory, around: Surroundings, move: int) -> bool:
     """False if something could not be joined again."""
-    centre, kind, mill = int(len(around.start) * uniform(layout)), uniform(layout), len(layout.out) - 1
-    guidance, salt = min(0.97, 1.5 * uniform(layout)), int(1e6 * uniform(layout))
-    for_roads = Whim(1.0, guidance * uniform(layout), 0.5 * uniform(layout), salt)
-    vertex, loose, branches = _landing(graph, layout, centre), 0, 0
+    centre, kind, mill = int(len(around.start) * uniform(tree)), uniform(tree), len(tree.out) - 1
+    guidance, salt = min(0.97, 1.5 * uniform(tree)), int(1e6 * uniform(tree))
+    for_roads = Outlook(1.0, guidance * uniform(tree), 0.5 * uniform(tree), salt)
+    vertex, loose, branches = _landing(graph, tree, centre), 0, 0
     if kind < 0.15:
-        while uniform(layout) < 0.5 and graph.head[layout.out[vertex]] != mill:
-            vertex = graph.head[layout.out[vertex]]
-        branches = _cut_above(graph, layout, around, graph.head[layout.out[vertex]], 0)
-        return _join_branches(graph, layout, search, around, for_roads, branches)
+        while uniform(tree) < 0.5 and graph.head[tree.out[vertex]] != mill:
+            vertex = graph.head[tree.out[vertex]]
+        branches = _cut_above(graph, tree, around, graph.head[tree.out[vertex]], 0)
+        return _join_branches(graph, tree, search, around, for_roads, branches)
 
-    loose = _free_sites(graph, layout, around, centre, move)
+    loose = _free_sites(graph, tree, around, centre, move)
     for index in range(loose):
-        lift(graph, layout, around.loose[index])
+        lift(graph, tree, around.loose[index])
     if kind < 0.6:
-        branches = _cut_above(graph, layout, around, vertex, 0)
-    if kind < 0.35 and not _join_branches(graph, layout, search, around, for_roads, branches):
+        branches = _cut_above(graph, tree, around, vertex, 0)
+    if kind < 0.35 and not _join_branches(graph, tree, search, around, for_roads, branches):
         return False
-    for_sites = Whim(math.exp(-3.5 * uniform(layout)), guidance, 0.8 * uniform(layout), salt)
+    for_sites = Outlook(math.exp(-3.5 * uniform(tree)), guidance, 0.8 * uniform(tree), salt)
     for index in range(loose):
-        other = index + int((loose - index) * uniform(layout))
+        other = index + int((loose - index) * uniform(tree))
         around.loose[index], around.loose[other] = around.loose[other], around.loose[index]
-        if not _join(graph, layout, search, around, for_sites, around.loose[index]):
+        if not _join(graph, tree, search, around, for_sites, around.loose[index]):
             return False
-    if not _join_branches(graph, layout, search, around, for_roads, branches):
+    if not _join_branches(graph, tree, search, around, for_roads, branches):
         return False
     # Now that it is known what gets built, each makes the best of it at true costs.
     for index in range(loose + min(20, around.near.shape[1])):
         site = around.loose[index] if index < loose else around.near[centre, index - loose]
-        if layout.counters[WRITTEN] + 2 >= len(layout.journal):
+        if tree.counters[WRITTEN] + 2 >= len(tree.journal):
             return False
-        lift(graph, layout, site)
-        if not _join(graph, layout, search, around, Whim(1.0, 0.0, 0.0, 0), site):
+        lift(graph, tree, site)
+        if not _join(graph, tree, search, around, Outlook(1.0, 0.0, 0.0, 0), site):
             return False
     return True
 
 
 @lean_kernel
-def anneal_layout(
+def anneal_harvest(
     graph: Graph,
-    layout: Layout,
+    tree: HarvestTree,
     search: SearchMemory,
     around: Surroundings,
     first: int,
     stop: int,
     temperature: float,
 ) -> None:
-    """Ruin-and-recreate moves, numbered from `first` up to `stop`, at one temperature. Changes `layout`."""
+    """Ruin-and-recreate moves, numbered from `first` up to `stop`, at one temperature. Changes `tree`."""
     for move in range(first, stop):
-        cost, layout.counters[WRITTEN] = layout.cost[0], 0
-        is_whole = _move(graph, layout, search, around, move)
-        if not is_whole or layout.cost[0] > cost - temperature * math.log(uniform(layout)):
-            undo(graph, layout)
-            layout.cost[0] = cost
+        cost, tree.counters[WRITTEN] = tree.cost[0], 0
+        is_whole = _move(graph, tree, search, around, move)
+        if not is_whole or tree.cost[0] > cost - temperature * math.log(uniform(tree)):
+            undo(graph, tree)
+            tree.cost[0] = cost
 
 
 @lean_kernel
-def load_layout(graph: Graph, layout: Layout) -> None:
+def load_sites(graph: Graph, tree: HarvestTree) -> None:
     """Put every site's timber on its path."""
-    for site in range(len(layout.size)):
-        carry(graph, layout, site, 1)
+    for site in range(len(tree.size)):
+        carry(graph, tree, site, 1)
