@@ -105,8 +105,8 @@ def warnings(scenario: Scenario) -> list[str]:
             f" ({plan.left_m3 / plan.total_m3:.1%} of the"
             " timber) could be reached, but does not pay and is left standing. Its value,"
             f" {money(plan.costs.get('value_forgone', 0.0), scenario.currency)}, counts in the total cost."
-            + _within_reach(scenario)
         )
+        found += _within_reach(scenario)
     found += _dear_timber(scenario)
     if long_skids := int(sites["long_skid"].sum()):
         found.append(
@@ -130,17 +130,14 @@ def warnings(scenario: Scenario) -> list[str]:
     ]
 
 
-def _within_reach(scenario: Scenario) -> str:
+def _within_reach(scenario: Scenario) -> list[str]:
     """A patch is harvested or left whole, so some cells of one that is left may be within reach."""
     if (cells := scenario.cells) is None:
-        return ""
+        return []
     value_per_m3 = cells["stand"].map(scenario.layer("stands").set_index("stand")["value_per_m3"])
     pays_m3 = cells["volume_m3"][(cells["fate"] == "left") & (cells["cost_per_m3"] < value_per_m3)].sum()
-    return (
-        f" Of it, {volume(pays_m3)} lies at the edge of the harvest and could be taken with it."
-        if pays_m3
-        else ""
-    )
+    said = f"Of the timber left, {volume(pays_m3)} lies at the edge of the harvest and would pay."
+    return [said] if pays_m3 else []
 
 
 def _dear_timber(scenario: Scenario) -> list[str]:
