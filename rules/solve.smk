@@ -10,14 +10,14 @@ rule solve:
         plan=f"{SCENARIO}plan.json",
         tables=[f"{SCENARIO}flows.csv", f"{SCENARIO}skids.csv"],
         proof=[f"{SCENARIO}certificate.npz", f"{SCENARIO}solver.log", f"{SCENARIO}model.mps"],
-        network=[f"{SCENARIO}network/nodes.csv", f"{SCENARIO}network/links.csv"],
+        network=[f"{SCENARIO}network/{table}.csv" for table in ("nodes", "links", "turns")],
         candidates=jobs.on_terrain(
             f"{SCENARIO}candidates/candidates.json",
             *[f"{SCENARIO}candidates/{table}.parquet" for table in CANDIDATE_TABLES],
         ),
         access=jobs.with_systems(
             *[f"{SCENARIO}access.tif", f"{SCENARIO}cells.parquet"],
-            *[f"{SCENARIO}network/{table}.parquet" for table in ("systems", "legs", "barred_turns")],
+            *[f"{SCENARIO}network/{table}.parquet" for table in ("systems", "legs")],
         ),
     params:
         digest=jobs.depends_on(

@@ -23,7 +23,6 @@ def main(job: Job) -> None:
 def plan_on_terrain(job: Job, options: SolveOptions) -> tuple[Network, Plan]:
     from skidway.audit.access.files import remove_measure, write_measure
     from skidway.network import load_candidates, write_candidates
-    from skidway.planning.rounds import plan_forest
     from skidway.terrain import load_terrain
     from skidway.workflow.measuring import plan_and_measure
 
@@ -36,10 +35,10 @@ def plan_on_terrain(job: Job, options: SolveOptions) -> tuple[Network, Plan]:
 
     if settings.systems:
         job.say("finding where the machines can go")
-        candidates, network, plan, measure = plan_and_measure(*given, progress, job.folder / "model.mps")
-        write_measure(measure, forest.crs, list(settings.systems), job.folder)
+    candidates, network, plan, measure = plan_and_measure(*given, progress, job.folder / "model.mps")
+    if measure:
+        write_measure(measure, forest.crs, list(settings.machines), job.folder)
     else:
-        candidates, network, plan = plan_forest(*given, progress, job.folder / "model.mps")
         remove_measure(job.folder)
     write_candidates(candidates, job.folder / "candidates")
     return network, plan

@@ -30,6 +30,7 @@ EXTRA_FIXED_COSTS = {
     "upgrade_cost": "road_upgrade",
     "crossing_cost": "crossings",
     "switchback_cost": "switchbacks",
+    "turnaround_cost": "turnarounds",
     "ground_cost": "difficult_ground",
     "upkeep_cost": "upkeep",
 }
@@ -70,12 +71,14 @@ class Harvest:
     systems: `system` (its name), `cost_per_m3`, `cost_per_m3_km` and `max_distance_m`.
     legs: LEG_COLUMNS. A load leaves its patch by one leg, and goes on by legs of the same system. Between
         nodes it is driven over the ground only after a leg along a way.
-    barred_turns: `into` and `onto`, numbered as a leg's `way`. No truck takes the one after the other.
     """
 
     systems: pd.DataFrame
     legs: pd.DataFrame
-    barred_turns: pd.DataFrame
+
+
+def no_turns() -> pd.DataFrame:
+    return pd.DataFrame({"into": [], "onto": []}, dtype="int32")
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +91,8 @@ class Network:
         skidding from > to), `carry_back_per_m3` (to > from; NaN bars either direction), and the
         columns of WAY_DEFAULTS. Costs are for the whole way and never negative.
     harvest: None in the paper's model. Otherwise its legs price all skidding, and spurs only their building.
+    barred_turns: `into` and `onto`, numbered as a leg's `way`. No truck takes the one after the other. With
+        any, each direction of a road is paid for on its own.
 
     Absent optional columns are filled in, other columns are kept, and rows are numbered from 0.
     """
@@ -95,6 +100,7 @@ class Network:
     nodes: pd.DataFrame
     ways: pd.DataFrame
     harvest: Harvest | None = None
+    barred_turns: pd.DataFrame = field(default_factory=no_turns)
 
     def __post_init__(self) -> None:
         for name, defaults in (("nodes", NODE_DEFAULTS), ("ways", WAY_DEFAULTS)):
@@ -136,7 +142,7 @@ class Left:
 
 @dataclass(frozen=True)
 class AsRouted:
-    """The best plan found, and the bound, on the links as routed: before any was merged or replaced."""
+    """The first plan, and its bound: on the links as they were routed, with every turn allowed."""
 
     total_cost: float
     lower_bound: float
@@ -194,8 +200,9 @@ class Plan:
     bound_source: Literal["certificate", "mip", "none"] = "none"
     seconds: float = 0.0
     repair_cost: float | None = None  # what keeping max_skid_m added to the paper formulation's plan
-    merge_cost: float | None = None  # what the merged plan costs above the last solve's best
+    merge_cost: float | None = None  # what the delivered plan costs above the last solve's best
     as_routed: AsRouted | None = None
+    unrefined_cost: float | None = None  # of the first plan, made drivable; with systems, from the stump
     baseline_costs: dict[str, float] | None = None  # the usual least-cost-path method, priced alike
     history: tuple[Progress, ...] = ()
     certificate: Certificate | None = field(default=None, repr=False)

@@ -66,15 +66,16 @@ def existing(*lines, public=False):
 
 
 class Result:
-    def __init__(self, land, candidates, progress=None, merge=True, **options):
-        settings = land.settings.model_copy(update={"merge_links": merge})
-        options = replace(settings.solve_options(1), **options)
-        planned = plan_forest(settings, land.forest, land.terrain, candidates, options, progress)
-        self.land, (self.candidates, self.network, self.plan) = land, planned
+    def __init__(self, land, candidates, progress=None, merge=True, refine=False, **options):
+        grid = land.settings.grid.model_copy(update={"refine": refine})
+        self.settings = land.settings.model_copy(update={"merge_links": merge, "grid": grid})
+        options = replace(self.settings.solve_options(1), **options)
+        planned = plan_forest(self.settings, land.forest, land.ground, candidates, options, progress)
+        self.land, (self.candidates, self.network, self.plan, _) = land, planned
         self.used = gpd.GeoDataFrame(self.candidates.links.iloc[ways_used(self.network, self.plan)], crs=UTM)
 
     def check_on_ground(self):
-        return check_on_ground(self.land.settings, self.land.forest, self.candidates, self.network, self.plan)
+        return check_on_ground(self.settings, self.land.forest, self.candidates, self.network, self.plan)
 
     def flags(self):
         """The kinds of place that are flagged, once the plan has passed every check."""

@@ -6,7 +6,7 @@ import shapely
 
 from tests.network.land import hills, layer, line, make_land
 from tests.planning.drawn import Result, draw, existing
-from tests.planning.test_merging import CROSSING, HAIRPIN
+from tests.planning.test_shaping import CROSSING, HAIRPIN
 from tests.solve.brute_force import optimum
 
 pytestmark = pytest.mark.xdist_group("hills")  # One worker routes them.
@@ -24,6 +24,7 @@ def land(tmp_path_factory):
         },
         "spur": {"max_skid_m": 350, "cost_per_km": 300},
         "landing": {"cost": 200},
+        "turnaround": {"cost": 100},
         "water": {"ford_cost": 100},
         "zones": {"rock": {"road_cost_factor": 2, "spur_cost_factor": 1.2}},
         "economics": {"entries": 3},
@@ -41,39 +42,39 @@ def land(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def result(land):
-    return Result(land, land.candidates)
+    return Result(land, land.candidates, refine=True)
 
 
 def test_every_option_together_passes_the_checks_within_the_gap(result):
-    assert not result.flags() & {"unmerged roads"}
+    assert not result.flags() & {"unmerged roads", "sharp turn", "kink"}
     assert result.plan.gap <= 0.01 and result.plan.options.gap == 0.01
-    assert {"landings", "spur_construction", "upkeep"} <= set(result.plan.costs)
+    assert {"landings", "spur_construction", "upkeep", "turnarounds"} <= set(result.plan.costs)
     assert result.used["from"].str.startswith("M").any()
     assert not result.network.ways.duplicated(["from", "to", "mode", "standard"]).any()
 
 
 def test_the_plan_does_not_depend_on_the_threads(land, result):
-    again = Result(land, land.candidates, threads=2)
+    again = Result(land, land.candidates, refine=True, threads=2)
     assert again.plan.flows.equals(result.plan.flows) and again.plan.costs == result.plan.costs
 
 
 def test_with_no_time_there_is_still_a_sound_plan(land):
-    hurried = Result(land, land.candidates, time_limit_s=1e-3, gap=0.0)
+    hurried = Result(land, land.candidates, refine=True, time_limit_s=1e-3, gap=0.0)
     hurried.flags()
     assert hurried.plan.status == "time_limit" and "0.001 s" in hurried.plan.stop_reason
 
 
-@pytest.mark.parametrize("after_merges", [False, True])
-def test_ctrl_c_leaves_a_sound_plan(land, after_merges):
+@pytest.mark.parametrize("after_refining", [False, True])
+def test_ctrl_c_leaves_a_sound_plan(land, after_refining):
     phases = []
 
     def press(state):
         phases.append(state.phase)
-        if "merging" in phases and (state.phase != "merging") == after_merges and "pressed" not in phases:
+        if "refining" in phases and (state.phase != "refining") == after_refining and "pressed" not in phases:
             phases.append("pressed")
             os.kill(os.getpid(), signal.SIGINT)
 
-    stopped = Result(land, land.candidates, press, gap=0.0)
+    stopped = Result(land, land.candidates, press, refine=not after_refining, gap=0.0)
     stopped.flags()
     assert stopped.plan.stop_reason == "interrupted by Ctrl-C" and stopped.plan.delivered_m3 > 0
 
@@ -89,9 +90,28 @@ def test_the_bound_is_the_optimum_of_the_whole_final_network(tmp_path, drawing):
     assert result.plan.total_cost - result.plan.merge_cost == pytest.approx(result.plan.lower_bound)
 
 
-def test_a_road_replaced_by_a_dearer_one_is_named(tmp_path):
-    land = make_land(tmp_path)
-    result = Result(land, draw(land, *HAIRPIN))
-    (note,) = result.candidates.notes
-    gone = {"A-V", "V-E"} - set(result.network.ways["from"] + "-" + result.network.ways["to"])
-    assert gone and all(pair in note for pair in gone)
+def test_no_link_is_taken_away_and_the_bound_covers_the_plans_of_other_runs(land, result):
+    def lines(candidates):
+        links = candidates.links
+        return set(links.geometry[links["status"] == "new"].to_wkb())
+
+    assert lines(land.candidates) < lines(result.candidates)
+    given = [
+        links["length_m"][links["status"] == "existing"].sum()
+        for links in (land.candidates.links, result.candidates.links)
+    ]
+    assert given[0] == pytest.approx(given[1])
+    unrefined = Result(land, land.candidates).plan
+    assert result.plan.lower_bound <= result.plan.total_cost < 0.97 * unrefined.total_cost
+    assert result.plan.unrefined_cost == pytest.approx(unrefined.total_cost, rel=0.03)
+    assert unrefined.unrefined_cost is None and unrefined.as_routed == result.plan.as_routed
+
+
+def test_timber_that_only_a_sharp_turn_leads_to_is_not_lost(tmp_path):
+    corridor = line((300, 700), (800, 600), (300, 500)).buffer(12)
+    no_go = layer([shapely.box(0, 0, 1200, 1200) - corridor])
+    land = make_land(
+        tmp_path, config={"road": {"min_radius_m": 40}, "spur": {"max_skid_m": 0}}, cell_m=5, no_go=no_go
+    )
+    result = Result(land, draw(land, *HAIRPIN), refine=True)
+    assert "sharp turn" in result.flags() and result.plan.delivered_m3 == 2000

@@ -1,7 +1,8 @@
 """The optimum of a network of some dozens of nodes, from a MIP that shares nothing with the solver.
 
 It takes none of the solver's short cuts: a way is paid for once however it is used, any number of roads
-may leave a node, and timber may leave the cheapest exit.
+may leave a node, and timber may leave the cheapest exit. With barred turns, the model's own rule is that each
+direction of a road is paid for.
 """
 
 import math
@@ -55,21 +56,26 @@ def exact_optimum(network, options, without=()):
         for name, node in landings.items()
     }
     moves = {"road": defaultdict(list), "spur": defaultdict(list)}
-    for way in ways:
+    barred = set(map(tuple, network.barred_turns.to_numpy().tolist()))
+    for row, way in enumerate(ways):
         factor = options.road_factor if way["mode"] == "road" else 1.0
         fixed = factor * sum(way[column] for column in FIXED_COSTS)
         sunk += fixed * way["must_build"]
-        way["used"] = model.column(0.0 if way["must_build"] else fixed, True)
-        for tail, head, carry in (("from", "to", "carry_per_m3"), ("to", "from", "carry_back_per_m3")):
-            if not math.isnan(way[carry]):
-                per_m3 = factor * (way[carry] + way["maintenance_per_m3"])
-                moves[way["mode"]][way[tail]].append((way[head], per_m3, way["length_m"], way["used"]))
+        way["used"] = [model.column(0.0 if way["must_build"] else fixed, True)] * 2
+        if barred and way["mode"] == "road":
+            way["used"][1] = model.column(0.0 if way["must_build"] else fixed, True)
+        for back, (tail, head) in enumerate((("from", "to"), ("to", "from"))):
+            if not math.isnan(carry := way["carry_back_per_m3" if back else "carry_per_m3"]):
+                per_m3 = factor * (carry + way["maintenance_per_m3"])
+                move = way[head], per_m3, way["length_m"], way["used"][back], 2 * row + back
+                moves[way["mode"]][way[tail]].append(move)
     for road in (way for way in ways if way["mode"] == "road"):
         ends = {road["from"], road["to"]}
         for spur in ways:
             if spur["mode"] == "spur" and {spur["from"], spur["to"]} == ends <= free:
-                for way in (road, spur):
-                    model.add(("road or spur", road["used"], spur["used"]), way["used"], 1, high=1)
+                for used in set(road["used"]):
+                    for column in (used, spur["used"][0]):
+                        model.add(("road or spur", used, spur["used"][0]), column, 1, high=1)
 
     def needs(site, used, column):
         if ("needs", site, used) not in model.rows:
@@ -95,7 +101,7 @@ def exact_optimum(network, options, without=()):
         for here in waiting:  # A state is a node and, under a skid limit, the distance skidded to it.
             if here[0] in landing:
                 needs(site, landing[here[0]], flow(site, 0.0, here, here[0]))
-            for head, per_m3, length_m, used in moves["spur"][here[0]]:
+            for head, per_m3, length_m, used, _ in moves["spur"][here[0]]:
                 there = (head, here[1] + length_m if math.isfinite(options.max_skid_m) else 0.0)
                 if there[1] <= options.max_skid_m:
                     needs(site, used, column := flow(site, m3 * per_m3, here, there))
@@ -103,9 +109,13 @@ def exact_optimum(network, options, without=()):
                     if there not in seen:
                         seen.add(there)
                         waiting.append(there)
-        for name, place in nodes.items():
-            if place["is_exit"]:
-                flow(site, m3 * place["exit_cost_per_m3"], name, None)
-            for head, per_m3, _, used in moves["road"][name]:
-                needs(site, used, flow(site, m3 * per_m3, name, head))
+        # A truck's state is its node and, if turns are barred, the road that it came by.
+        arrived = [(head, "by", way) for out in moves["road"].values() for head, *_, way in out if barred]
+        for here in [*nodes, *arrived]:
+            name, came = (here, None) if here in nodes else here[::2]
+            if nodes[name]["is_exit"]:
+                flow(site, m3 * nodes[name]["exit_cost_per_m3"], here, None)
+            for head, per_m3, _, used, way in moves["road"][name]:
+                if (came, way) not in barred:
+                    needs(site, used, flow(site, m3 * per_m3, here, (head, "by", way) if barred else head))
     return sunk + (model.least() if model.rows else 0.0)

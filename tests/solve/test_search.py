@@ -135,11 +135,14 @@ def test_ctrl_c_leaves_the_best_plan_so_far(rules):
     assert plan_faults(network, plan) == []
 
 
-def test_tolls_from_another_solve_give_their_bound_at_once():
+def test_a_solve_begins_from_a_given_plan():
     network = study_forest(exits=1)
     first = solve(network, SolveOptions())
-    again = solve(network, SolveOptions(), tolls=first.certificate, enough=lambda cost, bound: True)
-    assert again.lower_bound == pytest.approx(first.certificate.bound)
+    hasty = [solve(network, SolveOptions(), start=start, enough=lambda *_: True) for start in (first, None)]
+    assert (
+        hasty[0].total_cost == pytest.approx(first.total_cost)
+        and hasty[1].total_cost > 1.02 * first.total_cost
+    )
 
 
 @pytest.mark.parametrize("features", [set(), {"skid_limit"}, {"capacity", "must_build", "landings"}])

@@ -75,7 +75,7 @@ def random_network(seed, places=5, patches=7):
         pd.DataFrame(legs, columns=list(LEG_COLUMNS)).astype(LEG_COLUMNS),
         pd.DataFrame(turns, columns=["into", "onto"], dtype="int32"),
     )
-    return Network(nodes, ways, Harvest(pd.DataFrame(systems), *tables))
+    return Network(nodes, ways, Harvest(pd.DataFrame(systems), tables[0]), tables[1])
 
 
 def exact_optimum(network, road_factor=1.0):
@@ -84,7 +84,7 @@ def exact_optimum(network, road_factor=1.0):
     legs, systems = network.harvest.legs.to_dict("records"), network.harvest.systems.to_dict("records")
     row, barred = (
         {node["node"]: k for k, node in enumerate(nodes)},
-        set(map(tuple, network.harvest.barred_turns.to_numpy())),
+        set(map(tuple, network.barred_turns.to_numpy())),
     )
     price, roads = {}, []
     for k, way in enumerate(ways):

@@ -86,7 +86,7 @@ def test_the_checks_notice_each_broken_rule():
             plan,
         ),
         "that no truck can": (
-            _with_harvest(network, barred_turns=pd.DataFrame([turn], columns=["into", "onto"])),
+            replace(network, barred_turns=pd.DataFrame([turn], columns=["into", "onto"])),
             plan,
         ),
         "which is not its exit": (network, replace(plan, skids=skids.assign(roads="[]"))),

@@ -20,18 +20,14 @@ from skidway.config.settings import Settings
 from skidway.errors import CheckError, InputError
 from skidway.files import write_json
 from skidway.inputs import Forest, input_files, read_forest
-from skidway.model import Array, Plan
-from skidway.network import build_candidates, price
-from skidway.network.cells.going import Land
-from skidway.network.ground import Ground
-from skidway.network.patches.build import Patcher
+from skidway.model import Plan
+from skidway.network import build_candidates
 from skidway.planning.proposals.drawn_lines import with_proposal
 from skidway.planning.proposals.pricing import (
     Comparison,
     Priced,
     compare,
     for_timber_of,
-    price_proposal,
     pricing_options,
     with_value_forgone,
 )
@@ -43,6 +39,7 @@ from skidway.workflow.measuring import plan_and_measure
 FORMAT = 1
 RECORD, LAYERS = "evaluation.json", "evaluation.gpkg"
 _SHOWN_OF_A_KIND = 4
+_RUN_SHARE = 0.85  # of the time for the comparison; the rest is for the best part of the proposal
 
 
 def evaluate_proposal(
@@ -71,8 +68,10 @@ def evaluate_proposal(
     if found.faults:
         raise CheckError("\n".join(["The priced proposal fails its checks:", *map(str, found.faults)]))
     flags = gaps(forest, priced.candidates, settings.existing_roads.snap_m)
-    flags += idle_roads(plan_lines_of(settings, priced.candidates, priced.network, priced.plan))
-    # Spurs are the solver's, not the planner's, and are left unmerged in both plans alike.
+    flags += idle_roads(
+        plan_lines_of(settings, priced.candidates, priced.network, priced.plan), settings.grid.spacing_m
+    )
+    # Spurs are the solver's, not the planner's.
     flags += [flag for flag in found.flags if flag.kind != "unmerged spurs"]
     record = _record(settings, forest, priced, comparison, flags) | {"scenario": scenario}
     shown = record["flags"], Relief.of(terrain), measure.cells if measure else None
@@ -105,36 +104,32 @@ def _solved(
     candidates = build_candidates(settings, forest, terrain, cores, routing, new_roads=False)
     display.notes += candidates.notes
     share = replace(options, time_limit_s=options.time_limit_s / (1 if price_only else 2))
-    share, measure = pricing_options(share), None
-    if settings.systems:
-        done = plan_and_measure(settings, forest, terrain, candidates, share, display.update)
-        priced = Priced(done.candidates, done.network, with_value_forgone(done.network, done.plan))
-        cells = done.measure.cells.copy()
+    done = plan_and_measure(
+        settings, forest, terrain, candidates, pricing_options(share), display.update, new_roads=False
+    )
+    priced, measure = (
+        Priced(done.candidates, done.network, with_value_forgone(done.network, done.plan)),
+        done.measure,
+    )
+    if measure:
+        cells = measure.cells.copy()
         cells.loc[cells["node"].isin([site.node for site in priced.plan.left]), ["fate", "reason"]] = LEFT, ""
-        measure = replace(done.measure, cells=cells)
-    else:
-        priced = price_proposal(settings, forest, candidates, share, display.update)
+        measure = replace(measure, cells=cells)
     if price_only or priced.plan.interrupted:
         return priced, measure, None
     terrain = terrain if own.area.equals(forest.area) else build_terrain(settings, own)
-    candidates = build_candidates(settings, own, terrain, cores, routing)
-    rest = replace(options, time_limit_s=max(options.time_limit_s - priced.plan.seconds, 1e-3))
-    if measure:
-        land = Land(Ground(settings, own, terrain), own)
-        network = (
-            Patcher(settings, own, land, candidates, cores, _reached(land, measure))
-            .patches()
-            .priced(settings, own)
-        )
+    candidates, reached = build_candidates(settings, own, terrain, cores, routing), None
+    rest = replace(
+        options, formulation="strong", time_limit_s=max(options.time_limit_s - priced.plan.seconds, 1e-3)
+    )
+    if measure:  # Only the timber that the proposal brings out, or leaves at its value.
+        reached = measure.cells.loc[measure.cells["fate"] != UNREACHABLE, ["x", "y"]].dropna().to_numpy()
     else:
-        network = for_timber_of(priced, price(settings, own, candidates))
-    return priced, measure, compare(priced, network, own.must_build, rest, display.update)
-
-
-def _reached(land: Land, measure: Measure) -> Array:
-    """The cells whose timber the proposal brings out, or leaves at its value."""
-    cells = measure.cells[measure.cells["fate"] != UNREACHABLE].dropna(subset="x")
-    return land.grid.cells_at(cells[["x", "y"]].to_numpy())
+        candidates = for_timber_of(priced, candidates)
+    most = replace(rest, time_limit_s=_RUN_SHARE * rest.time_limit_s)
+    run = plan_and_measure(settings, own, terrain, candidates, most, display.update, only_xy=reached)
+    rest = replace(rest, time_limit_s=rest.time_limit_s - most.time_limit_s)
+    return priced, measure, compare(priced, with_value_forgone(run.network, run.plan), own.must_build, rest)
 
 
 def _record(

@@ -25,8 +25,12 @@ class Grid(Section):
     """Seed of random placement."""
     seek_gentle_ground: bool = True
     """Move nodes on steep ground to a bench or ridge within a third of the spacing."""
+    landmarks: bool = True
+    """Add nodes at the corners of barriers, and on saddles, benches and the banks of good stream crossings."""
     neighbours: int = Field(20, ge=4, le=48)
     """How many of its nearest nodes each node tries to link to."""
+    refine: bool = True
+    """After a first plan, move its lines off the grid and solve again, for as long as that pays."""
     links: Literal["routed", "straight"] = "routed"
     """`straight` joins nodes as the paper does; few such links keep the cut and fill limit on real hills."""
     max_detour: float = Field(2.5, ge=1, le=6)
@@ -106,6 +110,13 @@ class Landing(Section):
         if self.max_slope_pct is not None:
             return self.max_slope_pct
         return 30.0 if self.cost > 0 else float("inf")
+
+
+class Turnaround(Section):
+    cost: float = Field(0, ge=0)
+    """Price of the place where trucks turn round, at each dead end of a new road."""
+    max_slope_pct: float = Field(40, ge=0)
+    """Steepest ground that can hold one."""
 
 
 class Water(Section):
@@ -195,6 +206,7 @@ class Design(Section):
     """Named road standards for the optimiser to choose among. Each takes the keys it omits from `road`."""
     spur: Spur = Spur()
     landing: Landing = Landing()
+    turnaround: Turnaround = Turnaround()
     water: Water = Water()
     zones: dict[str, Zone] = Field(default_factory=dict)
     """What each zone of `inputs.soils` costs or bars. Zones not listed are ordinary ground."""

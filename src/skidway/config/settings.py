@@ -34,11 +34,16 @@ class Settings(Design):
     road_factor: float = Field(default=_USUAL.road_factor, ge=0)
     """Scales road construction, trucking and maintenance (the paper's Rfact)."""
     merge_links: bool = True
-    """Merge the chosen roads and spurs where they cross or run side by side, and ease sharp turns."""
+    """Make the plan drivable: join roads that meet, and ease turns. `false` gives the solver's plan as it is."""
     currency: str = Field(default="$", max_length=12)
     """Label for money in reports. Prices are not converted."""
     title: str | None = None
     """Heading of the report. By default the name of the forest, or of the config's folder."""
+
+    @property
+    def shapes_lines(self) -> bool:
+        """Whether the chosen lines may be moved, to make them drivable or cheaper."""
+        return self.merge_links and self.grid.links == "routed"
 
     def solve_options(self, threads: int | None = None) -> SolveOptions:
         return SolveOptions(

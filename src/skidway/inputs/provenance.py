@@ -12,10 +12,9 @@ def input_files(settings: Settings) -> list[Path]:
     Raises InputError for some of the inputs that the readers would refuse.
     """
     if folder := settings.inputs.network:
-        from skidway.inputs.tables.harvest import harvest_files
-        from skidway.inputs.tables.network import table_path
+        from skidway.inputs.tables.network import further_tables, table_path
 
-        return [*(table_path(folder, name) for name in ("links", "nodes")), *harvest_files(folder)]
+        return [*(table_path(folder, name) for name in ("links", "nodes")), *further_tables(folder)]
 
     from skidway.inputs.raster.files import find_rasters, holds_rasters, raster_parts
     from skidway.inputs.vector.formats import vector_parts

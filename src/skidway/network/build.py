@@ -20,8 +20,9 @@ from skidway.modes import (
 from skidway.network.candidates import Candidates
 from skidway.network.given.existing import given_roads
 from skidway.network.ground import Ground
+from skidway.network.nodes.landmarks import landmarks
 from skidway.network.nodes.pairs import neighbour_pairs, not_served
-from skidway.network.nodes.placing import Placer, combine, place_exits, place_sites
+from skidway.network.nodes.placing import Placer, combine, place_exits, place_sites, with_landmarks
 from skidway.network.quantities import measure
 from skidway.network.routing.linking import Link, Linker, ends_of
 from skidway.network.routing.router import Router
@@ -62,6 +63,9 @@ def build_candidates(
     )
     exits, notes = place_exits(placer, roads.other_exits)
     nodes, shares = combine(ground, forest, [roads.nodes, exits], sites, shares)
+    nodes["is_landmark"] = False
+    if new_roads and settings.grid.landmarks and settings.grid.links == "routed":
+        nodes = with_landmarks(nodes, landmarks(ground, forest, nodes[["x", "y"]].to_numpy(float)))
 
     pool = ThreadPoolExecutor(threads or usable_cores())
     try:
@@ -69,7 +73,7 @@ def build_candidates(
     finally:
         pool.shutdown(cancel_futures=True)  # Ctrl-C need not wait for the queue.
     names = nodes["node"].to_numpy()
-    parts = [_measure_routed(ground, names, links, *kind) for kind, links in routed.items()]
+    parts = [measure_routed(ground, names, links, *kind) for kind, links in routed.items()]
     parts += [
         _measure_given(ground, names, alike) for _, alike in roads.pieces.groupby(["status", "standard"])
     ]
@@ -98,7 +102,7 @@ def given_candidates(settings: Settings, forest: Forest, ground: Ground) -> Cand
         _measure_given(ground, names, alike) for _, alike in roads.pieces.groupby(["status", "standard"])
     ]
     links, crossings = stack(
-        [_measure_routed(ground, names, [], ROAD, settings.standards_of(ROAD)[0]), *parts]
+        [measure_routed(ground, names, [], ROAD, settings.standards_of(ROAD)[0]), *parts]
     )
     points = gpd.GeoDataFrame(
         nodes[NODE_COLUMNS], geometry=gpd.points_from_xy(nodes["x"], nodes["y"], crs=forest.crs)
@@ -159,10 +163,10 @@ def _route(
     return routed
 
 
-def _measure_routed(ground: Ground, names: Array, routed: list[Link], mode: str, standard: str) -> Measured:
+def measure_routed(ground: Ground, names: Array, routed: list[Link], mode: str, standard: str) -> Measured:
     links, crossings = measure(ground, [link.line for link in routed], mode, standard)
     links["loaded_back"] &= ~np.array([link.one_way for link in routed], bool)
-    return _between(links, names[ends_of(routed)]), crossings
+    return between(links, names[ends_of(routed)]), crossings
 
 
 def _measure_given(ground: Ground, names: Array, pieces: gpd.GeoDataFrame) -> Measured:
@@ -174,10 +178,10 @@ def _measure_given(ground: Ground, names: Array, pieces: gpd.GeoDataFrame) -> Me
     barred = ~links["loaded_forward"] & ~links["loaded_back"]
     barred |= links["max_grade_pct"] > ground.design.limits(ROAD, standard).max_grade_pct
     links.loc[barred, ["loaded_forward", "loaded_back"]] = True
-    return _between(links, names[pieces[["a", "b"]].to_numpy(int)]), crossings
+    return between(links, names[pieces[["a", "b"]].to_numpy(int)]), crossings
 
 
-def _between(links: gpd.GeoDataFrame, ends: Array) -> gpd.GeoDataFrame:
+def between(links: gpd.GeoDataFrame, ends: Array) -> gpd.GeoDataFrame:
     links.insert(0, "from", pd.array(ends[:, 0], "str"))
     links.insert(1, "to", pd.array(ends[:, 1], "str"))
     return links

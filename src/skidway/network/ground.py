@@ -31,24 +31,24 @@ class Ground:
         self.shape = (terrain.sizes["y"], terrain.sizes["x"])
         self.streams = stream_lines(terrain)
         self.zones = _zone_areas(design, forest.soils)
-        self.off_limits = self._touched([forest.off_limits])
+        self.off_limits = self.touched([forest.off_limits])
 
         self.cells = np.empty((*self.shape, 4), np.float32)
         for layer, name in ((ELEVATION, "elevation_m"), (SLOPE, "slope_pct"), (ROUGHNESS, "roughness_m")):
             self.cells[..., layer] = terrain[name].to_numpy()[::-1]
-        wet = self._touched(self.streams.geometry)
+        wet = self.touched(self.streams.geometry)
         self.cells[..., STREAM_DISTANCE] = self._stream_distance_m(wet)
 
         # Interpolating anywhere in a cell reads its eight neighbours.
         unknown = np.isnan(self.cells[..., ELEVATION])
         off_limits = ndimage.binary_dilation(unknown, np.ones((3, 3)), border_value=1)
-        off_limits |= self.off_limits | ~self._touched([forest.area])
+        off_limits |= self.off_limits | ~self.touched([forest.area])
         is_river = self.streams["catchment_ha"] >= design.water.bridge_catchment_ha
         self._common = np.zeros(self.shape, np.uint8)
         for bit, mask in (
             (BARRED, off_limits),
             (STREAM, wet),
-            (RIVER, self._touched(self.streams.geometry[is_river])),
+            (RIVER, self.touched(self.streams.geometry[is_river])),
         ):
             self._common[mask] |= bit
         self._marks: dict[tuple[str, str], Array] = {}
@@ -60,10 +60,10 @@ class Ground:
             marks[self.cells[..., SLOPE] > self.design.limits(mode, standard).max_side_slope_pct] |= BARRED
             if not is_trucked(mode) and (fordable_ha := self.design.water.max_ford_catchment_ha) is not None:
                 too_big = self.streams["catchment_ha"].clip(lower=1e-6) > fordable_ha
-                marks[self._touched(self.streams.geometry[too_big])] |= BARRED
+                marks[self.touched(self.streams.geometry[too_big])] |= BARRED
             for name, area in self.zones.items():
                 zone = self.design.zones[name]
-                inside = self._touched([area])
+                inside = self.touched([area])
                 if not zone.allows(mode):
                     marks[inside] |= BARRED
                 if zone.avoid:
@@ -87,7 +87,7 @@ class Ground:
         where = ((xy - self.origin) / self.cell_m).T[::-1]
         return ndimage.map_coordinates(self.cells[..., layer], where, float, order=1, cval=np.nan)
 
-    def _touched(self, geometries: gpd.GeoSeries | list[shapely.Geometry]) -> Array:
+    def touched(self, geometries: gpd.GeoSeries | list[shapely.Geometry]) -> Array:
         geometries = [shape for shape in geometries if not shape.is_empty]
         if not geometries:
             return np.zeros(self.shape, bool)

@@ -71,6 +71,7 @@ def _truck_costs(settings: Settings, road: Road, links: pd.DataFrame) -> dict[st
     return {
         "upgrade_cost": km * upgrade_per_km.reindex(links.index, fill_value=0.0),
         "switchback_cost": links["switchbacks"] * road.switchback_cost,
+        "turnaround_cost": links.get("turnarounds", 0 * km) * settings.turnaround.cost,
         "upkeep_cost": km * road.upkeep_cost_per_km_year * years_worth(settings.economics),
         "maintenance_per_m3": km * road.maintenance_cost_per_m3_km,
         **_carrying(links, road.haul_cost_per_m3_km, road.climb_factor),

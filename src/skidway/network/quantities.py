@@ -1,6 +1,7 @@
 """The quantities of 3D lines: length, grades, earthwork, bends, stream crossings and soil zones."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import shapely
 
 from skidway.config.design import Limits
+from skidway.jit import lean_helper
 from skidway.model import Array
 from skidway.modes import (
     is_trucked,
@@ -77,22 +79,24 @@ def measure(
     return gpd.GeoDataFrame(labels.join(table), geometry=shapes, crs=ground.crs), crossings
 
 
-def cross_section_m2(height_m: Array, side_slope: Array, width_m: float) -> tuple[Array, Array]:
+@lean_helper
+def cross_section_m2(height_m: Any, side_slope: Any, width_m: float) -> tuple[Any, Any]:
     """Cut and fill areas of a level platform whose centre is `height_m` above a plane hillside.
 
     Ground steeper than 80% of a batter counts as that steep, which stands for a retaining wall.
+    It takes arrays, or in a kernel single numbers.
     """
+    cut_m2 = _area_m2(-height_m, side_slope, width_m, CUT_BATTER)
+    return cut_m2, _area_m2(height_m, side_slope, width_m, FILL_BATTER)
+
+
+@lean_helper
+def _area_m2(depth_m: Any, side_slope: Any, width_m: float, batter: float) -> Any:
     half = side_slope * width_m / 2
-
-    def area(depth: Array, batter: float) -> Array:
-        deep, shallow = np.maximum(depth + half, 0), np.maximum(depth - half, 0)
-        across = np.where(shallow > 0, 1.0, deep / np.maximum(2 * half, 1e-12))
-        chased = batter - np.minimum(side_slope, 0.8 * batter)
-        return (
-            across * width_m * (deep + shallow) + deep**2 / chased + shallow**2 / (batter + side_slope)
-        ) / 2
-
-    return area(-height_m, CUT_BATTER), area(height_m, FILL_BATTER)
+    deep, shallow = np.maximum(depth_m + half, 0.0), np.maximum(depth_m - half, 0.0)
+    across = np.minimum(1.0, deep / np.maximum(2 * half, 1e-12))
+    chased = batter - np.minimum(side_slope, 0.8 * batter)
+    return (across * width_m * (deep + shallow) + deep**2 / chased + shallow**2 / (batter + side_slope)) / 2
 
 
 def _profile(ground: Ground, lines: Array, limits: Limits) -> pd.DataFrame:

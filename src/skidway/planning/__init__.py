@@ -1,1 +1,1 @@
-"""From candidate links to one network on the ground: solve, merge and mend, prove; and drawn proposals."""
+"""From candidate links to one network on the ground: solve, shape, refine and prove; and drawn proposals."""

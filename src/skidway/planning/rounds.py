@@ -1,285 +1,275 @@
-"""Solve, merge the plan into one network, and prove it against the candidates that merging added."""
+"""One loop for every scenario on terrain: solve, shape the plan, and prove it against all the links so far."""
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-import xarray as xr
 
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
-from skidway.model import Array, AsRouted, Certificate, Network, Plan, Progress, SolveOptions, relative_gap
-from skidway.network import Candidates, price
+from skidway.model import Array, AsRouted, Network, Plan, Progress, SolveOptions, no_turns, relative_gap
+from skidway.network import Candidates
+from skidway.network.cells.going import Land
 from skidway.network.ground import Ground
-from skidway.planning.merging.connectors import Merger
-from skidway.planning.merging.enlarge import carried_over, enlarge
-from skidway.planning.merging.layout import Layout
-from skidway.planning.merging.lines import Line
+from skidway.network.patches.build import Patches
+from skidway.planning.refining.pool import Layout, Pool
+from skidway.planning.refining.refiner import LAST_SHAPING, Draft, Refiner
+from skidway.planning.shaping.shaper import Effort, Shaper
+from skidway.planning.stages import Stage, Stager
+from skidway.planning.turnarounds import dead_ends, with_turnarounds
 from skidway.solve import baseline_costs, solve
 from skidway.solve.clock import Clock
 from skidway.solve.endings import BY_CTRL_C, NOTHING_TO_DELIVER, Ending, out_of_time, proved
 from skidway.solve.final_mip import RESERVE, run_final_mip
-from skidway.solve.results import is_landing, is_used
 from skidway.solve.tolerances import PROVED, checked_bound
 
-FIRST_GAP = 0.02  # The first plan only shows where to merge.
-PRICING_GAP = 5e-4
-# By round: how much of the gap a merged plan may lose to the solver's best before that is merged instead.
-PATIENCE = (0.4, 0.5, 0.6, 0.6, *[0.7] * 15, 0.85)
-SHARE = 0.5  # of the time left, for each step but the last
+FIRST_GAP, FIRST_GAP_WITH_SYSTEMS = 0.02, 0.04  # The first plan only shows where to begin.
+FIRST_SHARE, REFINING_SHARE = 0.35, 0.6  # of the time left
+MENDING = Effort(30, only_mend=True)
+MOST_PROOFS = 6
+OUTDONE = 0.6  # of the gap: a solver's plan that is so much cheaper is worth shaping in its turn
+CLOSEST = 0.15  # of the gap: a proof goes no further, whatever the delivered plan lacks
+OVERRUN = 1.15  # of the skid limit: how long a routed spur may be, where shaping may yet bring it within
 
 
 class Planned(NamedTuple):
-    """A plan with the candidates, merges included, that it uses and that its bound holds for."""
+    """A plan with all the candidates that its bound holds for."""
 
     candidates: Candidates
     network: Network
     plan: Plan
+    patches: Patches | None = None
 
 
 @dataclass(frozen=True, eq=False)
-class _Merged:
-    candidates: Candidates
-    network: Network
-    plan: Plan  # Its bound means nothing.
-    used: Array
-    tolls: Certificate | None
+class Systems:
+    """What harvest systems add: their land, a plan's cost from the stump, and the `only` cells that count."""
+
+    land: Land
+    ground_cost: Callable[[Planned], float]
+    only: Array | None = None
 
 
 def plan_forest(
     settings: Settings,
     forest: Forest,
-    terrain: xr.Dataset,
+    ground: Ground,
     candidates: Candidates,
     options: SolveOptions,
     progress: Callable[[Progress], None] | None = None,
     mip_path: Path | None = None,
+    systems: Systems | None = None,
+    new_roads: bool = True,
 ) -> Planned:
-    """All rounds together keep to the time limit, and Ctrl-C returns the best plan so far."""
-    network = price(settings, forest, candidates)
-    if not settings.merge_links or settings.grid.links == "straight":
-        return Planned(candidates, network, solve(network, options, progress, mip_path=mip_path))
-    rounds = _Rounds(settings, forest, terrain, options, progress)
-    with rounds.clock.catching_ctrl_c():
+    """All rounds together keep to the time limit, and Ctrl-C returns the best plan so far.
+
+    Only a scenario, which has a `mip_path`, gets a baseline. Without `new_roads`, only spurs are added.
+    """
+    shapes = settings.shapes_lines and (new_roads or not systems)
+    pool, clock = Pool(ground, candidates), Clock(options.time_limit_s, progress)
+    stager = Stager(settings, forest, pool, options, systems and systems.land, systems and systems.only)
+    refiner = Refiner(stager, Shaper(settings, forest, ground, systems and systems.land), clock, new_roads)
+    with clock.catching_ctrl_c():
         if mip_path and options.formulation == "strong":
-            rounds.clock.reserve_s = RESERVE * options.time_limit_s
-        best = rounds.run(candidates, network)
-        return rounds.finished(rounds.with_final_mip(best, mip_path) if mip_path else best)
+            clock.reserve_s = RESERVE * options.time_limit_s
+        rounds = _Rounds(refiner, systems, shapes, new_roads)
+        return rounds.finished(*rounds.run(), mip_path)
 
 
 class _Rounds:
-    def __init__(
-        self,
-        settings: Settings,
-        forest: Forest,
-        terrain: xr.Dataset,
-        options: SolveOptions,
-        progress: Callable[[Progress], None] | None,
-    ) -> None:
-        self.settings, self.forest, self.terrain = settings, forest, terrain
-        self.options = options
-        self.clock = Clock(options.time_limit_s, progress)
-        self.unmerged: Planned | None = None
+    def __init__(self, refiner: Refiner, systems: Systems | None, shapes: bool, new_roads: bool) -> None:
+        self.refiner, self.stager, self.clock = refiner, refiner.stager, refiner.clock
+        self.settings, self.options = self.stager.settings, self.stager.options
+        self.systems, self.shapes, self.new_roads = systems, shapes, new_roads
         self.hurried = False  # whether the clock has cut any step short
+        self.as_routed: AsRouted | None = None
+        self.unrefined_cost: float | None = None
 
-    @cached_property
-    def ground(self) -> Ground:
-        return Ground(self.settings, self.forest, self.terrain)
+    def _until(self, share: float) -> Callable[[], bool]:
+        spare_s = (1 - share) * self.clock.left_s
 
-    def run(self, candidates: Candidates, network: Network) -> Planned:
-        found = self._solve(network, max(self.options.gap, FIRST_GAP), SHARE)
-        best, merged, first_s = Planned(candidates, network, found), None, found.seconds
-        self.unmerged = best
-        cheapest: Planned | None = None  # of the merged plans
-        for patience in PATIENCE:
-            if self.clock.interrupted:
-                break
-            fresh = self._merge(best, found, merged)
-            if self.clock.interrupted:
-                break
-            merged = fresh or merged
-            assert merged
-            if not fresh:  # No better plan is to be had, but a better bound may be.
-                if found.gap <= (1 - PATIENCE[-1]) * self.options.gap:
-                    break
-                merged, patience = replace(merged, tolls=found.certificate), PATIENCE[-1]
-            # Each proof must first regain the bound, which can take about as long as the first solve did.
-            if patience < PATIENCE[-1] and SHARE * self.clock.left_s < 1.5 * first_s:
-                patience, self.hurried = PATIENCE[-1], True
-            last = patience == PATIENCE[-1]
-            found = self._prove(merged, patience, 1.0 if last else SHARE)
-            latest = Planned(merged.candidates, merged.network, _against(merged.plan, found))
-            if not self.clock.interrupted or latest.plan.gap < best.plan.gap:
-                best = latest
-            if not cheapest or not _is_better(cheapest.plan, latest.plan):
-                cheapest = latest
-            if last or (best.plan is not found and best.plan.gap <= self.options.gap):
-                break
-        # Giving up a plan for the sake of the gap is worth it only if the gap is then reached.
-        is_in_vain = best.plan.gap > self.options.gap and not self.clock.interrupted
-        return cheapest if cheapest and is_in_vain else best
+        def stopped() -> bool:
+            self.hurried |= self.clock.left_s <= spare_s
+            return self.clock.left_s <= spare_s
 
-    def _solve(self, network: Network, gap: float, share: float, **more: Any) -> Plan:
+        return stopped
+
+    def _solve(
+        self,
+        network: Network,
+        options: SolveOptions,
+        share: float,
+        start: Plan | None = None,
+        enough: Callable[[float, float], bool] | None = None,
+    ) -> Plan:
         def relay(state: Progress) -> None:
             self.clock.report(state.phase.replace("done", "plans"), state.cost, state.bound)
 
-        options = replace(self.options, gap=gap, time_limit_s=max(share * self.clock.left_s, 1e-3))
-        plan = solve(network, options, relay, with_baseline=False, **more)
+        limited = replace(options, time_limit_s=max(share * self.clock.left_s, 1e-3))
+        plan = solve(network, limited, relay, start=start, enough=enough, with_baseline=False)
         self.clock.interrupted |= plan.interrupted
         self.hurried |= plan.status == "time_limit"
-        return plan
+        return replace(plan, options=options)
 
-    def _prove(self, merged: _Merged, patience: float, share: float) -> Plan:
-        """Raise the bound until the merged plan is within the gap, or a much cheaper one is."""
-        gap, merged_cost = self.options.gap, merged.plan.total_cost
-        # If no round follows, the merged plan stands whatever it loses, so the bound must do all it can.
-        closer = (1 - patience) * gap if patience == PATIENCE[-1] else gap
+    def run(self) -> tuple[Stage, Plan, Plan]:
+        """The last network, the plan to deliver, and the solver's best, which has the bound."""
+        stage = self.stager.whole()
+        if not self.shapes and not (self.systems and stage.network.nodes["value_per_m3"].notna().any()):
+            return self._proved(stage, None)
+        gap, refines = FIRST_GAP_WITH_SYSTEMS if self.systems else FIRST_GAP, self.settings.grid.refine
+        rough = replace(self.options, gap=max(self.options.gap, gap), formulation="strong")
+        if not self.systems:  # Shaping can often make a switchback of a sharp turn, so it is offered them.
+            stage = stage._replace(network=replace(stage.network, barred_turns=no_turns()))
+            rough = replace(
+                rough, max_skid_m=rough.max_skid_m * (OVERRUN if refines and not self.new_roads else 1)
+            )
+        plan = replace(self._solve(stage.network, rough, FIRST_SHARE), options=self.options)
+        if self.clock.interrupted and (rough.formulation, rough.max_skid_m) == (
+            self.options.formulation,
+            self.options.max_skid_m,
+        ):
+            return stage, plan, plan
+        draft, stopped = Draft(stage, plan), self._until(REFINING_SHARE)
+        self.refiner.out_of_reach = {site.node for site in plan.unreachable}
+        self.clock.report("refining", plan.total_cost, 0.0)
+        if plan.skids.empty or not self.shapes:
+            layout = draft.layout
+        elif self.systems:
+            self.unrefined_cost = self._cost(draft) if refines else None
+            layout = self._shaped(draft, stopped)
+        else:
+            self.as_routed = AsRouted(plan.total_cost, plan.lower_bound) if self.new_roads else None
+            layout = self.refiner.shaped(draft, MENDING, stopped)
+            if refines:
+                self.unrefined_cost = self._cost(self.refiner.alone(layout))
+                layout = self.refiner.refine(draft, stopped)
+        return self._proved(None, layout)
 
-        def enough(cost: float, bound: float) -> bool:
-            outdone = relative_gap(merged_cost, cost) >= patience * gap
-            return relative_gap(cost, bound) <= closer if outdone else relative_gap(merged_cost, bound) <= gap
+    def _shaped(self, draft: Draft, stopped: Callable[[], bool]) -> Layout:
+        self.clock.report("refining", draft.plan.total_cost, 0.0)
+        return self.refiner.shaped(draft, LAST_SHAPING if self.settings.grid.refine else MENDING, stopped)
 
-        landings = is_landing(merged.network, merged.plan)
-        more = {"start": merged.used, "landings": landings, "tolls": merged.tolls, "enough": enough}
-        return self._solve(merged.network, gap, share, **more)
+    def _cost(self, draft: Draft) -> float:
+        """As it would be delivered; with harvest systems, from the stump."""
+        stage, plan = with_turnarounds(self.settings, *draft)
+        planned = Planned(stage.candidates, stage.network, plan, stage.patches)
+        return self.systems.ground_cost(planned) if self.systems else self.refiner.cost(Draft(stage, plan))
 
-    def with_final_mip(self, best: Planned, path: Path) -> Planned:
-        """Let SCIP try to better the plan. Its plan is kept only if it is still better once merged."""
-        self.clock.reserve_s = 0.0
-        found = run_final_mip(best.network, best.plan, self.clock, path)
-        record, cheapest = found.core_mip, best.plan.total_cost - (best.plan.merge_cost or 0.0)
-        if record and found.total_cost < cheapest * (1 - PROVED) and (better := self._drivable(best, found)):
-            # Merging changed the network, and model.mps must hold the plan that is delivered.
-            found = run_final_mip(better.network, better.plan, self.clock, path)
-            saving, best = best.plan.total_cost - better.plan.total_cost, better
-            record = replace(found.core_mip or replace(record, exhausted=False), saving=saving)
-        elif record:
-            record = replace(record, saving=0.0)
-        merge_cost = best.plan.merge_cost
-        if found.total_cost < best.plan.total_cost:
-            merge_cost = max(merge_cost or 0.0, round(best.plan.total_cost - found.total_cost, 6))
-        return best._replace(plan=replace(best.plan, core_mip=record, merge_cost=merge_cost))
+    def _best(self, stage: Stage, *plans: Plan) -> Plan:
+        """By cost, with a charge for each kink, sharp turn and stretch beside another road."""
+        if len(plans) == 1 or not self.shapes:
+            return min(plans, key=lambda plan: plan.total_cost)
+        shaper = self.refiner.shaper
+        scores = [
+            self._cost(Draft(stage, plan)) + shaper.trouble(stage.candidates, stage.network, plan)
+            for plan in plans
+        ]
+        return plans[int(np.argmin(scores))]
 
-    def _drivable(self, best: Planned, found: Plan) -> Planned | None:
-        """`found`, merged and proved; None unless it is then the better plan, and no worse in its gap."""
-        merged = self._merge(best, found, None)
-        if not merged or not _is_better(merged.plan, best.plan) or self.clock.stopped():
-            return None
-        plan = _against(merged.plan, self._prove(merged, PATIENCE[-2], SHARE))
-        is_proved = plan.gap <= max(best.plan.gap, self.options.gap)
-        return Planned(merged.candidates, merged.network, plan) if is_proved else None
+    def _proved(self, stage: Stage | None, layout: Layout | None) -> tuple[Stage, Plan, Plan]:
+        """Solve from the layout until it is within the gap. Where the solver does much better, shape that too."""
+        layouts, gap, shaper = [layout] if layout else [], self.options.gap, self.refiner.shaper
+        for proof in range(1, MOST_PROOFS + 1):
+            began_s = self.clock.seconds
+            stage = self.stager.whole(layouts[-1]) if layouts or not stage else stage
+            plans = [self.stager.plan_over(stage, one) for one in layouts]
+            start = min(plans, key=lambda plan: plan.total_cost, default=None)
+            best = self._best(stage, *plans) if plans and self.shapes else None
+            enough = best and _enough(best, gap, proof == MOST_PROOFS)
+            found = self._solve(stage.network, self.options, 1.0, start, enough)
+            if not best:
+                return stage, found, found
+            if found.total_cost >= best.total_cost * (1 - PROVED):
+                break
+            best = self._best(stage, found, best)
+            # The solver's plan has not been shaped, so it gets one more round if anything is wrong with it.
+            is_raw = (
+                best is found
+                and proof == 1
+                and shaper.trouble(stage.candidates, stage.network, found)
+                > shaper.trouble(stage.candidates, stage.network, plans[0])
+            )
+            if proof == MOST_PROOFS or (_against(best, found).within_gap and not is_raw):
+                break
+            if self.clock.left_s < 1.5 * (
+                self.clock.seconds - began_s
+            ):  # It must not be left without a bound.
+                self.hurried = True
+                break
+            layouts = [stage.layout_of(best), self._shaped(Draft(stage, found), self._until(0.2))]
+        assert stage and best
+        return stage, best, found
 
-    def _merge(self, on: Planned, plan: Plan, earlier: _Merged | None) -> _Merged | None:
-        """The better of `plan`, merged, and the earlier merged plan; None if nothing would be gained."""
-        self.clock.report("merging", plan.total_cost, plan.lower_bound)
-        spare_s = (1 - SHARE) * self.clock.left_s
-        layout = Layout(self.settings, self.forest, self.ground, on.candidates, on.network, plan)
-        Merger(layout).run(lambda: self.clock.left_s <= spare_s)
-        self.hurried |= self.clock.left_s <= spare_s
-        outdone = [line for line in layout.lines if line.outdone and line.row >= 0]
-        # A line that the earlier plan uses stays a candidate, unless it alone keeps the gap open.
-        unused = [line for line in outdone if not (earlier and earlier.used[line.row])]
-        merged = self._enlarged(on, plan, layout, unused, earlier)
-        if merged or not outdone or on.plan.gap <= self.options.gap:
-            return merged
-        return self._enlarged(on, plan, layout, outdone, None)
-
-    def _enlarged(
-        self, on: Planned, plan: Plan, layout: Layout, withdrawn: list[Line], earlier: _Merged | None
-    ) -> _Merged | None:
-        for line in layout.lines:
-            line.outdone = any(line is other for other in withdrawn)
-        grown = enlarge(on.candidates, layout)
-        network, used = price(self.settings, self.forest, grown.candidates), grown.used
-        merged = self._priced(network, used, plan)
-        if earlier and not _is_better(merged, earlier.plan):
-            if not withdrawn:
-                return None
-            used = earlier.used[grown.source // 2] & ~grown.is_mend
-            merged = self._priced(network, used, earlier.plan)
-        tolls = plan.certificate and carried_over(plan.certificate, on.network, network, grown.source)
-        return _Merged(grown.candidates, network, merged, used, tolls)
-
-    def _priced(self, network: Network, used: Array, like: Plan) -> Plan:
-        """The best use of these ways alone, for the timber that `like` brings out."""
-        nodes = network.nodes.copy()
-        nodes.loc[nodes["node"].isin([site.node for site in like.unreachable]), "volume_m3"] = 0.0
-        chosen = Network(nodes, network.ways[used | network.ways["must_build"]])
-        # Under a spur capacity the start is as good as these ways allow, and proving that is slow.
-        gap = FIRST_GAP if math.isfinite(self.options.spur_capacity_m3) else PRICING_GAP
-        limit_s = max(SHARE * self.clock.left_s, 1e-3)
-        options = replace(self.options, formulation="strong", gap=gap, time_limit_s=limit_s)
-        plan = solve(chosen, options, start=np.ones(len(chosen.ways), bool), with_baseline=False)
-        self.clock.interrupted |= plan.interrupted
-        return replace(plan, unreachable=(*like.unreachable, *plan.unreachable))
-
-    def finished(self, best: Planned) -> Planned:
-        plan = replace(best.plan, **self._ending(best.plan)._asdict())
-        plan = replace(
-            plan,
-            baseline_costs=baseline_costs(best.network, plan, lambda: self.clock.interrupted),
-            as_routed=self._as_routed(plan),
-        )
+    def finished(self, stage: Stage, best: Plan, found: Plan, mip_path: Path | None) -> Planned:
+        """SCIP has the last word, but its plan too must be the better one to drive."""
+        bare, cheapest = stage, found.total_cost
+        stage, plan = with_turnarounds(self.settings, bare, _against(best, found))
+        if mip_path:
+            self.clock.reserve_s = 0.0
+            offered = run_final_mip(stage.network, plan, self.clock, mip_path)
+            if offered.core_mip and offered.core_mip.saving:
+                # The model is written, so its turnarounds must be those of the plan that is delivered.
+                is_priced = not self.settings.turnaround.cost or np.array_equal(
+                    *(dead_ends(bare, one) for one in (plan, offered))
+                )
+                if not is_priced or self._best(bare, plan, offered) is plan:
+                    cheapest = min(cheapest, offered.total_cost)
+                    offered = replace(plan, core_mip=replace(offered.core_mip, saving=0.0))
+            stage, plan = with_turnarounds(self.settings, bare, offered)
+            plan = replace(
+                plan, baseline_costs=baseline_costs(stage.network, plan, lambda: self.clock.interrupted)
+            )
+        added = round(max(0.0, plan.total_cost - cheapest), 6)
+        plan = replace(plan, merge_cost=added if self.shapes or added else None)
         self.clock.report("done", plan.total_cost, plan.lower_bound)
         plan = replace(
-            plan, options=self.options, seconds=self.clock.seconds, history=tuple(self.clock.history)
+            plan,
+            **self._ending(plan)._asdict(),
+            as_routed=self.as_routed,
+            unrefined_cost=self.unrefined_cost,
+            seconds=self.clock.seconds,
+            history=tuple(self.clock.history),
         )
-        return best._replace(plan=plan)
-
-    def _as_routed(self, plan: Plan) -> AsRouted | None:
-        """The best plan and bound on the links as they were routed, to set beside the drivable plan."""
-        assert self.unmerged
-        network, first = self.unmerged.network, self.unmerged.plan
-        if plan is first or not _same_timber(plan, first):
-            return None
-        if first.gap > self.options.gap and not self.clock.stopped():  # The first solve stopped early.
-            options = replace(
-                self.options, time_limit_s=max(min(self.clock.left_s, self.clock.seconds), 1e-3)
-            )
-            used, landings = is_used(network, first), is_landing(network, first)
-            first = solve(
-                network, options, start=used, landings=landings, tolls=first.certificate, with_baseline=False
-            )
-        return AsRouted(first.total_cost, first.lower_bound)
+        return Planned(stage.candidates, stage.network, plan, stage.patches)
 
     def _ending(self, plan: Plan) -> Ending:
         if plan.delivers_nothing:
             return NOTHING_TO_DELIVER
-        if self.clock.interrupted:  # Even within the gap: the plan may not have been merged.
+        if self.clock.interrupted:  # Even within the gap: the plan may not have been shaped.
             return BY_CTRL_C
-        if not (ending := proved(plan.gap, self.options)):
+        if not (ending := proved(plan.design_gap, self.options)):
             if plan.status == "time_limit":
                 return out_of_time(self.options)
-            reason = "reached its gap, which merging then widened" if plan.merge_cost else plan.stop_reason
-            ending = Ending("gap_reached", reason)
+            widened = "reached its gap, which making the plan drivable then widened"
+            ending = Ending("gap_reached", widened if plan.merge_cost else plan.stop_reason)
         hurry = ", though the clock cut the rounds short" if self.hurried else ""
         return Ending(ending.status, ending.stop_reason + hurry)
 
 
-def _is_better(plan: Plan, than: Plan) -> bool:
-    more_m3 = round(plan.delivered_m3 + plan.left_m3 - than.delivered_m3 - than.left_m3, 3)
-    return more_m3 > 0 or (more_m3 == 0 and relative_gap(than.total_cost, plan.total_cost) > PROVED)
+def _enough(best: Plan, gap: float, is_last: bool) -> Callable[[float, float], bool]:
+    """Raise the bound until `best` is within the gap; or until the solver's own, much cheaper plan is."""
+
+    def enough(cost: float, bound: float) -> bool:
+        own_gap = relative_gap(cost, bound, best.unavoidable_cost)
+        behind = relative_gap(best.total_cost, cost, best.unavoidable_cost)
+        is_outdone = behind >= (gap if is_last else OUTDONE * gap)
+        is_within = relative_gap(best.total_cost, bound, best.unavoidable_cost) <= gap
+        return is_within or own_gap <= (gap if is_outdone else CLOSEST * gap)
+
+    return enough
 
 
-def _same_timber(one: Plan, other: Plan) -> bool:
-    return {site.node for site in one.unreachable} == {site.node for site in other.unreachable}
-
-
-def _against(merged: Plan, found: Plan) -> Plan:
-    """The merged plan with the bound of a solve of the whole network, if both bring out the same timber."""
-    if not _same_timber(merged, found):
-        return found
-    cost = merged.total_cost
+def _against(plan: Plan, found: Plan) -> Plan:
+    """A plan with the bound of a solve of the same network."""
     return replace(
         found,
-        costs=merged.costs,
-        flows=merged.flows,
-        skids=merged.skids,
-        left=merged.left,
-        lower_bound=checked_bound(cost, found.lower_bound),
-        merge_cost=max(0.0, round(cost - found.total_cost, 6)),
+        costs=plan.costs,
+        flows=plan.flows,
+        skids=plan.skids,
+        left=plan.left,
+        lower_bound=checked_bound(plan.total_cost, found.lower_bound),
+        repair_cost=found.repair_cost
+        and max(0.0, found.repair_cost - max(0.0, found.total_cost - plan.total_cost)),
     )

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 from skidway.audit.plan.checks import LEFT, LONG_SKIDS, STOPPED, UNREACHABLE
-from skidway.model import relative_gap
 from skidway.report.scenario import Scenario
 from skidway.report.text import count, gap_pct, money, number, volume
 from skidway.text import listing, plural
 
+_SLIGHT = 5e-4
 _DEAR, _WORTH_A_WORD = (
     3,
     0.05,
@@ -47,7 +47,7 @@ def proof(row: dict[str, Any]) -> str:
     plans = "No plan on this candidate network"
     if row["unreachable_m3"]:
         plans += ", for the timber delivered,"
-    if row["status"] == "optimal" and row["gap"] < 1e-6:  # Merging links may have added to its cost.
+    if row["status"] == "optimal" and row["gap"] < 1e-6:  # Making it drivable may have added to its cost.
         return f"{plans} can be cheaper: this one is proved optimal."
     said = f"{plans} can be more than {gap_pct(row['gap'])}% cheaper"
     if row["design_gap"] > row["gap"]:
@@ -56,19 +56,25 @@ def proof(row: dict[str, Any]) -> str:
 
 
 def drivable(scenario: Scenario) -> str:
-    """All that merging links and easing turns added, and what is proved for the links as they were routed."""
-    plan, routed = scenario.plan, scenario.plan.as_routed
-    if (
-        not (routed and routed.total_cost)
-        or (added := plan.total_cost - routed.total_cost) < 5e-4 * plan.total_cost
-    ):
-        return ""
-    gap = gap_pct(relative_gap(plan.total_cost, routed.lower_bound))
-    return (
-        f"Making the plan drivable added {money(added, scenario.currency)}"
-        f" ({number(100 * added / routed.total_cost, 1)}%) to the best plan on the links as first routed."
-        f" No plan on those can be more than {gap}% cheaper."
-    )
+    """What it cost to make the first plan drivable, and what refinement then gained."""
+    plan, routed, said = scenario.plan, scenario.plan.as_routed, []
+
+    def change(before: float, after: float) -> str:
+        return (
+            f"{money(abs(after - before), scenario.currency)} ({number(100 * abs(after / before - 1), 1)}%)"
+        )
+
+    unrefined = plan.unrefined_cost or plan.total_cost
+    if routed and routed.total_cost and unrefined > (1 + _SLIGHT) * routed.total_cost:
+        said.append(
+            f"Making the plan drivable added {change(routed.total_cost, unrefined)} to the best one found on"
+            " the grid, with every turn allowed."
+        )
+    refined = plan.total_cost if plan.ground_cost is None else plan.ground_cost
+    if plan.unrefined_cost:
+        verb = "saved" if refined <= unrefined else "added"
+        said.append(f"Refining the first plan, off the grid, {verb} {change(unrefined, refined)}.")
+    return " ".join(said)
 
 
 def saving(row: dict[str, Any]) -> str:
@@ -121,7 +127,7 @@ def warnings(scenario: Scenario) -> list[str]:
         )
     if plan.repair_cost:
         found.append(
-            "The skid limit was kept by repairing the plan after the solve, which added "
+            "The skid limit and the turns were kept by repairing the plan after the solve, which added "
             f"{money(plan.repair_cost, scenario.currency)}."
         )
     reworded = (UNREACHABLE, LEFT, LONG_SKIDS, STOPPED)

@@ -133,6 +133,7 @@ class Scenario:
             "site": sites[sites["reachable"] & ~sites["long_skid"] & (sites["left_m3"] == 0)],
             "left": sites[sites["left_m3"] > 0],
             "long_skid": sites[sites["long_skid"]],
+            "turnaround": self.layer("turnarounds"),
             "landing": landings[busy],
             **{kind: crossings[crossings["structure"] == kind] for kind in _STRUCTURES if len(crossings)},
             "unreachable": sites[~sites["reachable"]],

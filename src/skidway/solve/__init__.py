@@ -4,31 +4,31 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from skidway.errors import InputError
-from skidway.model import Array, Certificate, Network, Plan, Progress, SolveOptions, Unreachable, relative_gap
+from skidway.model import Array, Network, Plan, Progress, SolveOptions, Unreachable, relative_gap
 from skidway.solve.clock import Clock
 from skidway.solve.endings import BY_CTRL_C, NOTHING_TO_DELIVER, Ending, out_of_time, proved
 from skidway.solve.final_mip import RESERVE, delivered_problem, problem_of, run_final_mip
-from skidway.solve.flows.assignment import complete
 from skidway.solve.flows.reach import stranded
 from skidway.solve.harvest_problem import unavoidable_cost
 from skidway.solve.heuristics.baseline import best_chaining, first_plan
 from skidway.solve.methods import Answer, harvest_method, paper_method, strong_method
-from skidway.solve.problem import LOAD, NO_GATE, Problem
+from skidway.solve.problem import NO_GATE, Problem
 from skidway.solve.results import (
     certificate,
     cost_breakdown,
     outcome,
-    renumbered,
     routes_of,
+    routes_over,
 )
 from skidway.solve.strong_search import Start
 from skidway.solve.tolerances import PROVED, checked_bound
 
-__all__ = ["baseline_costs", "solve"]
+__all__ = ["baseline_costs", "plan_over", "solve"]
 
 
 def solve(
@@ -36,18 +36,16 @@ def solve(
     options: SolveOptions,
     progress: Callable[[Progress], None] | None = None,
     *,
-    start: Array | Plan | None = None,
+    start: Plan | None = None,
     with_baseline: bool = True,
-    tolls: Certificate | None = None,
     enough: Callable[[float, float], bool] | None = None,
+    rounds: float = math.inf,
     mip_path: Path | None = None,
-    landings: Array | None = None,
 ) -> Plan:
     """Find the best plan that the options leave time for. Ctrl-C ends the search and returns it too.
 
-    `start` is a plan to begin from; or marks its ways, and `landings` the nodes where it loads, if not all.
-    The strong formulation can begin from the `tolls` of a like network, and go on until `enough(cost, bound)`
-    in place of the gap. With a `mip_path`, SCIP has the last word, and its model is written there.
+    The strong formulation can begin from a `start`, and go on until `enough(cost, bound)` in place of the
+    gap, or for so many `rounds`. With a `mip_path`, SCIP has the last word, and its model is written there.
     """
     if network.harvest and (options.formulation == "paper" or math.isfinite(options.spur_capacity_m3)):
         raise InputError(
@@ -57,38 +55,24 @@ def solve(
     reserve = RESERVE if mip_path and options.formulation == "strong" else 0.0
     clock = Clock((1 - reserve) * options.time_limit_s, progress)
     with clock.catching_ctrl_c():
-        whole = problem_of(network, options)
-        reasons = stranded(whole, network.nodes["node"].to_numpy())
-        problem = whole.with_sites(np.setdiff1d(np.arange(len(whole.site)), list(reasons)))
+        problem, timber = _reachable(network, options)
         baseline = best_chaining(problem, clock.stopped) if with_baseline else None
-        first = baseline or first_plan(problem, clock.stopped)
-        if isinstance(start, Plan):
-            first = (
-                min(routes_of(network, problem, start), first, key=lambda plan: plan.cost)
-                if len(problem.site)
-                else first
-            )
-        elif start is not None:
-            loads = problem.kind == LOAD
-            if landings is not None:
-                loads[loads] = landings[problem.origin[loads]]
-            first = min(complete(problem, problem.arcs_of(start) | loads), first, key=lambda plan: plan.cost)
+        known = [baseline, routes_of(network, problem, start) if start and len(problem.site) else None]
+        first = min(filter(None, known), key=lambda plan: plan.cost, default=None)
+        first = first or first_plan(problem, clock.stopped)
         if not len(problem.site):
             answer = Answer(first, first.cost)
         elif options.formulation == "paper":
             answer = paper_method(problem, options, clock, first)
         elif network.harvest:
-            answer = harvest_method(network, options, clock, Start(first))
+            answer = harvest_method(network, options, clock, Start(first, enough, rounds))
         else:
-            answer = strong_method(
-                options, clock, Start(first, renumbered(network, problem, tolls) if tolls else None, enough)
-            )
+            answer = strong_method(options, clock, Start(first, enough, rounds))
         timed_out = clock.stopped()
         plan = _as_plan(network, problem, options, answer)
         plan = replace(
             plan,
-            total_m3=float(whole.volume_m3.sum()),
-            unreachable=_unreachable(network, whole, reasons),
+            **timber,
             baseline_costs=cost_breakdown(network, baseline, options.road_factor) if baseline else None,
         )
         if mip_path is not None:
@@ -97,6 +81,21 @@ def solve(
         ending = _ending(plan, answer, clock.interrupted, timed_out)
         clock.report("done", plan.total_cost, plan.lower_bound)
     return replace(plan, **ending._asdict(), seconds=clock.seconds, history=tuple(clock.history))
+
+
+def plan_over(network: Network, options: SolveOptions, ways: Array, landings: Array) -> Plan:
+    """The plan on these directions of ways and the landings in a mask, with any more that it needs. No bound."""
+    problem, timber = _reachable(network, options)
+    routes = routes_over(network, problem, ways, landings) if len(problem.site) else first_plan(problem, bool)
+    return replace(_as_plan(network, problem, options, Answer(routes, 0.0)), **timber)
+
+
+def _reachable(network: Network, options: SolveOptions) -> tuple[Problem, dict[str, Any]]:
+    """The problem of the sites that have a way out, and the fields of a Plan that account for the rest."""
+    whole = problem_of(network, options)
+    reasons = stranded(whole, network.nodes["node"].to_numpy())
+    timber = {"total_m3": float(whole.volume_m3.sum()), "unreachable": _unreachable(network, whole, reasons)}
+    return whole.with_sites(np.setdiff1d(np.arange(len(whole.site)), list(reasons))), timber
 
 
 def _as_plan(network: Network, problem: Problem, options: SolveOptions, answer: Answer) -> Plan:

@@ -9,6 +9,7 @@ from skidway.solve.harvest_problem import build_harvest_problem
 from skidway.solve.problem import Problem, build_problem
 from skidway.solve.results import outcome, routes_of
 from skidway.solve.tolerances import PROVED, checked_bound
+from skidway.solve.turns import with_turns
 
 RESERVE = 0.05  # of the time limit, so that SCIP also runs when the search uses all of its own
 _ABOUT_CORE = """\
@@ -18,7 +19,8 @@ plan's cost, and is no bound for the whole network. What the core takes as built
 
 
 def problem_of(network: Network, options: SolveOptions) -> Problem:
-    return build_harvest_problem(network, options) if network.harvest else build_problem(network, options)
+    build = build_harvest_problem if network.harvest else build_problem
+    return with_turns(build(network, options), network.barred_turns)
 
 
 def delivered_problem(network: Network, plan: Plan) -> Problem:
@@ -37,8 +39,14 @@ def run_final_mip(network: Network, plan: Plan, clock: Clock, path: Path) -> Pla
 
     problem = delivered_problem(network, plan)
     if plan.promise is None:
-        about = "The paper's formulation, which has no skid limit." if len(problem.site) else "No timber."
-        PaperModel(problem, plan.options.triggers).mip.write(path, about)
+        about = (
+            "The paper's formulation, which has no skid limit or turns."
+            if len(problem.site)
+            else "No timber."
+        )
+        PaperModel(problem.turns.plain if problem.turns else problem, plan.options.triggers).mip.write(
+            path, about
+        )
         return plan
     promise = plan.promise[problem.number]
     core = Core(routes_of(network, problem, plan), promise)

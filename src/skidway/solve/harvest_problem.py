@@ -14,9 +14,9 @@ LIMIT = 1000.0  # Each system's distances are scaled so that its longest is this
 
 
 class _Vertices:
-    """A patch has one. Each other node has two for each system, and those of trucks."""
+    """A patch has one. Each other node has two for each system, and one for trucks."""
 
-    def __init__(self, network: Network, way_head: Array) -> None:
+    def __init__(self, network: Network) -> None:
         assert network.harvest
         self.patches = np.flatnonzero(network.nodes["volume_m3"] > 0)
         self.places = np.setdiff1d(np.arange(len(network.nodes)), self.patches)
@@ -24,16 +24,8 @@ class _Vertices:
         for rows in (self.patches, self.places):
             self._index[rows] = np.arange(len(rows))
         copies = 2 * len(network.harvest.systems)
-        # A truck that has come by a way with a barred turn has a vertex of its own at that way's end.
-        self.turning = np.unique(network.harvest.barred_turns["into"])
-        self.count = max(
-            len(self.patches) + copies * len(self.places), len(self.places) + len(self.turning) + 1
-        )
+        self.count = max(len(self.patches) + copies * len(self.places), len(self.places) + 1)
         self.node_of = np.resize(np.concatenate([self.patches, np.tile(self.places, copies)]), self.count)
-        self.after = self.truck(way_head)
-        self.after[self.turning] = self.count + len(self.places) + np.arange(len(self.turning))
-        self.free_to_turn = np.arange(2 * self.count + 1, dtype=np.int32)
-        self.free_to_turn[self.after] = self.truck(way_head)
         self.standing, self.mill = 2 * self.count - 1, 2 * self.count
 
     def patch(self, node: Array) -> Array:
@@ -63,7 +55,7 @@ def build_harvest_problem(network: Network, options: SolveOptions) -> Problem:
     factor = cost_factors(ways["mode"], options.road_factor)
     carry = ways[["carry_per_m3", "carry_back_per_m3"]].to_numpy(float)
     per_m3 = (factor[:, None] * (carry + ways[["maintenance_per_m3"]].to_numpy(float))).ravel()
-    at = _Vertices(network, ends[:, ::-1].ravel())
+    at = _Vertices(network)
     roads = np.flatnonzero(np.repeat(are_trucked(ways["mode"]), 2) & np.isfinite(per_m3))
     valued = at.patches[nodes["value_per_m3"].notna().to_numpy()[at.patches]]
     arcs = pd.concat(
@@ -108,12 +100,7 @@ def build_harvest_problem(network: Network, options: SolveOptions) -> Problem:
         node_of=at.node_of,
         first_stump=0,
         xy=nodes[["x", "y"]].to_numpy(float),
-        free_to_turn=at.free_to_turn,
     )
-
-
-def turn_numbers(into: Any, onto: Any) -> Array:
-    return np.asarray(into, np.int64) * 2**32 + np.asarray(onto, np.int64)
 
 
 def unavoidable_cost(network: Network, problem: Problem) -> float:
@@ -132,27 +119,13 @@ def unavoidable_cost(network: Network, problem: Problem) -> float:
 def _truck_arcs(
     network: Network, at: _Vertices, roads: Array, way_tail: Array, per_m3: Array
 ) -> list[pd.DataFrame]:
-    assert network.harvest
-    nodes, barred = network.nodes, network.harvest.barred_turns
+    exits = np.flatnonzero(network.nodes["is_exit"])
+    onward = network.nodes["exit_cost_per_m3"].to_numpy(float)[exits]
     # A way runs back from where it ends, so `way ^ 1` starts at its head.
-    starts = pd.DataFrame(
-        {
-            "vertex": np.append(at.truck(at.places), at.after[at.turning]),
-            "node": np.append(at.places, way_tail[at.turning ^ 1]),
-            "into": np.append(np.full(len(at.places), NO_WAY), at.turning),
-        }
-    )
-    turns = starts.merge(pd.DataFrame({"node": way_tail[roads], "onto": roads}), on="node")
-    turns = turns[
-        ~np.isin(turn_numbers(turns["into"], turns["onto"]), turn_numbers(barred["into"], barred["onto"]))
-    ]
-    way = turns["onto"].to_numpy()
-    vertex, node = (
-        starts.loc[nodes["is_exit"].to_numpy(bool)[starts["node"]], ["vertex", "node"]].to_numpy().T
-    )
+    tail, head = at.truck(way_tail[roads]), at.truck(way_tail[roads ^ 1])
     return [
-        _arcs(ROAD, turns["vertex"].to_numpy(), at.after[way], way, number=way, cost=per_m3[way]),
-        _arcs(LEAVE, vertex, at.mill, node, cost=nodes["exit_cost_per_m3"].to_numpy(float)[node]),
+        _arcs(ROAD, tail, head, roads, number=roads, cost=per_m3[roads]),
+        _arcs(LEAVE, at.truck(exits), at.mill, exits, cost=onward),
     ]
 
 
@@ -169,7 +142,7 @@ def _machine_arcs(network: Network, at: _Vertices, per_m3: Array, max_skid_m: fl
     moves = _arcs(
         LEG,
         np.where(starts_here, at.patch(tail), at.machine(system, tail, ~by_way)),
-        np.where(is_roadside, np.append(at.after, 0)[way], at.machine(system, head, by_way)),
+        np.where(is_roadside, at.truck(head), at.machine(system, head, by_way)),
         np.arange(len(legs)),
         number=way,
         cost=cost,

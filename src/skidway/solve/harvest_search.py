@@ -9,7 +9,7 @@ from skidway.solve.bound.relaxation import Relaxation
 from skidway.solve.clock import Clock
 from skidway.solve.flows.assignment import complete, with_free
 from skidway.solve.graph.routes import Routes
-from skidway.solve.harvest_problem import turn_numbers, unavoidable_cost
+from skidway.solve.harvest_problem import unavoidable_cost
 from skidway.solve.heuristics.diving import dive
 from skidway.solve.heuristics.harvest_plans import HarvestAnnealer, greedy, nearest_sites
 from skidway.solve.problem import FORGO
@@ -26,9 +26,7 @@ class HarvestSearch(StrongSearch):
         self, network: Network, options: SolveOptions, clock: Clock, pool: ThreadPool, start: Start
     ) -> None:
         problem = start.routes.problem
-        assert network.harvest
-        barred = np.sort(turn_numbers(*network.harvest.barred_turns.to_numpy().T))
-        super().__init__(options, clock, pool, start, HarvestRelaxation(problem, barred, pool))
+        super().__init__(options, clock, pool, start, HarvestRelaxation(problem, pool))
         self.unavoidable_cost = unavoidable_cost(network, problem)
         self.near = nearest_sites(problem)
 

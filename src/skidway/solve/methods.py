@@ -40,21 +40,22 @@ def harvest_method(network: Network, options: SolveOptions, clock: Clock, start:
 
 
 def paper_method(problem: Problem, options: SolveOptions, clock: Clock, fallback: Routes) -> Answer:
-    """The model knows no skid limit, so its bound holds with one too; its plan is repaired afterwards."""
+    """The model knows no skid limit or turns, so its bound holds with them too. Its plan is then repaired."""
     from skidway.solve.mip.paper import PaperModel  # cvxpy takes a second to import
 
-    model = PaperModel(problem, options.triggers)
+    plain = problem.turns.plain if problem.turns else problem
+    model = PaperModel(plain, options.triggers)
     run = model.mip.run_scip if options.mip_solver == "scip" else model.mip.run_highs
     outcome = run(clock, options.gap, lambda cost, bound: clock.report("mip", cost, max(0.0, bound)))
     if outcome.values is None:
         return Answer(fallback, checked_bound(fallback.cost, outcome.bound, SCIP_TOLERANCE))
-    unlimited, used = replace(problem, max_skid_m=math.inf), model.used_arcs(outcome.values)
+    unlimited, used = replace(plain, max_skid_m=math.inf), model.used_arcs(outcome.values)
     routes = route(unlimited, used) or complete(unlimited, used)
     bound = routes.cost if math.isclose(routes.cost, outcome.bound, rel_tol=1e-7) else outcome.bound
     repair_cost = None
-    if math.isfinite(problem.max_skid_m):
-        too_long = routes.total(problem.length_m).max() > problem.max_skid_m
-        repaired = complete(problem, routes.used) if too_long else routes
+    if math.isfinite(problem.max_skid_m) or problem.turns:
+        is_sound = not problem.turns and routes.total(problem.length_m).max() <= problem.max_skid_m
+        repaired = routes if is_sound else complete(problem, problem.with_copies(routes.used))
         routes, repair_cost = repaired, repaired.cost - routes.cost
     return Answer(
         routes,

@@ -8,6 +8,7 @@ vertices i and n + i are node i. A site that may be left standing starts at a fu
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -20,6 +21,13 @@ from skidway.modes import are_trucked, cost_factors
 FORGO, FELL, LEG, SPUR, LOAD, ROAD, LEAVE = range(-3, 4)
 NO_GATE = -1
 LENGTH_TOLERANCE_M = 1e-6
+
+
+class Turns(NamedTuple):
+    plain: "Problem"  # without them
+    barred: Array  # sorted turn_numbers
+    free_to_turn: Array  # by vertex: the one at the same place from which no turn is barred
+    original: Array  # by arc: the plain one that it is, or is a copy of
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,13 +53,17 @@ class Problem:
     has_whole_costs: bool  # so that the best plan costs a whole number, and a bound can be rounded up
     node_of: Array  # by vertex of the first layer
     first_stump: int  # vertex
-    # With harvest systems, whose legs share their gates with ways.
-    xy: Array | None = None  # by node
-    free_to_turn: Array | None = None  # by vertex: the one at the same place from which no turn is barred
+    xy: Array | None = None  # by node; only with harvest systems, whose legs share their gates with ways
+    turns: Turns | None = None
 
     @property
     def has_systems(self) -> bool:
         return self.xy is not None
+
+    @property
+    def has_one_road_out(self) -> bool:
+        """Whether some best plan has at most one road out of each node."""
+        return not (self.has_systems or self.turns)
 
     @property
     def site_node(self) -> Array:
@@ -76,14 +88,12 @@ class Problem:
         return offsets(self.head, self.mill + 1), np.argsort(self.head, kind="stable").astype(np.int32)
 
     def with_sites(self, keep: Array) -> "Problem":
-        return replace(self, site=self.site[keep], volume_m3=self.volume_m3[keep])
+        turns = self.turns and self.turns._replace(plain=self.turns.plain.with_sites(keep))
+        return replace(self, site=self.site[keep], volume_m3=self.volume_m3[keep], turns=turns)
 
-    def arcs_of(self, ways: Array) -> Array:
-        """Which arcs belong to the ways in a mask."""
-        on_way = (self.number != NO_GATE) & (self.kind != LOAD)
-        found = np.zeros(len(self.tail), bool)
-        found[on_way] = np.asarray(ways, bool)[self.number[on_way] // 2]
-        return found
+    def with_copies(self, arcs: Array) -> Array:
+        """A mask of arcs, with the copies of those that leave the vertices where trucks are loaded."""
+        return arcs[self.turns.original] if self.turns else arcs
 
 
 def offsets(group: Array, count: int) -> Array:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skidway.model import EXTRA_FIXED_COSTS, Array, Certificate, Left, Network, Plan
-from skidway.modes import MODES, cost_factors
+from skidway.modes import MODES, are_trucked, cost_factors
 from skidway.solve import harvest_results
 from skidway.solve.bound.branching import Branch, BranchTree
 from skidway.solve.flows.assignment import complete, route
@@ -21,20 +21,26 @@ ALWAYS_LISTED = ("road_construction", "trucking", "maintenance", "skidding")
 
 
 def flow_table(network: Network, routes: Routes) -> pd.DataFrame:
-    problem, names = routes.problem, network.nodes["node"].to_numpy(object)
-    if problem.has_systems:
+    if routes.problem.has_systems:
         return harvest_results.flow_table(network, routes)
-    arcs = np.flatnonzero(routes.used & np.isin(problem.kind, (SPUR, ROAD)))
-    arcs = arcs[np.argsort(problem.origin[arcs])]
-    ways = network.ways.iloc[problem.origin[arcs] // 2]
+    volume_m3, ends = _by_direction(network, routes), network.ways[["from", "to"]].to_numpy(object).ravel()
+    used = np.flatnonzero(volume_m3)
+    ways = network.ways.iloc[used // 2]
     return pd.DataFrame(
         {
-            "from": names[problem.tail[arcs] % max(1, problem.node_count)],
-            "to": names[problem.head[arcs] % max(1, problem.node_count)],
+            "from": ends[used],
+            "to": ends[used ^ 1],
             "mode": ways["mode"].to_numpy(object),
-            "volume_m3": routes.flow_m3[arcs],
+            "volume_m3": volume_m3[used],
             "standard": ways["standard"].to_numpy(object),
         }
+    )
+
+
+def _by_direction(network: Network, routes: Routes) -> Array:
+    on_way = np.isin(routes.problem.kind, (SPUR, ROAD))
+    return np.bincount(routes.problem.origin[on_way], routes.flow_m3[on_way], 2 * len(network.ways)).astype(
+        float
     )
 
 
@@ -78,9 +84,8 @@ def cost_breakdown(network: Network, routes: Routes, road_factor: float) -> dict
         flow_m3, paid = (by_way.reshape(-1, 2) for by_way in harvest_results.by_way(network, routes))
         paid, legs = paid.sum(axis=1), harvest_results.leg_costs(network, routes)
     else:
-        on_way = np.isin(problem.kind, (SPUR, ROAD))
-        flow_m3 = np.bincount(problem.origin[on_way], routes.flow_m3[on_way], 2 * len(ways)).reshape(-1, 2)
-        paid = np.asarray(flow_m3.any(axis=1))
+        flow_m3 = _by_direction(network, routes).reshape(-1, 2)
+        paid = np.where(are_trucked(ways["mode"]), (flow_m3 > 0).sum(axis=1), flow_m3.any(axis=1))
     built = factor * np.where(ways["must_build"].to_numpy(bool), 1.0, paid)
     build = built * ways["build_cost"].to_numpy(float)
     per_m3 = np.nan_to_num(ways[["carry_per_m3", "carry_back_per_m3"]].to_numpy(float))
@@ -133,24 +138,19 @@ def certificate(network: Network, problem: Problem, tree: BranchTree) -> Certifi
 
 def routes_of(network: Network, problem: Problem, plan: Plan) -> Routes:
     """The plan in the solver's terms: its timber, moved at least cost over its ways and landings."""
-    arcs = problem.kind == LOAD
-    arcs[arcs] = is_landing(network, plan)[problem.origin[arcs]]
-    if problem.has_systems:
-        arcs |= np.isin(problem.number, directions_used(network, plan))
-    else:
-        arcs |= problem.arcs_of(is_used(network, plan))
-    arcs |= problem.number == NO_GATE
+    return routes_over(network, problem, directions_used(network, plan), is_landing(network, plan))
+
+
+def routes_over(network: Network, problem: Problem, ways: Array, landings: Array) -> Routes:
+    """Over these directions of ways and the landings in a mask, with whatever more is needed."""
+    gates = np.append(ways, 2 * len(network.ways) + np.flatnonzero(landings))
+    arcs = np.isin(problem.number, gates) | (problem.number == NO_GATE)
     return route(problem, arcs) or complete(problem, arcs)
 
 
 def is_landing(network: Network, plan: Plan) -> Array:
     """By node: whether the plan loads timber there."""
     return network.nodes["node"].isin(plan.skids["landing"]).to_numpy()
-
-
-def is_used(network: Network, plan: Plan) -> Array:
-    """By way: whether it carries any of the plan's timber."""
-    return np.isin(np.arange(len(network.ways)), ways_used(network, plan))
 
 
 def directions_used(network: Network, plan: Plan) -> Array:
@@ -168,19 +168,3 @@ def ways_used(network: Network, plan: Plan) -> list[int]:
         allowed = ways.loc[ways[carry].notna(), [*ends, "mode", "standard"]]
         rows.update(zip(map(tuple, allowed.to_numpy().tolist()), allowed.index.tolist(), strict=True))
     return [rows[tuple(flow)] for flow in plan.flows[["from", "to", "mode", "standard"]].to_numpy().tolist()]
-
-
-def renumbered(network: Network, problem: Problem, given: Certificate) -> tuple[Array, ...]:
-    """The arguments of Relaxation.start_from: what is left of a certificate in this problem."""
-    directions = 2 * len(network.ways)
-    gate_of, site_of = np.full(directions + len(network.nodes), -1), np.full(len(network.nodes), -1)
-    tolled = problem.fixed[problem.gate] > 0
-    gate_of[problem.number[tolled]] = problem.gate[tolled]
-    site_of[problem.site_node] = np.arange(len(problem.site))
-    site, gate = site_of[given.site], gate_of[given.gate]
-    known = np.flatnonzero((site >= 0) & (gate >= 0) & (given.toll > 0))
-    known = known[np.unique(site[known] * len(problem.gate) + gate[known], return_index=True)[1]]
-    prices = np.zeros((2, len(problem.gate)))
-    spurs = np.flatnonzero((problem.kind == SPUR) & (problem.origin < len(given.capacity_price)))
-    prices[:, spurs] = given.capacity_price[problem.origin[spurs]], given.landing_price[problem.origin[spurs]]
-    return site[known], gate[known], given.toll[known], *np.maximum(0.0, prices)

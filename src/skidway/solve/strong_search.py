@@ -38,8 +38,8 @@ STEPS_BUILT_PER_S = 20_000  # on a slow machine
 @dataclass(frozen=True, eq=False)
 class Start:
     routes: Routes
-    tolls: tuple[Array, ...] | None = None  # the arguments of Relaxation.start_from
     enough: Callable[[float, float], bool] | None = None  # of cost and bound, in place of the gap
+    rounds: float = math.inf  # If finite, the search ends after so many, and does not branch.
 
 
 class StrongSearch:
@@ -52,11 +52,9 @@ class StrongSearch:
         relaxation: Relaxation | None = None,
     ) -> None:
         self.problem, self.options, self.clock, self.pool = start.routes.problem, options, clock, pool
-        self.best, self.enough = start.routes, start.enough
+        self.best, self.enough, self.rounds = start.routes, start.enough, start.rounds
         self.unavoidable_cost = 0.0  # left out of the gap
         self.relaxation = relaxation or Relaxation(self.problem, pool)  # of every plan
-        if start.tolls is not None:
-            self.relaxation.start_from(*start.tolls)
         self.tree = BranchTree(self.relaxation, clock.stopped)
         self.mip_bound = 0.0
         self.seeds = np.random.default_rng(options.seed)
@@ -101,7 +99,7 @@ class StrongSearch:
     def run(self) -> None:
         self.offer("bound", None)
         effort, is_slow = 0, False
-        while not self.over() and not is_slow:
+        while not self.over() and not is_slow and effort < self.rounds:
             before = self.tree.bound
             self.raise_bound(min(10 + 10 * effort, 100))
             self.look_for_plans(effort)
@@ -109,6 +107,8 @@ class StrongSearch:
                 self.search_core()
             is_slow = effort > 2 and self.is_time_to_branch(self.tree.bound - before)
             effort += 1
+        if math.isfinite(self.rounds):
+            return
         for round_ in itertools.count(1):
             self.branch(STEPS_PER_ROUND)
             if self.over():
@@ -134,10 +134,7 @@ class StrongSearch:
             steps -= max(1, taken)
 
     def rounded(self, relaxation: Relaxation, threshold: float) -> Routes:
-        return self._rerouted(rounded(relaxation, threshold))
-
-    def _rerouted(self, routes: Routes) -> Routes:
-        return reroute(routes) if self.problem.fixed[self.problem.kind == SPUR].any() else routes
+        return reroute(rounded(relaxation, threshold))
 
     def raise_bound(self, steps: int) -> None:
         for step in range(1, steps + 1):
@@ -176,7 +173,9 @@ class StrongSearch:
         assert relaxation
         price = spur_prices(relaxation, leaf.tolls)
         # One chain keeps to the roads that the relaxation or a good plan uses, which is where the best lie.
-        promising = (relaxation.built() > 0.01) | start.used | self.best.used | (problem.fixed == 0)
+        promising = (
+            (relaxation.built() > 0.01) | start.used | self.best.used | (problem.fixed[problem.gate] == 0)
+        )
         is_road = problem.kind == ROAD
         outside = is_road & ~np.isin(problem.origin // 2, problem.origin[is_road & promising] // 2)
         nothing = np.zeros(len(outside), bool)
@@ -192,7 +191,7 @@ class StrongSearch:
             built = Annealer(problem, price, closed[index]).run(
                 starts[index], moves, heats[index], overflows[index], seeds[index], self.clock.stopped
             )
-            return self._rerouted(complete(problem, built))
+            return reroute(complete(problem, built))
 
         for routes in self.pool.each(chain, range(CHAINS)):
             self.offer("plans", routes)

@@ -1,7 +1,8 @@
-"""A scenario with harvest systems, planned and then measured from the stump."""
+"""A scenario on terrain: planned and then, with harvest systems, measured from the stump."""
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,18 +12,18 @@ from skidway.audit.access.analysis import Analyst
 from skidway.audit.access.yardstick import Measure, measure_plan
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
-from skidway.model import Network, Plan, Progress, SolveOptions
+from skidway.model import Array, Network, Plan, Progress, SolveOptions
 from skidway.network import Candidates
 from skidway.network.cells.going import Land
 from skidway.network.ground import Ground
-from skidway.planning.harvest import plan_harvest
+from skidway.planning.rounds import Planned, Systems, plan_forest
 
 
 class Measured(NamedTuple):
     candidates: Candidates  # with the patches
     network: Network
     plan: Plan
-    measure: Measure
+    measure: Measure | None
 
 
 def plan_and_measure(
@@ -33,8 +34,28 @@ def plan_and_measure(
     options: SolveOptions,
     progress: Callable[[Progress], None] | None = None,
     mip_path: Path | None = None,
+    new_roads: bool = True,
+    only_xy: Array | None = None,
 ) -> Measured:
-    land = Land(Ground(settings, forest, terrain), forest)
-    patches, network, plan = plan_harvest(settings, forest, land, candidates, options, progress, mip_path)
-    measure = measure_plan(Analyst(settings, forest, land), patches.candidates, network, plan, patches.timber)
-    return Measured(patches.candidates, network, replace(plan, ground_cost=measure.ground_cost), measure)
+    """The arguments are those of plan_forest. With systems, the timber of the cells `only_xy` may be asked for."""
+    ground = Ground(settings, forest, terrain)
+    plan = partial(
+        plan_forest, settings, forest, ground, candidates, options, progress, mip_path, new_roads=new_roads
+    )
+    if not settings.systems:
+        return Measured(*plan()[:3], None)
+    land = Land(ground, forest)
+    analyst = Analyst(settings, forest, land)
+
+    def measured(planned: Planned) -> Measure:
+        assert planned.patches
+        return measure_plan(
+            analyst, planned.candidates, planned.network, planned.plan, planned.patches.timber
+        )
+
+    only = None if only_xy is None else land.grid.cells_at(only_xy)
+    planned = plan(Systems(land, lambda one: measured(one).ground_cost, only))
+    measure = measured(planned)
+    return Measured(
+        planned.candidates, planned.network, replace(planned.plan, ground_cost=measure.ground_cost), measure
+    )

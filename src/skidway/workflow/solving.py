@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from skidway.inputs import write_network
-from skidway.inputs.tables import harvest
+from skidway.inputs.tables.network import FURTHER_TABLES
 from skidway.model import Network, Plan, Progress
 from skidway.store import FILES, write_plan
 
@@ -19,6 +19,8 @@ def time_limit_within(time_limit_s: float, runtime_s: float) -> float:
 
 def in_words(state: Progress) -> str:
     cost = f"{state.cost:,.0f}" if math.isfinite(state.cost) else "none yet"
+    if not state.bound:
+        return f"cost {cost} ({state.phase})"
     return f"cost {cost}, bound {state.bound:,.0f}, gap {state.gap:.2%} ({state.phase})"
 
 
@@ -30,7 +32,7 @@ def keep_if_interrupted(network: Network, plan: Plan, folder: Path) -> None:
         raise KeyboardInterrupt(
             f"Interrupted. The best plan so far (gap {plan.gap:.2%}) is in {folder.resolve()}."
         )
-    for name in (*FILES, *(f"network/{table}" for table in ("nodes.csv", "links.csv", *harvest.FILES))):
+    for name in (*FILES, *(f"network/{table}" for table in ("nodes.csv", "links.csv", *FURTHER_TABLES))):
         (folder / name).unlink(missing_ok=True)
     for emptied in (folder / "network", folder):
         with suppress(OSError):  # It was never made, or holds files of the user's.

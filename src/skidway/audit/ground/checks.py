@@ -10,13 +10,15 @@ import numpy as np
 import shapely
 
 from skidway.audit.ground.alignment import Alignment
-from skidway.audit.ground.junctions import sharp_turns, turns_taken, unmerged
+from skidway.audit.ground.junctions import unmerged
 from skidway.audit.ground.plan_lines import Flag, PlanLine, by_stand, flag, near, plan_lines_of, point_on
 from skidway.audit.ground.prices import mispriced, present_values
 from skidway.audit.ground.source_dem import SourceDem
+from skidway.audit.ground.turns import sharp_turns, steep_turnarounds, turns_taken, unmarked_ends
+from skidway.audit.plan.checks import Arc, flows_of
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
-from skidway.model import Network, Plan
+from skidway.model import FIXED_COSTS, Network, Plan
 from skidway.modes import (
     MODES,
 )
@@ -29,6 +31,8 @@ _HEADINGS = {
     "unmerged roads": "Roads that could not be merged",
     "unmerged spurs": "Spurs that could not be merged",
     "sharp turn": "Turns at junctions that need redesign on the ground",
+    "kink": "Kinks to round off on the ground",
+    "turnaround": "Dead ends with no room to turn round",
 }
 
 
@@ -78,15 +82,34 @@ def check_on_ground(
             faults += land.not_there(line)
     faults += mispriced(settings, forest, network, lines)
     faults += land.unbuilt(lines)
+    given = candidates.links.loc[
+        (candidates.links["status"] != "new") | candidates.links["must_build"], ["from", "to"]
+    ]
+    trucked = {arc for arc, volume_m3 in flows_of(plan) if volume_m3 > 0}
+    faults += unmarked_ends(
+        [
+            line
+            for line in lines
+            if Arc(line.tail, line.head, line.link["mode"], line.link["standard"]) in trucked
+        ],
+        {*given.to_numpy().ravel(), *network.nodes["node"][network.nodes["is_exit"]]},
+    )
     faults += land.landings(network, plan, dem)
     faults += land.exits(network, lines)
     # The paper's straight links cross one another by design.
     if settings.grid.links == "routed":
-        # Machines cross one another's trails freely, since none is bound to its own.
-        meetings = sorted(
-            unmerged(named, forest, spurs_may_cross=bool(network.harvest)), key=lambda found: found.kind
+        spurs = [line for line in lines if not line.is_trucked]
+        are_free = (
+            not network.ways[list(FIXED_COSTS)]
+            .iloc[[line.row for line in spurs]]
+            .drop(columns="crossing_cost")
+            .to_numpy()
+            .any()
         )
-        flags += [*sharp_turns(named, dem, turns_taken(network, plan)), *meetings]
+        meetings = sorted(unmerged(named, forest, are_free), key=lambda found: found.kind)
+        turns = sharp_turns(turns_taken(network, plan, named), dem)
+        flags += [*(turn for turn in turns if turn.kind != "kink" or settings.merge_links), *meetings]
+        flags += steep_turnarounds(named, dem, settings.turnaround.max_slope_pct)
     free = (
         line
         for line in lines

@@ -1,37 +1,34 @@
-"""Check that a plan is one network: lines meet only at nodes, and a truck can take every turn."""
+"""Check that a plan is one network, whose lines meet only at nodes."""
 
-import json
 import math
-from collections import defaultdict
 from collections.abc import Iterator
-from itertools import pairwise
 
 import geopandas as gpd
 import numpy as np
 import shapely
 
-from skidway.audit.ground.alignment import steep_switchback, switchbacks
 from skidway.audit.ground.plan_lines import Flag, PlanLine, flag, near, point_on
-from skidway.audit.ground.source_dem import SourceDem
 from skidway.inputs import Forest
-from skidway.model import Network, Plan
 
 _AT_NODE_M, _STEP_M = 0.5, 3.0
 _BESIDE, _FORK = 0.75, 3.25  # of two lines' widths added up: how near is side by side, and where forks end
 _LEAST_M = 5.0  # of running side by side that is worth a word
 
 
-def unmerged(lines: list[PlanLine], forest: Forest, spurs_may_cross: bool = False) -> Iterator[Flag]:
-    """Where a line that the plan builds crosses another away from a node, or runs beside it."""
+def unmerged(lines: list[PlanLine], forest: Forest, spurs_are_free: bool) -> Iterator[Flag]:
+    """Where a line that the plan builds crosses another away from a node, or runs beside it.
+
+    A machine can drive across a trail or a forest road, so that is harmless; and so are spurs side by side,
+    if they are free. It may do neither on a public road.
+    """
     shapes = np.array([line.shape for line in lines], object)
     widest_m = max((line.limits.width_m for line in lines), default=0.0)
     for i, j in shapely.STRtree(shapes).query(shapes, "dwithin", 2 * _BESIDE * widest_m).T:
         a, b = sorted((lines[i], lines[j]), key=lambda line: not line.is_new)
         if i < j and a.is_new and not (a.link["must_build"] and not b.is_new):
-            kind = _kind(a, b)
-            yield from _meeting(
-                kind, a, str(b), b.shape, b.limits.width_m, b.points[[0, -1]], spurs_may_cross
-            )
+            kind, ends = _kind(a, b), b.points[[0, -1]]
+            if kind == "roads" or not spurs_are_free:
+                yield from _meeting(kind, a, str(b), b.shape, b.limits.width_m, ends, kind == "spurs")
     for line in lines:
         if line.is_new and not line.shape.is_simple:
             loop = shapely.polygonize([shapely.node(line.shape)])
@@ -48,10 +45,8 @@ def unmerged(lines: list[PlanLine], forest: Forest, spurs_may_cross: bool = Fals
             idle = near(roads if line.is_trucked else public, line.shape, 2 * widest_m)
             if idle.dwithin(line.shape, 2 * widest_m):
                 idle = idle.difference(near(driven, line.shape, 3 * widest_m).buffer(_AT_NODE_M))
-                kind = _kind(line)
-                yield from _meeting(
-                    kind, line, "an existing road", idle, widest_m, line.points[[0, -1]], spurs_may_cross
-                )
+                ends = line.points[[0, -1]]
+                yield from _meeting(_kind(line), line, "an existing road", idle, widest_m, ends, False)
 
 
 def _kind(*lines: PlanLine) -> str:
@@ -65,7 +60,7 @@ def _meeting(
     other: shapely.Geometry,
     width_m: float,
     nodes: np.ndarray,
-    spurs_may_cross: bool,
+    may_cross: bool,
 ) -> Iterator[Flag]:
     both_m, ends = line.limits.width_m + width_m, line.points[[0, -1]]
     apart_m = abs(ends[:, None] - nodes).min(axis=1)
@@ -78,46 +73,8 @@ def _meeting(
     met = met[abs(met[:, None] - ends[apart_m < _AT_NODE_M]).min(axis=1, initial=math.inf) > _AT_NODE_M]
     beside_m = _STEP_M * len(beside)
     if len(met) and beside_m < 4 * both_m:
-        if kind == "roads" or not spurs_may_cross:
+        if not may_cross:
             yield flag(f"unmerged {kind}", f"{line} crosses {name} with no junction", met[0])
     elif beside_m >= _LEAST_M:
         text = f"{line} runs along {name} for {beside_m:.0f} m"
         yield flag(f"unmerged {kind}", text, beside[len(beside) // 2])
-
-
-def turns_taken(network: Network, plan: Plan) -> set[tuple[int, int]] | None:
-    """With harvest systems, the pairs of links that trucks take one after the other."""
-    if not network.harvest:
-        return None
-    way, hauled = (network.harvest.legs[name].to_numpy() for name in ("way", "hauled"))
-    taken: set[tuple[int, int]] = set()
-    for legs, roads in plan.skids[["legs", "roads"]].map(json.loads).to_numpy():
-        trucked = roads if np.isnan(hauled[legs[-1]]) else [way[legs[-1]], *roads]
-        taken.update(pairwise(int(one) // 2 for one in trucked))
-    return taken
-
-
-def sharp_turns(
-    lines: list[PlanLine], dem: SourceDem, taken: set[tuple[int, int]] | None = None
-) -> Iterator[Flag]:
-    """Turns of loaded trucks, on to or off a new road, that need more room than a junction gives."""
-    leaving = defaultdict(list)
-    roads = [line for line in lines if line.is_trucked and line.loaded]
-    for line in roads:
-        leaving[line.tail].append(line)
-    for a in roads:
-        for b in leaving[a.head]:
-            if not (a.is_new or b.is_new) or (taken is not None and (a.row, b.row) not in taken):
-                continue
-            limits, corner = (a if a.is_new else b).limits, b.points[0]
-            name = f"the turn from {a} on to the next"
-            turn = abs(np.angle((b.points[1] - corner) / (corner - a.points[-2])))
-            # A curve of the least radius, drawn inside the corner, must pass within a road's width of it.
-            if limits.min_radius_m / math.cos(turn / 2) - limits.min_radius_m > 1.01 * limits.width_m:
-                text = f"{name} is of {math.degrees(turn):.0f} degrees, too sharp for a truck"
-                yield flag("sharp turn", text, corner)
-                continue
-            for bend in switchbacks(np.append(a.points[:-1], b.points), limits.min_radius_m):
-                if corner in bend:
-                    for steep in steep_switchback(name, bend, dem, limits.max_switchback_slope_pct):
-                        yield flag("sharp turn", steep.text, corner)

@@ -60,6 +60,11 @@ class PlanLine:
         return is_trucked(self.link["mode"])
 
     @property
+    def way(self) -> int:
+        """As barred turns number it."""
+        return 2 * self.row + (self.tail != self.link["from"])
+
+    @property
     def is_new(self) -> bool:
         return self.link["status"] == "new"
 
@@ -102,11 +107,16 @@ def by_stand(lines: list[PlanLine], stands: gpd.GeoDataFrame) -> list[PlanLine]:
     return [replace(line, stand=name) for line, name in zip(lines, names, strict=True)]
 
 
-def idle_roads(lines: list[PlanLine]) -> list[Flag]:
-    """Each run of road that must be built, and paid for, though no timber uses it."""
+def idle_roads(lines: list[PlanLine], least_m: float) -> list[Flag]:
+    """Each run of road that must be built, and paid for, though no timber uses it.
+
+    The end of a road in use is passed over up to `least_m`: its last timber may be skidded beside it.
+    """
     idle = shapely.line_merge(shapely.MultiLineString([line.shape for line in lines if not line.loaded]))
+    used = shapely.MultiLineString([line.shape for line in lines if line.loaded and line.is_trucked])
     text = "{:,.0f} m of road carry no timber: check that they lead to an exit"
-    return [flag("idle road", text.format(run.length), point_on(run)) for run in shapely.get_parts(idle)]
+    runs = [run for run in shapely.get_parts(idle) if run.length > least_m or not run.intersects(used)]
+    return [flag("idle road", text.format(run.length), point_on(run)) for run in runs]
 
 
 def site_names(candidates: Candidates) -> dict[str, str]:

@@ -56,6 +56,7 @@ def _due(settings: Settings, forest: Forest, line: PlanLine) -> dict[str, Any]:
         prices = settings.existing_roads.upgrade_cost_per_km if link["status"] == "upgraded" else 0.0
         due["upgrade_cost"] = km * (prices[link["road_class"]] if isinstance(prices, dict) else prices)
         due["switchback_cost"] = link["switchbacks"] * kind.switchback_cost
+        due["turnaround_cost"] = link.get("turnarounds", 0) * settings.turnaround.cost
         due["upkeep_cost"] = years * km * kind.upkeep_cost_per_km_year
         due["maintenance_per_m3"] = harvests * km * kind.maintenance_cost_per_m3_km
     return due

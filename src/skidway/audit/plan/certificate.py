@@ -64,8 +64,14 @@ def _answers(prover: TollBound, plans: Plans, question: int) -> list[Plans]:
     gate = prover.same_as[question]
     yes = plans._replace(used=_with(plans.used, gate))
     if gate < len(tail) and is_road[gate] and not prover.network.harvest:
-        # No other road leaves its start. Nor is its link skidded, if timber can be loaded free at both ends.
-        rivals = is_road & (tail == tail[gate]) & (np.arange(len(tail)) != gate)
+        # No other road leaves its start, unless to avoid a barred turn. Nor is its link skidded, if timber
+        # can be loaded free at both ends.
+        rivals = (
+            is_road
+            & (tail == tail[gate])
+            & (np.arange(len(tail)) != gate)
+            & prover.network.barred_turns.empty
+        )
         ends = [tail[gate], head[gate]]
         loads_free = nodes["is_exit"] | (nodes["can_land"] & (nodes["landing_cost"] == 0))
         if loads_free.to_numpy(bool)[ends].all():

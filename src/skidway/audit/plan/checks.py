@@ -5,7 +5,7 @@ import json
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import pairwise
+from itertools import combinations, pairwise
 from typing import Any, NamedTuple
 
 from skidway.model import EXTRA_FIXED_COSTS, Network, Plan, relative_gap
@@ -66,7 +66,7 @@ def plan_faults(network: Network, plan: Plan) -> list[str]:
     of_routes = (
         (audit.harvest,)
         if network.harvest
-        else (audit.skids, audit.spurs, audit.roads, audit.left_out, audit.costs)
+        else (audit.skids, audit.spurs, audit.roads, audit.turns, audit.left_out, audit.costs)
     )
     return [fault for check in (audit.sites, *of_routes, audit.claims) for fault in check()]
 
@@ -104,17 +104,10 @@ def plan_warnings(plan: Plan, warn_skid_m: float, names: Mapping[str, str] | Non
             f"{STOPPED} {plan.design_gap:.2%}, short of the {plan.options.gap:.2%} asked for"
             f" ({plan.stop_reason or 'time limit'})."
         )
-    elif plan.merge_cost and plan.gap > plan.options.gap:
+    elif plan.merge_cost and not plan.within_gap:
         warnings.append(
-            f"The gap is {plan.gap:.2%}, not the {plan.options.gap:.2%} asked for, because merging links and"
-            f" easing turns added {plan.merge_cost:,.0f} to the solver's best plan."
-        )
-    if plan.as_routed and relative_gap(plan.lower_bound, plan.as_routed.total_cost) > _GAP:
-        wider = relative_gap(plan.total_cost, plan.as_routed.lower_bound)
-        warnings.append(
-            f"The gap of {plan.gap:.2%} leaves out links that were replaced to ease turns. With those, a plan"
-            f" costs {plan.total_cost - plan.as_routed.total_cost:,.0f} less, but has turns that trucks"
-            f" may not manage; and the gap is {wider:.2%}."
+            f"The gap is {plan.design_gap:.2%}, not the {plan.options.gap:.2%} asked for, because making the plan"
+            f" drivable, with its turnarounds, added {plan.merge_cost:,.0f} to the solver's best."
         )
     return warnings
 
@@ -149,6 +142,7 @@ class _Audit:
         self.exits = {name for name, node in self.nodes.items() if node["is_exit"]}
         self.ways = {column: values.tolist() for column, values in network.ways.items()}
         self.arcs = arcs_of(network)
+        self.barred = set(map(tuple, network.barred_turns.to_numpy().tolist()))
         self.routes = plan.skids.to_dict("records")
         self.flows: dict[Arc, float] = defaultdict(float)
         for arc, volume_m3 in flows_of(plan):
@@ -253,12 +247,46 @@ class _Audit:
         connected = _upstream(self.exits, used)
         yield from (f"{arc} leads to no exit" for arc in used if arc.head not in connected)
 
+    def _way(self, arc: Arc) -> int:
+        """As barred turns number it."""
+        row = self.arcs[arc][0]
+        return 2 * row + (self.ways["from"][row] != arc.tail)
+
+    def _may_turn(self, into: Arc, onto: Arc) -> bool:
+        return (self._way(into), self._way(onto)) not in self.barred
+
+    def turns(self) -> Iterator[str]:
+        """At each node, the trucks that come in can all go on with no barred turn: Hall's condition."""
+        coming, going = defaultdict(list), defaultdict(list)
+        for arc in (arc for arc in self.flows if arc.is_trucked and self.barred):
+            coming[arc.head].append(arc)
+            going[arc.tail].append(arc)
+        for name, arrivals in coming.items():
+            for size in range(1, len(arrivals) + 1):
+                for group in combinations(arrivals, size):
+                    ways_on = [arc for arc in going[name] if any(self._may_turn(one, arc) for one in group)]
+                    room_m3 = sum(self.flows[arc] for arc in ways_on) + max(0.0, self.stays[name])
+                    if sum(self.flows[arc] for arc in group) > room_m3 + _VOLUME_M3:
+                        yield f"trucks from {listing(arc.tail for arc in group)} take a barred turn at {name}"
+                if not any(not self._may_turn(one, arc) for one in arrivals for arc in going[name]):
+                    break
+
+    def _served_by_roads(self) -> set[str]:
+        """The nodes from which a loaded truck could reach an exit."""
+        coming = defaultdict(list)
+        for arc in (arc for arc in self.arcs if arc.is_trucked):
+            coming[arc.head].append(arc)
+        queue = [arc for name in self.exits for arc in coming.pop(name, [])]
+        for onto in queue:
+            queue += [into for into in coming[onto.tail] if self._may_turn(into, onto)]
+            coming[onto.tail] = [into for into in coming[onto.tail] if not self._may_turn(into, onto)]
+        return {arc.tail for arc in queue}
+
     def left_out(self) -> Iterator[str]:
         """Timber is left out only if there is no way to bring it in."""
         if not self.plan.unreachable:
             return
-        served = _upstream(self.exits, (arc for arc in self.arcs if arc.is_trucked))
-        landings = self.exits | {name for name in served if self.nodes[name]["can_land"]}
+        landings = self.exits | {name for name in self._served_by_roads() if self.nodes[name]["can_land"]}
         spurs = defaultdict(list)
         for arc in self.arcs:
             if not arc.is_trucked:
@@ -283,14 +311,15 @@ class _Audit:
             name: self.options.road_factor if mode.takes_road_factor else 1.0 for name, mode in MODES.items()
         }
         costs: dict[str, float] = defaultdict(float)
-        built = {row for row, must in enumerate(self.ways["must_build"]) if must}
+        built = {(row, "") for row, must in enumerate(self.ways["must_build"]) if must}
         for arc, volume_m3 in self.flows.items():
             row, carry_per_m3 = self.arcs[arc]
-            built.add(row)
+            each_way = arc.is_trucked and self.barred and not self.ways["must_build"][row]
+            built.add((row, arc.tail if each_way else ""))
             scaled_m3 = factor[arc.mode] * volume_m3
             costs[MODES[arc.mode].carrying] += scaled_m3 * carry_per_m3
             costs["maintenance"] += scaled_m3 * self.ways["maintenance_per_m3"][row]
-        for row in built:
+        for row, _ in sorted(built):
             mode = self.ways["mode"][row]
             for column, heading in {"build_cost": MODES[mode].construction, **EXTRA_FIXED_COSTS}.items():
                 costs[heading] += factor[mode] * self.ways[column][row]
@@ -329,8 +358,13 @@ class _Audit:
         plan = self.plan
         if not plan.lower_bound <= plan.total_cost * (1 + _GAP) + _GAP:
             yield f"the lower bound {plan.lower_bound:.2f} is above the plan's cost {plan.total_cost:.2f}"
+        is_repaired = self.options.formulation == "paper" and (
+            math.isfinite(self.options.max_skid_m) or self.barred
+        )
+        if plan.repair_cost and not is_repaired:
+            yield "a repair cost is stated, but only the paper's formulation is repaired, for skids or turns"
         allowed = {"optimal": 0.0, "gap_reached": self.options.gap}.get(plan.status, 1.0)
-        # The paper's model reaches its gap before its plan is repaired, and any model before it is merged.
+        # The paper's model reaches its gap before its plan is repaired, and any before it is made drivable.
         solved_cost = plan.total_cost - (plan.repair_cost or 0.0) - (plan.merge_cost or 0.0)
         if relative_gap(solved_cost, plan.lower_bound, plan.unavoidable_cost) > allowed + _GAP:
             yield f"the status is {plan.status}, but the gap is {plan.design_gap:.4%}"

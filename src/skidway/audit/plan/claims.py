@@ -72,8 +72,6 @@ def _status(plan: Plan) -> Iterator[str]:
     }
     if not fits.get(plan.status):
         yield f"the status {plan.status} does not fit a gap of {plan.gap:.4%}"
-    if plan.repair_cost and not (options.formulation == "paper" and math.isfinite(options.max_skid_m)):
-        yield "a repair cost is stated, but only the paper's formulation with a skid limit is repaired"
 
 
 def _bound(plan: Plan, recomputed: float) -> Iterator[str]:

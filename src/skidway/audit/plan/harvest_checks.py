@@ -22,7 +22,7 @@ class HarvestAudit:
         assert network.harvest
         self.network, self.plan, self.legs = network, plan, network.harvest.legs
         self.systems = network.harvest.systems.to_dict("records")
-        self.barred = set(map(tuple, network.harvest.barred_turns.to_numpy().tolist()))
+        self.barred = set(map(tuple, network.barred_turns.to_numpy().tolist()))
         self.nodes, self.ways = (table.to_dict("list") for table in (network.nodes, network.ways))
         self.costs: dict[str, float] = defaultdict(float)
         self.flows: dict[int, float] = defaultdict(float)  # by direction of a way

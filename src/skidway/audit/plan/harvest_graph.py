@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from skidway.audit.plan.truck_graph import truck_arcs
 from skidway.model import NO_WAY, Network, SolveOptions
 
 # A leg's `skid_m` is its part of its system's limit. A path may pass the whole by a rounding error.
@@ -19,7 +20,6 @@ def harvest_arcs(network: Network, steps: pd.DataFrame, options: SolveOptions) -
     nodes, n, systems = network.nodes, len(network.nodes), network.harvest.systems
     loaded = (1 + 2 * len(systems)) * n
     arrived, free = loaded + n, len(steps) + n
-    mill = arrived + len(steps)
 
     legs = network.harvest.legs.astype(dict.fromkeys(("system", "tail", "head", "way"), int))
     machine = systems.iloc[legs["system"]].set_axis(legs.index)
@@ -63,25 +63,5 @@ def harvest_arcs(network: Network, steps: pd.DataFrame, options: SolveOptions) -
                 }
             )
         )
-
-    roads = steps[steps["is_road"] & steps["per_m3"].notna()].rename_axis("onto").reset_index()
-    trucks = pd.DataFrame(
-        {"node": np.append(every, roads["head"]), "into": np.append(np.full(n, NO_WAY), roads["onto"])}
-    )
-    trucks["vertex"] = np.where(trucks["into"] == NO_WAY, loaded + trucks["node"], arrived + trucks["into"])
-    turns = trucks.merge(roads, left_on="node", right_on="tail")
-    turns = turns.merge(network.harvest.barred_turns.astype(int), "left", ["into", "onto"], indicator=True)
-    turns, out = turns[turns["_merge"] == "left_only"], trucks[is_exit[trucks["node"]]]
-    onward = nodes["exit_cost_per_m3"].to_numpy(float)[out["node"]]
-    parts.append(
-        pd.DataFrame(
-            {
-                "tail": turns["vertex"],
-                "head": arrived + turns["onto"],
-                "per_m3": turns["per_m3"],
-                "gate": turns["onto"],
-            }
-        )
-    )
-    parts.append(pd.DataFrame({"tail": out["vertex"], "head": mill, "per_m3": onward, "gate": free}))
-    return pd.concat(parts), mill + 1
+    trucks, vertices = truck_arcs(network, steps, loaded)
+    return pd.concat([*parts, trucks]), vertices

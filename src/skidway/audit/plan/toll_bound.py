@@ -11,6 +11,7 @@ import pandas as pd
 
 from skidway.audit.plan.harvest_graph import SHARE_OF_LIMIT, harvest_arcs
 from skidway.audit.plan.shortest_paths import Graph, Payers, cheapest_paths, costs_from_end
+from skidway.audit.plan.truck_graph import truck_arcs
 from skidway.cores import usable_cores
 from skidway.model import FIXED_COSTS, Array, Certificate, Network, SolveOptions
 from skidway.modes import are_trucked, cost_factors
@@ -18,7 +19,7 @@ from skidway.modes import are_trucked, cost_factors
 _SLACK_M = 1e-6  # by which a skid may pass the limit, for the rounding of summed lengths
 _SITES_PER_TASK = 64
 # Each node has a vertex for its timber at the stump, under a skidder, set down for loading, and on a truck.
-_STUMP, _SKIDDER, _LANDING, _TRUCK, _BEYOND_EXITS = range(5)
+_STUMP, _SKIDDER, _LANDING, _TRUCK = range(4)
 
 
 class Plans(NamedTuple):
@@ -51,7 +52,7 @@ class TollBound:
             arcs, self.vertices = harvest_arcs(network, self.steps, options)
             self.limit_m = SHARE_OF_LIMIT
         else:
-            arcs, self.vertices = _arcs(network, self.steps), _BEYOND_EXITS * len(nodes) + 1
+            arcs, self.vertices = _arcs(network, self.steps)
             self.limit_m = float(options.max_skid_m + _SLACK_M)
         valued = np.flatnonzero(nodes["value_per_m3"].notna())
         leaving = {"tail": valued, "head": self.vertices - 1, "gate": len(self.fixed) - 1, "is_forgone": True}
@@ -180,27 +181,26 @@ def _steps(network: Network, options: SolveOptions) -> pd.DataFrame:
     )
 
 
-def _arcs(network: Network, steps: pd.DataFrame) -> pd.DataFrame:
-    """Vertex `layer * n + i` is node i in that layer. No arc leads back to an earlier layer."""
+def _arcs(network: Network, steps: pd.DataFrame) -> tuple[pd.DataFrame, int]:
+    """And the number of vertices. Vertex `layer * n + i` is node i in that layer. No arc leads back."""
     nodes, n = network.nodes, len(network.nodes)
-    steps = steps.dropna(subset="per_m3").rename_axis("gate").reset_index()
-    roads, spurs, free = steps[steps["is_road"]], steps[~steps["is_road"]], 2 * len(network.ways) + n
+    spurs = steps[~steps["is_road"]].dropna(subset="per_m3").rename_axis("gate").reset_index()
+    free = len(steps) + n
     every = pd.DataFrame({"tail": range(n), "head": range(n), "per_m3": 0.0, "gate": free})
     is_exit = nodes["is_exit"].to_numpy(bool)
     loading = every.assign(gate=free - n + every.index)[is_exit | nodes["can_land"].to_numpy(bool)]
-    leaving = every.assign(head=0, per_m3=nodes["exit_cost_per_m3"].astype(float))[is_exit]
     layers = [
         (_STUMP, _SKIDDER, every),
         (_STUMP, _LANDING, every),
         (_SKIDDER, _SKIDDER, spurs),
         (_SKIDDER, _LANDING, spurs),
         (_LANDING, _TRUCK, loading),
-        (_TRUCK, _TRUCK, roads.drop(columns="skid_m")),
-        (_TRUCK, _BEYOND_EXITS, leaving),
     ]
-    return pd.concat(
+    on_ground = (
         part.assign(tail=part["tail"] + n * start, head=part["head"] + n * end) for start, end, part in layers
     )
+    trucks, vertices = truck_arcs(network, steps, _TRUCK * n)
+    return pd.concat([*on_ground, trucks]), vertices
 
 
 def _grouped(group: Array, count: int) -> tuple[Array, Array]:

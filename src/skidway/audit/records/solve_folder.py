@@ -8,11 +8,11 @@ from skidway.audit.records.folders import FORMATS, MANIFEST
 from skidway.errors import InputError
 from skidway.files import atomic, sha256, write_json
 from skidway.inputs.tables import harvest
-from skidway.inputs.tables.network import table_path
+from skidway.inputs.tables.network import further_tables, table_path
 from skidway.model import Plan
 from skidway.store import FILES, write_plan
 
-_TABLES = [f"{name}.{suffix}" for name in ("nodes", "links") for suffix in ("csv", "tsv", "xlsx")]
+_TABLES = [f"{name}.{suffix}" for name in ("nodes", "links", "turns") for suffix in ("csv", "tsv", "xlsx")]
 _TABLES += harvest.FILES
 
 
@@ -21,7 +21,7 @@ class SolveFolder:
 
     def __init__(self, tables: Path, out: Path) -> None:
         self.out, self.store = out, out / "network"
-        paths = [*(table_path(tables, name) for name in ("nodes", "links")), *harvest.harvest_files(tables)]
+        paths = [*(table_path(tables, name) for name in ("nodes", "links")), *further_tables(tables)]
         self.tables = {path.name: path.read_bytes() for path in paths}
         written = self._written_before()
         try:

@@ -4,7 +4,6 @@ import csv
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
-from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -147,7 +146,9 @@ def _links(network: Network, plan: Plan, candidates: Candidates | None) -> pd.Da
     ways, arcs = network.ways, arcs_of(network)
     sums: dict[int, Any] = defaultdict(lambda: np.zeros(3))
     times: Counter[int] = Counter()
-    for (arc, volume_m3), paid in zip(flows_of(plan), plan.flows.get("times_paid", repeat(0)), strict=False):
+    for (arc, volume_m3), paid in zip(
+        flows_of(plan), plan.flows.get("times_paid", are_trucked(plan.flows["mode"])), strict=False
+    ):
         row, carry_per_m3 = arcs[arc]
         times[row] += paid
         if not volume_m3:  # Only machines use this road, and a trace of timber gives it their direction.

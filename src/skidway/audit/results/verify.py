@@ -200,7 +200,7 @@ class _Audit:
         # A cluster job may have had less time than the config gives.
         asked["time_limit_s"] = min(asked["time_limit_s"], plan.options.time_limit_s)
         self.add(folder / "plan.json", _option_faults(vars(plan.options), asked, "settings.json"))
-        merges = settings.merge_links and not settings.inputs.network and not settings.systems
+        merges = bool(settings.merge_links or settings.turnaround.cost) and not settings.inputs.network
         self.add(folder / "plan.json", _merge_faults(plan, merges))
         self.add(folder / "checks.json", read_record(folder / "checks.json")["faults"])
         with reading(folder / "candidates"):

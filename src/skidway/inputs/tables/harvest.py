@@ -18,14 +18,9 @@ _COLUMNS = {
         "max_distance_m": "float64",
     },
     "legs": LEG_COLUMNS,
-    "barred_turns": {"into": "int32", "onto": "int32"},
 }
 FILES = [f"{name}.parquet" for name in _COLUMNS]
 _CURE = "Take the whole folder `network` from a scenario, and add, move or delete no row of its tables."
-
-
-def harvest_files(folder: Path) -> list[Path]:
-    return [folder / name for name in FILES if (folder / name).is_file()]
 
 
 def write_harvest(harvest: Harvest | None, folder: Path) -> None:
@@ -38,7 +33,7 @@ def write_harvest(harvest: Harvest | None, folder: Path) -> None:
 
 
 def read_harvest(folder: Path, nodes: pd.DataFrame, ways: pd.DataFrame) -> Harvest | None:
-    if not harvest_files(folder):
+    if not any((folder / name).is_file() for name in FILES):
         return None
     tables = {}
     for (name, columns), file in zip(_COLUMNS.items(), FILES, strict=True):
@@ -52,7 +47,7 @@ def read_harvest(folder: Path, nodes: pd.DataFrame, ways: pd.DataFrame) -> Harve
 
 
 def _fits(harvest: Harvest, nodes: pd.DataFrame, ways: pd.DataFrame) -> bool:
-    systems, legs, turns = harvest.systems, harvest.legs, harvest.barred_turns
+    systems, legs = harvest.systems, harvest.legs
     figures = [
         *(systems[name] for name in systems.columns[1:]),
         legs["effort_m"],
@@ -63,7 +58,6 @@ def _fits(harvest: Harvest, nodes: pd.DataFrame, ways: pd.DataFrame) -> bool:
         *((legs[end], 0, len(nodes)) for end in ("tail", "head")),
         (legs["system"], 0, len(systems)),
         (legs["way"], NO_WAY, 2 * len(ways)),
-        *((turns[way], 0, 2 * len(ways)) for way in turns),
         *((values, 0, np.inf) for values in figures),
         (legs["hauled"].dropna(), 0, 1 + 1e-9),
     ]

@@ -8,13 +8,14 @@ import pandas as pd
 from skidway.errors import InputError
 from skidway.files import atomic
 from skidway.inputs.findings import Findings
-from skidway.inputs.tables import harvest, links
+from skidway.inputs.tables import harvest, links, turns
 from skidway.inputs.tables.files import read_table
 from skidway.inputs.tables.table import Table
-from skidway.model import NODE_DEFAULTS, Network
+from skidway.model import NODE_DEFAULTS, Network, no_turns
 from skidway.text import fold, listing, require_file, suggestion
 
 MAX_NODES = 100_000
+FURTHER_TABLES = (turns.FILE, *harvest.FILES)
 _NODE_COLUMNS = ("node", "volume_m3", "is_exit")
 
 
@@ -32,13 +33,17 @@ def read_network(folder: Path | str, notes: list[str] | None = None) -> Network:
         _check_ends(node_table, link_table)
     findings.stop_on_faults()
     assert nodes is not None and ways is not None
+    barred = no_turns()
+    if _spellings_of(folder, "turns"):
+        barred = turns.to_turns(_open(folder, "turns", turns.REQUIRED, turns.OPTIONAL, findings), nodes, ways)
+        findings.stop_on_faults()
     if ways.empty:
         findings.notes.append(
             f"{folder}: no link has a road_cost or skid_cost_per_m3, so no timber can move."
         )
     if notes is not None:
         notes += dict.fromkeys(findings.notes)
-    return Network(nodes, ways, harvest.read_harvest(folder, nodes, ways))
+    return Network(nodes, ways, harvest.read_harvest(folder, nodes, ways), barred.reset_index(drop=True))
 
 
 def write_network(network: Network, folder: Path | str) -> None:
@@ -50,13 +55,26 @@ def write_network(network: Network, folder: Path | str) -> None:
         flags = [column for column in ("is_exit", "can_land") if column in table]
         with atomic(Path(folder) / f"{name}.csv") as scratch:
             table.astype(dict.fromkeys(flags, int)).to_csv(scratch, index=False, lineterminator="\n")
+    turns.write_turns(network.barred_turns, network.ways, Path(folder))
     harvest.write_harvest(network.harvest, Path(folder))
+
+
+def _spellings_of(folder: Path, name: str) -> list[Path]:
+    spellings = [name + suffix for suffix in (".csv", ".tsv", ".xlsx")]
+    return sorted(path for path in folder.iterdir() if path.name.lower() in spellings)
+
+
+def further_tables(folder: Path) -> list[Path]:
+    """Those that the folder holds besides its nodes and links."""
+    return [
+        *_spellings_of(folder, "turns"),
+        *(folder / name for name in harvest.FILES if (folder / name).is_file()),
+    ]
 
 
 def table_path(folder: Path, name: str) -> Path:
     """The one file in `folder` that holds the table `name`."""
-    spellings = [name + suffix for suffix in (".csv", ".tsv", ".xlsx")]
-    found = sorted(path for path in folder.iterdir() if path.name.lower() in spellings)
+    found = _spellings_of(folder, name)
     if len(found) > 1:
         raise InputError(f"{folder}: holds both {found[0].name} and {found[1].name}. Move one away.")
     if not found:

@@ -1,6 +1,7 @@
 """Where one machine can drive and winch: the facts of the ground, with no price and no search."""
 
 import math
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,23 @@ class Land:
         self.soil_factor = np.ones(grid.size)
         for name, area in ground.zones.items():
             self.soil_factor[grid.burnt([area]).ravel() > 0] = design.zones[name].cost_factor(SPUR)
+
+    @cached_property
+    def is_near_winching(self) -> Array:
+        """By cell: whether a winch there reaches timber that none can take from ground that is driven on."""
+        machines, shape = self._machines, (self.grid.rows, self.grid.columns)
+        is_firm = (self.slope <= max(machine.max_slope_pct for machine in machines) / 100).reshape(shape)
+        surely_m = max(
+            min(machine.winch_m, machine.winch_downhill_m or machine.winch_m) for machine in machines
+        )
+        is_beyond = (
+            ndimage.distance_transform_edt(np.pad(~is_firm, 1), CELL_M)[1:-1, 1:-1] > surely_m - CELL_M
+        )
+        is_beyond &= ~is_firm & ~np.isnan(self.slope).reshape(shape)
+        away_m = (
+            ndimage.distance_transform_edt(~is_beyond, CELL_M) if is_beyond.any() else np.full(shape, np.inf)
+        )
+        return away_m.ravel() <= max(machine.winch_m for machine in machines) + CELL_M
 
     def why_out_of_reach(self, cells: Array, ways: str) -> Array:
         """For each cell, the likeliest reason that no machine can bring its timber to these `ways`."""

@@ -28,15 +28,16 @@ def split_into_links(edges: gpd.GeoDataFrame, forest: Forest, grid_xy: Array) ->
     drawn = np.array([]) if forest.drawn_heights is None else forest.drawn_heights.to_numpy()
     drawn_ends = shapely.get_coordinates(shapely.get_point(drawn[:, None], [0, -1]))
     exit_xy = shapely.get_coordinates(forest.exits.geometry)
-    exits, nodes = KDTree(exit_xy), KDTree(np.vstack([grid_xy, exit_xy]))
-    stops = KDTree(np.vstack([grid_xy, drawn_ends]))
+    nodes = KDTree(np.vstack([grid_xy, exit_xy]))
+    stops, given_stops = KDTree(grid_xy), KDTree(np.vstack([exit_xy, drawn_ends.reshape(-1, 2)]))
     rows, pieces, wholes, is_link = [], [], [], []
     for row, (status, line) in enumerate(zip(edges["status"], edges.geometry, strict=True)):
         xy = shapely.get_coordinates(line)
         is_short = np.hypot(*np.diff(xy, axis=0).T) <= LONGEST_CHORD_M + SAME_SPOT_M
         is_routed = np.append(is_short, True) & np.append(True, is_short)
         is_stop = is_routed & (stops.query(xy)[0] <= SAME_SPOT_M)
-        is_stop |= exits.query(xy)[0] <= SAME_SPOT_M  # Two roads to one exit are not one road with a bend.
+        # Two roads to one exit are not one road with a bend.
+        is_stop |= given_stops.query(xy)[0] <= SAME_SPOT_M
         at_stop = np.flatnonzero(is_stop).tolist() if status == "new" else []
         at_node = [vertex for vertex in at_stop if nodes.query(xy[vertex])[0] <= SAME_SPOT_M]
         for first, last in pairwise(sorted({0, *at_stop, len(xy) - 1})):

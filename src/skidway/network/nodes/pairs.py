@@ -10,6 +10,7 @@ from skidway.config.design import Grid
 from skidway.model import Array
 
 ROADSIDE_NEIGHBOURS = 8  # nodes along roads lie close together, so each needs fewer
+LANDMARK_NEIGHBOURS = 12
 SHORT_CUT = 1.5  # a new link must save this factor on the way round by existing roads
 
 
@@ -18,7 +19,8 @@ def neighbour_pairs(nodes: pd.DataFrame, grid: Grid) -> Array:
     xy, usable = nodes[["x", "y"]].to_numpy(float), linkable(nodes)
     home = nodes[["home_x", "home_y"]].to_numpy(float)
     on_grid = np.flatnonzero(usable & ~np.isnan(home[:, 0]))
-    fixed = np.setdiff1d(np.flatnonzero(usable), on_grid)
+    marks = np.flatnonzero(nodes["is_landmark"]) if "is_landmark" in nodes else on_grid[:0]
+    fixed = np.setdiff1d(np.flatnonzero(usable), np.append(on_grid, marks))
     named = np.flatnonzero(usable & (nodes["exit_name"] != ""))
     block = np.sort(np.hypot(*np.mgrid[-4:5, -4:5]).ravel())
     reach_m = 1.01 * grid.spacing_m * block[grid.neighbours]
@@ -28,6 +30,9 @@ def neighbour_pairs(nodes: pd.DataFrame, grid: Grid) -> Array:
             nearest(xy, fixed, on_grid, min(ROADSIDE_NEIGHBOURS, grid.neighbours), reach_m),
             nearest(xy, on_grid, fixed, 2, reach_m),
             nearest(xy, fixed, fixed, ROADSIDE_NEIGHBOURS, reach_m),
+            nearest(
+                xy, marks, np.flatnonzero(usable), min(LANDMARK_NEIGHBOURS, grid.neighbours) + 1, reach_m
+            ),
             nearest(xy, named, np.flatnonzero(usable), grid.neighbours + 1, 2 * reach_m),
         ]
     )
@@ -41,10 +46,20 @@ def linkable(nodes: pd.DataFrame) -> Array:
 
 def nearest(xy: Array, sources: Array, targets: Array, count: int, reach_m: float) -> Array:
     """Pairs of each source and its nearest targets within reach, other than itself."""
+    if not len(sources) or not len(targets):
+        return np.zeros((0, 2), int)
     found = KDTree(xy[targets]).query(xy[sources], range(1, count + 1), distance_upper_bound=reach_m)[1]
     source, rank = np.nonzero(found < len(targets))
     pairs = np.column_stack([sources[source], targets[found[source, rank]]])
     return pairs[pairs[:, 0] != pairs[:, 1]]
+
+
+def spaced(xy: Array, gap_m: float) -> Array:
+    """Which points to take, in their order, so that none is within `gap_m` of another."""
+    is_taken = np.ones(len(xy), bool)
+    for first, second in sorted(KDTree(xy).query_pairs(gap_m)) if len(xy) else ():
+        is_taken[second] &= not is_taken[first]
+    return is_taken
 
 
 def not_served(xy: Array, pairs: Array, roads: Array, lengths_m: Array) -> Array:

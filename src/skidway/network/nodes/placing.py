@@ -178,6 +178,14 @@ def combine(
     return nodes[kept].reset_index(drop=True), shares[["node", "stand", "share", "area_ha"]]
 
 
+def with_landmarks(nodes: pd.DataFrame, landmarks: pd.DataFrame) -> pd.DataFrame:
+    """They are junctions, numbered after those of the grid."""
+    first = 1 + int((nodes["kind"] == "junction").sum())
+    names = [f"{PREFIXES['junction']}{first + number}" for number in range(len(landmarks))]
+    added = _with_defaults(landmarks.assign(kind="junction", node=names, is_landmark=True))
+    return pd.concat([nodes, added], ignore_index=True) if names else nodes
+
+
 def _with_defaults(table: pd.DataFrame) -> pd.DataFrame:
     full = table.assign(**{name: value for name, value in DEFAULTS.items() if name not in table})
     return full.astype({"kind": str} | {name: type(value) for name, value in DEFAULTS.items()})

@@ -25,7 +25,6 @@ from skidway.network.patches.grouping import (
 )
 from skidway.network.patches.links import Links
 from skidway.network.prices import price, price_systems
-from skidway.network.turns import barred_turns
 
 PREFIX, KIND = "P", "patch"
 
@@ -35,7 +34,7 @@ class Patches:
     """candidates: with a node for each patch, which has all the timber.
 
     timber: the table of spread_timber, for the cells with any, with `volume_m3` and their patch's `node`.
-    legs, barred_turns: as in a Harvest.
+    legs: as in a Harvest. barred_turns: as in a Network.
     """
 
     candidates: Candidates
@@ -44,8 +43,10 @@ class Patches:
     barred_turns: pd.DataFrame
 
     def priced(self, settings: Settings, forest: Forest) -> Network:
-        harvest = Harvest(price_systems(settings), self.legs, self.barred_turns)
-        return replace(price(settings, forest, self.candidates), harvest=harvest)
+        harvest = Harvest(price_systems(settings), self.legs)
+        return replace(
+            price(settings, forest, self.candidates), harvest=harvest, barred_turns=self.barred_turns
+        )
 
 
 class Patcher:
@@ -57,13 +58,14 @@ class Patcher:
         forest: Forest,
         land: Land,
         candidates: Candidates,
+        barred_turns: pd.DataFrame,
         threads: int | None,
         only: Array | None = None,
     ) -> None:
         self.forest, self.land, self.candidates = forest, land, candidates
         timber = spread_timber(land.grid, forest)
         timber = timber[(timber["volume_m3"] > 0) & (only is None or timber["cell"].isin(only))]
-        self.timber, self.barred = timber.reset_index(drop=True), barred_turns(settings, candidates)
+        self.timber, self.barred = timber.reset_index(drop=True), barred_turns
         links = Links(settings, forest, land, candidates, self.barred)
         self.reaches = [
             Reach(links, machine, threads or usable_cores()) for machine in settings.machines.values()
@@ -78,12 +80,12 @@ class Patcher:
         cell, volume_m3 = (self.timber[name].to_numpy()[rows] for name in ("cell", "volume_m3"))
         return groups_of(self.land.grid, cell, group, volume_m3)
 
-    def split(self, names: list[str], ways: Array, is_landing: Array) -> bool:
-        """Part from each of these patches the cells that a plan's ways and landings reach. False if none do.
+    def split(self, ways: Array, is_landing: Array) -> None:
+        """Part from each patch the cells that a plan's ways and landings reach, if they do not reach it whole.
 
         A patch goes whole, so one that a plan only partly reaches is left, however well that part would pay.
         """
-        rows = np.isin(self.patch, [int(name.removeprefix(PREFIX)) - 1 for name in names])
+        rows = self.patch >= 0
         groups, member = self._groups(rows, np.unique(self.patch[rows], return_inverse=True)[1])
         found = [reach.served_by(groups, ways, is_landing) for reach in self.reaches]
         part, parts = np.full(len(groups.cell), -1), 0
@@ -96,7 +98,6 @@ class Patcher:
                 serves = serves & ~best
         moved = np.flatnonzero(rows)[part[member] >= 0]
         self.patch[moved] = self.patch.max(initial=-1) + 1 + part[member][part[member] >= 0]
-        return parts > 0
 
     def patches(self) -> Patches:
         served, patch, first_row = self.patch >= 0, self.patch.copy(), len(self.candidates.nodes)

@@ -15,6 +15,8 @@ SWITCHBACK_TURN = math.radians(120)
 class Switchback(NamedTuple):
     along_m: float  # from the start of the line to the middle of the turn
     slope_pct: float  # mean of the ground under the turn
+    first_m: float  # to its first and last vertices
+    last_m: float
 
 
 def switchback_length_m(limits: Limits) -> float:
@@ -49,7 +51,8 @@ def find_switchbacks(ground: Ground, xy: Array, limits: Limits) -> list[Switchba
     while len(first):  # The tightest run stands for all that overlap it, or overlap those.
         k = np.argmin(np.round(along[last] - along[first], 6))
         slope_pct = np.nan_to_num(ground.nearest(middles[first[k] : last[k] + 2], SLOPE)).mean()
-        found.append(Switchback(float(along[first[k]] + along[last[k]]) / 2, float(slope_pct)))
+        first_m, last_m = float(along[first[k]]), float(along[last[k]])
+        found.append(Switchback((first_m + last_m) / 2, float(slope_pct), first_m, last_m))
         same = (side == side[k]) & (first <= last[k]) & (last >= first[k])
         same = (side == side[k]) & (first <= last[same].max()) & (last >= first[same].min())
         first, last, side = first[~same], last[~same], side[~same]

@@ -55,12 +55,14 @@ def _places(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
     marks, roads = scenario.marks(), scenario.layer("roads").query("status == 'new'")
     nodes, links = {*roads["from"], *roads["to"]}, set(roads["link"])
     found = []
-    for kind in ("exit", "landing", "culvert", "bridge", "flag"):
+    for kind in ("exit", "landing", "turnaround", "culvert", "bridge", "flag"):
         for row in marks[kind].to_dict("records") if kind in marks else []:
             if kind == "exit":
                 name, note = f"Exit {row['name']}", volume(row["volume_m3"])
             elif kind == "flag":
                 name, note = f"Check: {row['kind']}", row["text"]
+            elif kind == "turnaround":
+                name, note = f"Turnaround {row['road']}", f"Ground of {number(row['slope_pct'])}%"
             elif kind == "landing" and row["node"] in nodes:
                 name, note = f"Landing {row['node']}", volume(row["volume_m3"])
             elif kind != "landing" and row["link"] in links:

@@ -40,6 +40,7 @@ _GEOMETRY_TYPES = {
     "sites": "Point",
     "exits": "Point",
     "crossings": "Point",
+    "turnarounds": "Point",
     "flags": "Point",
     "streams": "MultiLineString",
     "existing_roads": "MultiLineString",
@@ -133,6 +134,7 @@ def _plan_layers(
         sites["stand"] = main.reindex(sites.index).fillna("")
         exits = _named_exits(exits, candidates)
         extras["crossings"] = _crossings(candidates, links, roads)
+        extras["turnarounds"] = _turnarounds(candidates, roads)
         extras["stands"] = _stands(settings, forest, portions, sites)
     at_nodes = {"landings": allocation.landings, "sites": sites, "exits": exits}
     return {
@@ -190,6 +192,22 @@ def _crossings(candidates: Candidates, links: pd.DataFrame, roads: pd.DataFrame)
     used = candidates.crossings[candidates.crossings["link"].isin(links.index)]
     road = roads["road"].reindex(used["link"]).fillna("").to_numpy()
     return used[["link", "structure", "catchment_ha"]].assign(road=road, geometry=used.geometry.force_2d())
+
+
+def _turnarounds(candidates: Candidates, roads: pd.DataFrame) -> pd.DataFrame:
+    """Each lies where its link begins."""
+    links = candidates.links
+    ends = roads[roads.index.isin(links.index[links["turnarounds"] > 0] if "turnarounds" in links else [])]
+    nodes = candidates.nodes.set_index("node").loc[ends["from"]]
+    return (
+        pd.DataFrame(nodes[["slope_pct"]])
+        .assign(
+            road=ends["road"].to_numpy(),
+            cost=ends["turnarounds_cost"].to_numpy(),
+            geometry=shapely.force_2d(nodes.geometry.to_numpy()),
+        )
+        .reset_index()
+    )
 
 
 def _portions(forest: Forest, candidates: Candidates) -> pd.DataFrame:

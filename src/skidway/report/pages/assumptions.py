@@ -47,6 +47,7 @@ _FIRST_SECTIONS = (
     "standards",
     "spur",
     "landing",
+    "turnaround",
     "water",
     "existing_roads",
     "zones",

@@ -27,6 +27,7 @@ _MOST_PROFILE_POINTS = 200
 _FACTS = {
     "site": ["node", "stand", "volume_m3", "reason", "total_cost"],
     "landing": ["node", "volume_m3", "cost"],
+    "turnaround": ["road", "cost", "slope_pct"],
     "exit": ["name", "public_road", "volume_m3"],
     "flag": ["text"],
     "crossing": ["road", "catchment_ha"],

@@ -62,7 +62,7 @@ def _arcs(network: Network, plan: Plan) -> pd.DataFrame:
     keys, prices = ["from", "to", "mode", "standard"], ["carry_per_m3", "maintenance_per_m3"]
     directed = directed.loc[directed["carry_per_m3"].notna(), [*keys, *prices, "link", "turned"]]
     flows = plan.flows[[*keys, "volume_m3"]].astype(dict.fromkeys(keys, str) | {"volume_m3": float})
-    flows["times_paid"] = plan.flows.get("times_paid", 0.0)
+    flows["times_paid"] = plan.flows.get("times_paid", are_trucked(flows["mode"]).astype(float))
     arcs = flows.merge(directed.astype(dict.fromkeys(keys, str)), on=keys)
     if len(arcs) != len(flows):
         raise ValueError("the plan's flows do not match the ways of its network")

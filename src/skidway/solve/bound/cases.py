@@ -1,7 +1,8 @@
 """The questions on which the search branches, and the plans that each answer leaves.
 
-They are asked of a best plan that has one road out of each node, and builds nothing that it does not use.
-With harvest systems a road may be built for machines alone, so the only question is whether a gate is used.
+They are asked of a best plan that builds nothing that it does not use, and has one road out of each node
+unless turns are barred. With harvest systems a road may be built for machines alone, so the only question
+is whether a gate is used.
 """
 
 from dataclasses import dataclass, replace
@@ -48,13 +49,14 @@ class Case:
         """The cases of no and of yes."""
         gate, is_road = question.gate, problem.kind == ROAD
         if gate < 0:
-            no = replace(self, closed=self.closed | (is_road & (problem.tail == question.vertex)))
+            leaving = problem.with_copies(is_road & (problem.tail == question.vertex))
+            no = replace(self, closed=self.closed | leaving)
             return no, replace(self, trucked=(*self.trucked, question.vertex))
         is_gate = problem.gate == gate
         yes = replace(self, paid=self.paid | (np.arange(len(is_gate)) == gate))
         if is_road[gate] and not problem.has_systems:
             start = int(problem.tail[gate])
-            rivals = is_road & (problem.tail == start) & ~is_gate
+            rivals = is_road & (problem.tail == start) & ~is_gate & problem.has_one_road_out
             rivals |= (problem.kind == SPUR) & (problem.pair == problem.pair[gate]) & (problem.pair >= 0)
             trucked = self.trucked if start in self.trucked else (*self.trucked, start)
             yes = replace(yes, closed=self.closed | rivals, trucked=trucked)
@@ -85,7 +87,7 @@ def best_question(problem: Problem, case: Case, built: Array, flow_m3: Array) ->
     # Equation 2 is relaxed, so a link may be both skidded and trucked until its road is decided.
     paired = (problem.pair >= 0) & (flow_m3 > 1e-6 * problem.volume_m3.mean())
     clashes = paired & is_road & np.isin(problem.pair, problem.pair[paired & ~is_road])
-    return Question(gate=int(np.argmax(clashes * flow_m3))) if clashes.any() else None
+    return Question(gate=int(problem.gate[np.argmax(clashes * flow_m3)])) if clashes.any() else None
 
 
 def _doubt(fraction: Array, least: float) -> Array:

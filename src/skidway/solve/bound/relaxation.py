@@ -7,7 +7,7 @@ fraction of each gate that the linear relaxation builds.
 import copy
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -22,6 +22,7 @@ from skidway.solve.bound.toll_kernels import COLLECTED, PAYERS_M3, USERS, Arcs, 
 from skidway.solve.graph.paths import new_search_memory, open_graph
 from skidway.solve.problem import LEAVE, Problem
 from skidway.solve.thread_pool import ThreadPool
+from skidway.solve.turns import is_barred
 
 EARLY_STEPS = 50  # Tolls first have far to go, and later must settle.
 STIFFNESS = 0.007  # of a gate's tolls together, as a part of its fixed cost
@@ -30,8 +31,9 @@ NEWCOMERS = 3  # sites for which a part of each gate's uncovered cost is kept ba
 AMBITION = 0.1  # of the first step, as a part of a typical fixed cost; unbounded, it would search everywhere
 RECENCY = 10  # the mean of tolls rests mostly on the last 1 / RECENCY of the steps
 ROUNDING = 1e-13
-WARM_STEPS = 100  # what tolls taken over count for in the mean
-BRANCH_STEPS = 5  # likewise in a narrower case, where they have far to move
+BRANCH_STEPS = 5  # what tolls that a narrower case takes over count for in its mean
+STEPS_PER_TURNS = 5  # between looks at the turns that are made
+TURNING_SHARE = 0.05  # of a site's timber that must make a barred turn before the bound takes it on
 
 
 class Pace(NamedTuple):
@@ -57,13 +59,17 @@ class Tolls:
 
 
 class Relaxation:
-    """Of the plans in `case`, which at first are all. A trucked vertex is a site that hauls free."""
+    """Of the plans in `case`, which at first are all. A trucked vertex is a site that hauls free.
+
+    It begins with no turn barred, as they slow each search, and then bars those that it makes.
+    """
 
     pace = Pace()
 
     def __init__(self, problem: Problem, pool: ThreadPool) -> None:
         self.problem, self.capacity_prices = problem, CapacityPrices(problem)
         extended = self.capacity_prices.extended
+        self.head = problem.turns.free_to_turn[extended.head] if problem.turns else extended.head
         self.trails = OwnTrails(problem, extended)
         arc_of = self.trails.arc_of
         self.problem_gate = extended.gate[arc_of]  # of each gate, twins included
@@ -104,7 +110,7 @@ class Relaxation:
         return 0.1 + stake_m3 / self.mean_m3
 
     def _open(self, case: Case) -> None:
-        extended, last = self.capacity_prices.extended, self.capacity_prices.last
+        extended, last = replace(self.capacity_prices.extended, head=self.head), self.capacity_prices.last
         cost = np.where(np.concatenate([case.closed, case.closed[last]]), np.inf, extended.cost)
         self.case, self.paid_gates = case, np.flatnonzero(case.paid)
         self.graph = self.trails.opened(open_graph(extended, cost, self.capacity_prices.own_only))
@@ -186,24 +192,6 @@ class Relaxation:
             np.minimum(built, most_built, out=built)
         built[self.paid_gates] = 1.0
 
-    def start_from(self, site: Array, gate: Array, toll: Array, price: Array, landing_price: Array) -> None:
-        """Take over tolls, given in order of site, and prices by arc."""
-        self.sites = site_table.with_entries(
-            self.sites,
-            np.bincount(site, minlength=len(self.problem.site)),
-            gate=self.trails.gate_for(self.problem.site_node[site], gate),
-            toll=toll,
-            mean=toll,
-            use=np.zeros(len(toll)),
-        )
-        self._tally(commit=True)
-        if self.problem.capacitated:
-            self.prices[:] = self.mean_prices[:] = np.concatenate(
-                [price, landing_price[self.capacity_prices.last]]
-            )
-            self.arcs.price[:] = self._arc_prices(self.prices)
-        self.steps = WARM_STEPS
-
     def _arc_prices(self, prices: Array) -> Array:
         return self.capacity_prices.arc_prices(prices)[self.trails.arc_of]
 
@@ -243,6 +231,26 @@ class Relaxation:
         self.mean_prices += recent * (self.prices - self.mean_prices)
         kernels.average_tolls(self.sites, recent)
         self.sites = site_table.with_room(self.sites)
+        if self.steps % STEPS_PER_TURNS == 0:
+            self._bar_turns_made()
+
+    def _bar_turns_made(self) -> None:
+        if not (turns := self.problem.turns):
+            return
+        whole, sites = self.capacity_prices.extended, self.sites
+        site, path = np.nonzero(sites.path_size)
+        arcs = self.trails.arc_of[sites.paths[site, path]]  # from the mill backwards
+        on_path = np.arange(arcs.shape[1]) < sites.path_size[site, path][:, None]
+        row, position = np.nonzero((on_path & (self.head != whole.head)[arcs])[:, 1:])
+        into, onto = whole.number[arcs[row, position + 1]], whole.number[arcs[row, position]]
+        barred = is_barred(turns, into, onto)
+        made = np.unique(into[barred & (sites.share[site[row], path[row]] > TURNING_SHARE)])
+        if len(made):
+            cut, row = np.zeros(sites.share.shape, bool), row[barred & np.isin(into, made)]
+            cut[site[row], path[row]] = True
+            site_table.drop_paths(sites, cut)
+            self.head = np.where(np.isin(whole.number, made), whole.head, self.head)
+            self._open(self.case)
 
     def _turn(self, explore: bool) -> None:
         self._choose(explore)

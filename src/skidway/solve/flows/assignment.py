@@ -75,7 +75,7 @@ def complete(problem: Problem, built: Array) -> Routes:
 def reroute(routes: Routes) -> Routes:
     """Let each site in turn leave what only it pays for, while that helps."""
     problem = routes.problem
-    if problem.capacitated:
+    if problem.capacitated or not problem.fixed[problem.kind == SPUR].any():
         return routes
     graph = open_graph(problem, problem.cost)
     while True:

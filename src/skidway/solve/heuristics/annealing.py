@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,9 +25,11 @@ from skidway.solve.graph.routes import Routes
 from skidway.solve.heuristics.moves import MOST_NEW_ROOTS, MOST_TORN_UP, MoveMemory, anneal
 from skidway.solve.heuristics.tree import LOADERS, MOVE, OUT, PASSERS, RANDOM, SHAPE, Roads, Tree
 from skidway.solve.problem import FORGO, LOAD, ROAD, SPUR, Problem, offsets
+from skidway.solve.turns import is_barred
 
 CHOICES = 80
 SPURS_WATCHED = 6
+BARRED_TURN_ROADS = 10  # A barred turn is charged as much as this many typical roads.
 MOVES_PER_CALL = 2000  # between looks at the clock
 
 
@@ -62,10 +65,15 @@ def _list_landings(
 
 
 class Annealer:
-    """A site has one way to each landing: the cheapest at `price` per m3 on top of each spur's cost."""
+    """A site has one way to each landing: the cheapest at `price` per m3 on top of each spur's cost.
 
-    def __init__(self, problem: Problem, price: Array, closed: Array) -> None:
-        self.problem, self.closed = problem, closed
+    It works on the plain graph, with one road out of each node, and charges for any barred turn.
+    """
+
+    def __init__(self, whole: Problem, price: Array, closed: Array) -> None:
+        problem = whole.turns.plain if whole.turns else whole
+        price, closed = price[: len(problem.tail)], closed[: len(problem.tail)]
+        self.whole, self.problem, self.closed = whole, problem, closed
         self.graph = graph = open_graph(problem, np.where(closed, np.inf, problem.cost))
         count, vertices = len(problem.site), problem.mill + 1
         choices = int(np.clip(300_000 // count, 40, CHOICES))
@@ -122,8 +130,21 @@ class Annealer:
             self.spur_cost,
             problem.capacity_m3,
             overflow_per_m3,
+            *self._turns(),
         )
         return roads, begin
+
+    def _turns(self) -> tuple[Array, Array, float]:
+        problem, graph = self.problem, self.graph
+        if not self.whole.turns:
+            return np.zeros(0, np.int64), np.zeros(0, bool), 0.0
+        is_road = problem.kind[graph.arc] >= ROAD
+        count = np.where(is_road, np.diff(graph.first)[graph.head], 0)
+        first_turn = count.cumsum() - count - graph.first[graph.head]
+        into = np.repeat(np.arange(len(count)), count)
+        ways = (problem.number[graph.arc[slot]] for slot in (into, np.arange(len(into)) - first_turn[into]))
+        charge = BARRED_TURN_ROADS * float(problem.fixed[problem.kind == ROAD].mean()) + 1.0
+        return first_turn, is_barred(self.whole.turns, *ways), charge
 
     def _tree(self, start: Routes, seed: int) -> Tree:
         problem, vertices = self.problem, self.problem.mill + 1
@@ -161,6 +182,8 @@ class Annealer:
     ) -> Array:
         """The roads and landings after cooling from `heat` times the cost of a typical road."""
         problem, vertices = self.problem, self.problem.mill + 1
+        if self.whole.turns:
+            start = replace(start, problem=problem, arcs=self.whole.turns.original[start.arcs])
         roads, begin = self._roads(start, overflow_per_m3)
         tree, size = self._tree(start, seed), len(problem.tail) + vertices
         memory = MoveMemory(
@@ -184,4 +207,4 @@ class Annealer:
         built |= tree.skidded_m3 > 1e-6
         in_use = (tree.now[:, PASSERS] > 0) & (tree.now[:, OUT] >= 0)
         built[self.graph.arc[tree.now[in_use, OUT].astype(int)]] = True
-        return built
+        return self.whole.with_copies(built)

@@ -16,7 +16,7 @@ from skidway.solve.flows.assignment import complete
 from skidway.solve.graph.paths import Distances, to_mill
 from skidway.solve.graph.routes import Routes
 from skidway.solve.heuristics.harvest_plans import usual_practice
-from skidway.solve.problem import FORGO, ROAD, SPUR, Problem
+from skidway.solve.problem import FORGO, ROAD, SPUR, Problem, offsets
 
 # With no skid limit the method has no reach to go by, and gets the best of these.
 REACHES_M = (1000.0, 500.0, 2000.0, 250.0, 4000.0, math.inf)
@@ -52,7 +52,7 @@ def best_chaining(problem: Problem, stopped: Callable[[], bool]) -> Routes:
     if stopped() or not len(problem.site):
         return best
     methods = [Method(method.reach_m, order, share) for share, order in product(HAULED_SHARES, ORDERS)]
-    most = max(len(ORDERS), _EFFORT // len(problem.tail))
+    most = max(len(ORDERS), _EFFORT // len((problem.turns.plain if problem.turns else problem).tail))
     varied, method = _best(problem, methods[:most], stopped)
     if math.isinf(problem.max_skid_m) and most >= len(methods) and not stopped():
         varied, _ = _best(
@@ -84,12 +84,14 @@ def _chained(problem: Problem, method: Method) -> Array:
     haulage = np.where(
         problem.kind >= ROAD, method.hauled_share * problem.volume_m3.sum() * problem.cost, np.inf
     )
-    roads = Distances(problem, problem.fixed + haulage)
+    fixed = problem.fixed[problem.gate]
+    roads = Distances(problem, fixed + haulage)
     skids = Distances(problem, np.where(problem.kind < ROAD, length_m, np.inf))
     roads.add(problem.mill)
-    existing = to_mill(problem, np.where(problem.kind >= ROAD, problem.fixed, np.inf))[0] == 0
+    existing = to_mill(problem, np.where(problem.kind >= ROAD, fixed, np.inf))[0] == 0
     for vertex in np.flatnonzero(existing).tolist():
         skids.add(vertex)
+    first, by_gate = offsets(problem.gate, len(fixed)), np.argsort(problem.gate, kind="stable")
     built, waiting = np.zeros(len(problem.tail), bool), np.arange(len(target))
     while True:
         reached = (skids.cost[problem.site[waiting]] <= method.reach_m) | (skids.cost[target[waiting]] == 0)
@@ -106,7 +108,12 @@ def _chained(problem: Problem, method: Method) -> Array:
             path.append(int(problem.head[arc]))
         built[arcs] = True
         # From a vertex of the new road, only the haulage to the mill is still to pay.
-        onward = roads.cost[path[-1]] + np.append(np.cumsum(haulage[arcs][::-1])[::-1], 0.0)
-        for vertex, cost in zip(path, onward.tolist(), strict=True):
-            roads.add(vertex, cost)
-            skids.add(vertex)
+        onward = roads.cost[path[-1]] + np.cumsum(haulage[arcs][::-1])[::-1]
+        for arc, cost in zip(arcs, onward.tolist(), strict=True):
+            for vertex in problem.tail[
+                by_gate[first[problem.gate[arc]] : first[problem.gate[arc] + 1]]
+            ].tolist():
+                roads.add(vertex, cost)
+                skids.add(vertex)
+        skids.add(path[0])
+        skids.add(path[-1])

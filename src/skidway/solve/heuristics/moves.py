@@ -18,11 +18,14 @@ from skidway.solve.heuristics.tree import (
     Tree,
     choose,
     haul,
+    junction_charge,
     load,
     pick,
+    road_charge,
     skid,
     spur_charge,
     turn,
+    turn_charge,
     unbuilt,
     undo,
     uniform,
@@ -66,17 +69,23 @@ def _cheapest_new_road(
         size = pop(memory.keys, memory.items, size)
         if key > memory.cost[vertex]:
             continue
+        came, is_root = memory.via[vertex], tree.now[vertex, PASSERS] > 0
+        if is_root and came < -1:
+            came = memory.roots[-1 - came, ARC_FROM_PARENT]
         for arc in range(roads.first[vertex], roads.first[vertex + 1]):
             cost, head = key + flow_m3 * roads.detour[arc], roads.head[arc]
             if cost >= ceiling:
                 break
-            cost += roads.fixed[arc] * (1 - noise * uniform(tree))
+            cost += roads.fixed[arc] * (1 - noise * uniform(tree)) + turn_charge(roads, came, arc)
+            if is_root and cost < ceiling:
+                cost += junction_charge(roads, tree, vertex, arc)
             if cost >= ceiling:
                 continue
             if head != mill and tree.now[head, PASSERS] == 0:
                 size = _offer(tree, memory, size, head, cost, arc)
             else:
                 onward = haul(roads, tree, head)
+                cost += turn_charge(roads, arc, int(tree.now[head, OUT]))
                 if onward < math.inf and cost + flow_m3 * onward < ceiling:
                     last, ceiling = arc, cost + flow_m3 * onward
     return last
@@ -187,7 +196,8 @@ def _attract(roads: Roads, tree: Tree, vertex: int) -> None:
         out = int(now[branch, OUT])
         if now[branch, PASSERS] > 0 and out != arc:
             saving = now[branch, FLOW] * (haul(roads, tree, branch) - roads.detour[arc] - onward)
-            if saving + roads.fixed[out] - roads.fixed[arc] > 1e-9:
+            saving += road_charge(roads, tree, out) - road_charge(roads, tree, arc)
+            if saving > 1e-9 and saving > junction_charge(roads, tree, branch, arc):
                 below = vertex
                 while below != branch and now[below, OUT] >= 0:
                     below = roads.head[int(now[below, OUT])]

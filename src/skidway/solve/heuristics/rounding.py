@@ -13,9 +13,14 @@ from skidway.solve.problem import LOAD, ROAD, SPUR
 def rounded(relaxation: Relaxation, threshold: float) -> Routes:
     """Build what the relaxation mostly uses, and join it up along the roads that it favours."""
     problem, share, flow_m3 = relaxation.problem, relaxation.built(), relaxation.flow_m3()
-    weight = (problem.fixed + problem.volume_m3.mean() * problem.cost) * (1.01 - share) / (0.01 + share)
+    weight = (
+        (problem.fixed[problem.gate] + problem.volume_m3.mean() * problem.cost)
+        * (1.01 - share)
+        / (0.01 + share)
+    )
     _, via = to_mill(problem, np.where(problem.kind >= ROAD, weight, np.inf))
-    wanted = np.bincount(problem.tail, share, problem.mill + 1) >= threshold
+    is_gate = problem.gate == np.arange(len(share))
+    wanted = np.bincount(problem.tail, share * is_gate, problem.mill + 1) >= threshold
     built = (problem.kind == SPUR) & (flow_m3 > 0) | (problem.kind == LOAD) & (share >= threshold)
     vertices = np.flatnonzero(wanted & (via >= 0))
     while len(vertices):

@@ -41,6 +41,9 @@ class Roads(NamedTuple):
     spur_cost: Array  # by spur
     capacity_m3: float
     overflow_per_m3: float  # stands in for the detour of timber that a full spur turns away
+    first_turn: Array  # by arc: add the arc that follows it, for the place of that turn in `is_barred`
+    is_barred: Array
+    barred_turn_cost: float  # stands in for the road that it would take to avoid one; 0 if there are none
 
 
 class Tree(NamedTuple):
@@ -109,6 +112,37 @@ def skid(roads: Roads, tree: Tree, choice: int, volume_m3: float) -> None:
         tree.skidded_m3[roads.spurs[choice, position]] += volume_m3
 
 
+@lean_inline
+def turn_charge(roads: Roads, into: int, onto: int) -> float:
+    """Either arc may be negative, for none."""
+    if (
+        roads.barred_turn_cost > 0
+        and into >= 0
+        and onto >= 0
+        and roads.is_barred[roads.first_turn[into] + onto]
+    ):
+        return roads.barred_turn_cost
+    return 0.0
+
+
+@lean_inline
+def road_charge(roads: Roads, tree: Tree, arc: int) -> float:
+    """For building a road, and for its turn on to the next."""
+    return roads.fixed[arc] + turn_charge(roads, arc, int(tree.now[roads.head[arc], OUT]))
+
+
+@lean_helper
+def junction_charge(roads: Roads, tree: Tree, vertex: int, onto: int) -> float:
+    """For the turns from the roads in use that come to a vertex."""
+    total = 0.0
+    if roads.barred_turn_cost > 0 and tree.now[vertex, PASSERS] > 0:
+        for slot in range(roads.first_in[vertex], roads.first_in[vertex + 1]):
+            into = roads.arcs_in[slot]
+            if tree.now[roads.tail[into], OUT] == into and tree.now[roads.tail[into], PASSERS] > 0:
+                total += turn_charge(roads, into, onto)
+    return total
+
+
 @lean_helper
 def undo(roads: Roads, tree: Tree) -> None:
     for index in range(tree.counters[CHANGED]):
@@ -135,7 +169,7 @@ def send(roads: Roads, tree: Tree, vertex: int, flow_m3: float, passers: float) 
             break
         cost += flow_m3 * roads.detour[arc]
         if was_used != (now[vertex, PASSERS] > 0):
-            cost += -roads.fixed[arc] if was_used else roads.fixed[arc]
+            cost += -road_charge(roads, tree, arc) if was_used else road_charge(roads, tree, arc)
         vertex = roads.head[arc]
     tree.cost[0] += cost
 
@@ -147,7 +181,8 @@ def turn(roads: Roads, tree: Tree, vertex: int, arc: int) -> None:
     flow_m3, passers = tree.now[vertex, FLOW], tree.now[vertex, PASSERS]
     for sign, way in ((-1.0, int(tree.now[vertex, OUT])), (1.0, int(arc))):
         if way >= 0 and passers > 0:
-            tree.cost[0] += sign * (roads.fixed[way] + flow_m3 * roads.detour[way])
+            fixed = road_charge(roads, tree, way) + junction_charge(roads, tree, vertex, way)
+            tree.cost[0] += sign * (fixed + flow_m3 * roads.detour[way])
             send(roads, tree, roads.head[way], sign * flow_m3, sign * passers)
     tree.now[vertex, OUT] = arc
     tree.counters[SHAPE] += 1
@@ -204,5 +239,5 @@ def unbuilt(roads: Roads, tree: Tree, vertex: int, ceiling: float) -> float:
     total = 0.0
     while tree.now[vertex, PASSERS] == 0 and tree.now[vertex, OUT] >= 0 and total < ceiling:
         arc = int(tree.now[vertex, OUT])
-        total, vertex = total + roads.fixed[arc], roads.head[arc]
+        total, vertex = total + road_charge(roads, tree, arc), roads.head[arc]
     return total

@@ -51,7 +51,7 @@ class StrongModel:
 
     def one_road_out(self) -> cp.Constraint | None:
         """Roads have no capacity, so some best plan has at most one out of each node."""
-        if self.problem.has_systems:  # A second may be built for the timber beside it.
+        if not self.problem.has_one_road_out:  # A second may serve the timber beside it, or avoid a turn.
             return None
         row, example = numbered(self.problem.tail[self.gates], self.problem.kind[self.gates] == ROAD)
         return sums(row, len(example)) @ self.built <= 1 if len(example) else None

@@ -115,6 +115,7 @@ function describePoint(plan, point) {
     facts({
       "Timber": volume(point.volume_m3 ?? null),
       "Cost": point.cost && money(plan, point.cost),
+      "Side slope": unit(point.slope_pct ?? null, "%"),
       "Catchment": unit(point.catchment_ha ?? null, " ha"),
     }),
   ];

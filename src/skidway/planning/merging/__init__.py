@@ -1,1 +1,0 @@
-"""Joining a plan's links into one network that trucks can drive."""

@@ -1,0 +1,1 @@
+"""Growing the candidate network around a plan."""

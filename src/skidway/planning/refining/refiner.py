@@ -1,0 +1,126 @@
+"""From a plan on the grid to a cheaper one off it: shape it, try other corridors, and keep the best of both."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+
+from skidway.model import FIXED_COSTS, Array, Plan, SolveOptions
+from skidway.modes import are_trucked
+from skidway.planning.refining.adopting import adopt
+from skidway.planning.refining.pool import Layout
+from skidway.planning.refining.trials import Trials
+from skidway.planning.shaping.shaper import Effort, Shaper
+from skidway.planning.stages import Stage, Stager
+from skidway.solve import solve
+from skidway.solve.clock import Clock
+
+FIRST_SHAPING, LOCAL_SHAPING, LAST_SHAPING = Effort(20), Effort(12), Effort(40)
+# By round, in turn: the part of a routed road's cost that is counted, in the hope that shaping saves the rest.
+HOPES = (0.95, 0.85, 0.75)
+HOPE_IN_HAULING = 0.3  # as a power of that
+SEARCH_ROUNDS, SEARCH_GAP = 2, 2e-4
+SLIGHT_GAIN = 0.002  # of as many rounds as there are HOPES
+# A round takes longer on more links, and matters less: a large forest's cost is the sum of many choices.
+MOST_ROUNDS, AT_LINKS, FEWEST_ROUNDS = 10, 2500, 3
+
+
+class Draft(NamedTuple):
+    """A plan on a network that holds it. Its bound means nothing."""
+
+    stage: Stage
+    plan: Plan
+
+    @property
+    def layout(self) -> Layout:
+        return self.stage.layout_of(self.plan)
+
+
+class Refiner:
+    def __init__(self, stager: Stager, shaper: Shaper, clock: Clock, new_roads: bool) -> None:
+        self.stager, self.pool, self.shaper, self.options = stager, stager.pool, shaper, stager.options
+        self.clock, self.random = clock, np.random.default_rng(self.options.seed)
+        self.trials = Trials(self.pool, self.options.threads, self.options.seed, new_roads)
+        self.out_of_reach: set[str] = set()  # the sites that no first link serves
+
+    def shaped(
+        self, draft: Draft, effort: Effort, stopped: Callable[[], bool], around: Array | None = None
+    ) -> Layout:
+        """Its lines are added to the pool."""
+        stage, seed = draft.stage, int(self.random.integers(2**31))
+        shaped = self.shaper.shape(stage.candidates, stage.network, draft.plan, effort, seed, stopped, around)
+        return adopt(self.pool, shaped, stage.drawn, draft.layout)
+
+    def cost(self, draft: Draft) -> float:
+        """On a plan's own links, timber that it leaves standing seems out of reach, but still costs its value."""
+        nodes = draft.stage.network.nodes
+        left = nodes[nodes["node"].isin({site.node for site in draft.plan.unreachable} - self.out_of_reach)]
+        return draft.plan.total_cost + float((left["volume_m3"] * left["value_per_m3"]).sum())
+
+    def alone(self, layout: Layout) -> Draft:
+        """In the paper's model: the plan on its own links."""
+        stage = self.stager.stage(layout.ways // 2)
+        return Draft(stage, self.stager.plan_over(stage, layout))
+
+    def refine(self, draft: Draft, stopped: Callable[[], bool]) -> Layout:
+        """In the paper's model. The rounds end once their gain is slight."""
+        draft, scores = self.alone(self.shaped(draft, FIRST_SHAPING, stopped)), []
+        rounds = MOST_ROUNDS * min(1.0, math.sqrt(AT_LINKS / max(1, len(self.pool.routed.links))))
+        for round_ in range(max(FEWEST_ROUNDS, round(rounds))):
+            self.clock.report("refining", self.cost(draft), 0.0)
+            scores.append(self.cost(draft) + self.pool.trouble[draft.layout.ways // 2].sum())
+            if stopped() or (
+                round_ >= len(HOPES) and scores[-1] > (1 - SLIGHT_GAIN) * scores[-1 - len(HOPES)]
+            ):
+                break
+            draft = self._round(draft.layout, HOPES[round_ % len(HOPES)], stopped)
+        return self._mixed(draft.layout, self.shaped(draft, LAST_SHAPING, stopped), self.options).layout
+
+    def _round(self, layout: Layout, hope: float, stopped: Callable[[], bool]) -> Draft:
+        """Only what changes is shaped, so that the two plans share the rest, and each part can be judged alone."""
+        pool, options = self.pool, replace(self.options, seed=int(self.random.integers(2**31)))
+        rows = np.concatenate(
+            [np.arange(len(pool.routed.links)), self.trials.around(layout), layout.ways // 2]
+        )
+        stage = self.stager.stage(rows)
+        hopeful = self._as_judged(stage, hope)
+        tried = Draft(stage, self._searched(hopeful, self.stager.plan_over(hopeful, layout), options))
+        fresh = pool.chosen(np.setdiff1d(tried.layout.ways // 2, layout.ways // 2))
+        if not len(fresh):
+            return self.alone(layout)
+        around = shapely.get_coordinates(pool.all.links.geometry.to_numpy()[fresh])
+        other = self.shaped(tried, LOCAL_SHAPING, stopped, around)
+        return self._mixed(layout, other, options)
+
+    def _mixed(self, one: Layout, other: Layout, options: SolveOptions) -> Draft:
+        """The best plan on the links of both."""
+        stage, layouts = self.stager.stage(np.append(one.ways, other.ways) // 2), (one, other)
+        judged = self._as_judged(stage, 1.0)
+        start = min((self.stager.plan_over(judged, own) for own in layouts), key=lambda plan: plan.total_cost)
+        best = stage.layout_of(self._searched(judged, start, options))
+        return Draft(stage, self.stager.plan_over(stage, best))
+
+    def _searched(self, stage: Stage, start: Plan, options: SolveOptions) -> Plan:
+        """A short search, in which the relaxation points to the corridors that are worth trying."""
+        options = replace(
+            options, formulation="strong", gap=SEARCH_GAP, time_limit_s=max(self.clock.left_s, 1e-3)
+        )
+        plan = solve(stage.network, options, start=start, rounds=SEARCH_ROUNDS, with_baseline=False)
+        self.clock.interrupted |= plan.interrupted
+        return plan
+
+    def _as_judged(self, stage: Stage, hope: float) -> Stage:
+        """With shaped links dearer by what is wrong with them, and other new roads cheaper by a `hope`."""
+        ways, rows = stage.network.ways.copy(), stage.drawn.rows
+        is_raw = (
+            are_trucked(ways["mode"])
+            & (stage.candidates.links["status"] == "new")
+            & ~(self.pool.is_shaped[rows] | ways["must_build"])
+        )
+        ways.loc[is_raw, list(FIXED_COSTS)] *= hope
+        ways.loc[is_raw, ["carry_per_m3", "carry_back_per_m3", "maintenance_per_m3"]] *= hope**HOPE_IN_HAULING
+        ways["ground_cost"] += self.pool.trouble[rows] / (self.options.road_factor or 1.0)
+        return stage._replace(network=replace(stage.network, ways=ways))

@@ -1,0 +1,290 @@
+"""From a plan's links to vertices that can be moved."""
+
+import heapq
+import math
+from collections import defaultdict
+from itertools import pairwise
+
+import numpy as np
+import shapely
+
+from skidway.config.settings import Settings
+from skidway.inputs import Forest
+from skidway.model import FIXED_COSTS, NO_WAY, Array, Network
+from skidway.modes import Layer, cost_factors, modes_in
+from skidway.network import Candidates
+from skidway.network.cells.going import Land
+from skidway.network.cells.stations import public_roads
+from skidway.network.given.existing import VERTEX_M
+from skidway.network.ground import STREAM_DISTANCE, Ground
+from skidway.network.prices import harvests_worth
+from skidway.planning.shaping.loads import Load, Traffic
+from skidway.planning.shaping.site import GIVEN
+from skidway.planning.shaping.vertices import (
+    BUILD,
+    CARRY,
+    DOWN,
+    ENDS_STAY,
+    EXIT_COST,
+    FIRST_TETHER,
+    FIRST_UP,
+    FLOW,
+    GROUND,
+    HEADING,
+    IS_CORNER,
+    IS_CROSSING,
+    IS_LOADED,
+    IS_MAIN,
+    IS_PINNED,
+    KIND,
+    LENGTH,
+    LINK,
+    LOADS,
+    NEXT,
+    NODE,
+    NONE,
+    OWN_SPARE,
+    REALS,
+    SPARE,
+    TETHERS,
+    WHOLES,
+    Vertices,
+    attach,
+)
+
+ROOM_TO_GROW = 1.6
+LEASH_M = 3.0  # how far a road may move freely where timber is winched to it
+
+
+class Threader:
+    """Builds the vertices. Every given road is there to be joined, whether or not the plan uses it."""
+
+    def __init__(
+        self, settings: Settings, forest: Forest, ground: Ground, candidates: Candidates, network: Network
+    ) -> None:
+        self.settings, self.forest, self.ground, self.network = settings, forest, ground, network
+        links, nodes = candidates.links, network.nodes
+        self.shapes, self.ends = links.geometry.to_numpy(), links[["from", "to"]].to_numpy().ravel()
+        self.is_given = ((links["status"] != "new") | links["must_build"]).to_numpy()
+        self.kinds = list(zip(links["mode"], links["standard"], strict=True))
+        self.row_of = {name: row for row, name in enumerate(nodes["node"])}
+        self.node_xyz = np.column_stack([nodes[["x", "y"]], candidates.nodes["z_m"]])
+        self.exit_cost = nodes["exit_cost_per_m3"].where(nodes["is_exit"], np.inf).to_numpy(float)
+        self.real: list[Array] = []
+        self.whole: list[Array] = []
+        self.on_truck: dict[str | tuple[float, float], int] = {}  # by node; on given roads, by place too
+        self.first_of: dict[int, int] = {}  # by way
+        self.tethers: list[tuple[int, float, float, float, float]] = []
+
+    def thread(self, traffic: Traffic, land: Land | None) -> tuple[Vertices, Array]:
+        """The vertices and their tethers."""
+        self._add_given_roads(traffic)
+        self._add_new_roads(traffic)
+        self.unmoved = [*traffic.unmoved, *sorted(traffic.second_roads - self.first_of.keys())]
+        self._add_spurs(traffic)
+        for name in traffic.held & self.on_truck.keys():
+            self.whole[self.on_truck[name]][IS_PINNED] = 1
+        loaded = [(self._vertex_for(load), load.volume_m3) for load in traffic.loads]
+        loaded += [
+            (self.first_of[way], traffic.roads[way])
+            for way in sorted(traffic.second_roads & self.first_of.keys())
+        ]
+        self._add_public_roads()
+        count = len(self.real)
+        real, whole = (
+            np.zeros((int(ROOM_TO_GROW * count) + 100, size), kind)
+            for size, kind in ((REALS, float), (WHOLES, int))
+        )
+        real[:count], whole[:count] = np.reshape(self.real, (-1, REALS)), np.reshape(self.whole, (-1, WHOLES))
+        lines, xy = Vertices(real, whole, np.array([count, 0, 0])), real[:count, :2].copy()
+        real[:count, GROUND], real[:count, :2] = self.ground.bilinear(xy), xy - self.ground.origin
+        is_wet = self.ground.bilinear(xy, STREAM_DISTANCE) < 1.2 * self.settings.water.buffer_m
+        whole[:count, ENDS_STAY] = is_wet & (whole[:count, NODE] != NONE)
+        for vertex in np.flatnonzero(whole[:count, DOWN] != NONE):
+            attach(lines, vertex, whole[vertex, DOWN])
+        _accumulate(lines, loaded)
+        if land:
+            leashed = land.is_near_winching[land.grid.cells_at(xy)] & (whole[:count, KIND] != GIVEN)
+            whole[:count, IS_PINNED] |= leashed & (whole[:count, NODE] != NONE)
+            self.tethers += [(vertex, *xy[vertex], 0.0, LEASH_M) for vertex in np.flatnonzero(leashed)]
+        tethers = np.array(sorted(self.tethers), float).reshape(-1, 5)
+        whole[:, TETHERS] = np.bincount(tethers[:, 0].astype(int), minlength=len(whole))
+        whole[:, FIRST_TETHER] = whole[:, TETHERS].cumsum() - whole[:, TETHERS]
+        return lines, tethers[:, 1:] - [*self.ground.origin, 0, 0]
+
+    def _add(self, xyz: Array, kind: int, node: str | None = None) -> int:
+        real, whole = np.zeros(REALS), np.zeros(WHOLES, int)
+        real[:3], real[EXIT_COST], real[OWN_SPARE], real[SPARE] = xyz, np.inf, np.inf, np.inf
+        whole[[DOWN, FIRST_UP, NEXT, NODE, LINK]], whole[KIND], whole[IS_PINNED] = NONE, kind, kind == GIVEN
+        if node is not None:
+            whole[NODE], whole[IS_CORNER] = self.row_of[node], 1
+        self.real.append(real)
+        self.whole.append(whole)
+        return len(self.real) - 1
+
+    def _xyz(self, way: int) -> Array:
+        return shapely.get_coordinates(self.shapes[way // 2], include_z=True)[:: -1 if way % 2 else 1]
+
+    def _kind(self, way: int) -> int:
+        return self.settings.kinds_of_way.index(self.kinds[way // 2])
+
+    def _on_truck(self, node: str) -> int:
+        if node not in self.on_truck:
+            xyz = self.node_xyz[self.row_of[node]]
+            vertex = self.on_truck[node] = self.on_truck.get((xyz[0], xyz[1]), len(self.real))
+            if vertex == len(self.real):
+                self._add(xyz, GIVEN, node)
+            self.whole[vertex][NODE], self.real[vertex][EXIT_COST] = (
+                self.row_of[node],
+                self.exit_cost[self.row_of[node]],
+            )
+        return self.on_truck[node]
+
+    def _add_given_roads(self, traffic: Traffic) -> None:
+        """Chords that the plan uses lead its way. The others lead to those, or to an exit, at least cost."""
+        ways, coming = self.network.ways, defaultdict(list)
+        factor = cost_factors(ways["mode"], self.settings.road_factor) / ways["length_m"].to_numpy()
+        fixed = factor * ways[list(FIXED_COSTS)].sum(axis=1).mask(ways["must_build"], 0.0).to_numpy()
+        carry = ways[["carry_per_m3", "carry_back_per_m3"]].add(ways["maintenance_per_m3"], axis=0)
+        per_m = (factor[:, None] * carry.to_numpy(float)).ravel()
+
+        def along(way: int) -> list[int]:
+            for xyz in (points := self._xyz(way)):
+                if (xyz[0], xyz[1]) not in self.on_truck:
+                    self.on_truck[xyz[0], xyz[1]] = self._add(xyz, GIVEN)
+            for end in (way, way ^ 1):
+                self._on_truck(self.ends[end])
+            return [self.on_truck[x, y] for x, y, _ in points]
+
+        def lead(vertex: int, down: int, way: int) -> None:
+            east, north = self.real[down][:2] - self.real[vertex][:2]
+            length_m = math.hypot(east, north)
+            self.whole[vertex][[DOWN, LINK]] = down, way // 2
+            self.real[vertex][[LENGTH, HEADING]] = length_m, math.atan2(north, east)
+            self.real[vertex][[BUILD, CARRY]] = length_m * fixed[way // 2], length_m * per_m[way]
+
+        for row in np.flatnonzero(self.is_given).tolist():
+            for a, b in pairwise(along(2 * row)):
+                for way, vertex, down in ((2 * row, a, b), (2 * row + 1, b, a)):
+                    if a != b and not np.isnan(per_m[way]):
+                        coming[down].append((vertex, way))
+        for way in traffic.roads:
+            if self.is_given[way // 2] and way not in traffic.second_roads:
+                self.first_of[way] = self._on_truck(self.ends[way])
+                for vertex, down in pairwise(along(way)):
+                    lead(vertex, down, way)
+        starts = {self.on_truck.get(self.ends[way]) for way in traffic.roads}
+        is_led = [
+            whole[DOWN] != NONE or real[EXIT_COST] < np.inf or vertex in starts
+            for vertex, (real, whole) in enumerate(zip(self.real, self.whole, strict=True))
+        ]
+        queue = [(0.0, vertex, NONE, 0) for vertex, led in enumerate(is_led) if led]
+        while queue:
+            cost, vertex, down, way = heapq.heappop(queue)
+            if down != NONE:
+                if is_led[vertex]:
+                    continue
+                lead(vertex, down, way)
+                is_led[vertex] = True
+            for up, way in coming[vertex]:
+                heapq.heappush(queue, (cost + per_m[way] + 1e-9, up, vertex, way))
+        before = {whole[DOWN]: vertex for vertex, whole in enumerate(self.whole) if whole[DOWN] != NONE}
+        new_starts = {self.on_truck.get(self.ends[way]) for way in traffic.roads if way not in self.first_of}
+        for down, vertex in before.items():
+            self.whole[vertex][IS_MAIN] = down not in new_starts
+
+    def _add_line(self, way: int, first: int) -> int:
+        """Its inner vertices. Returns the last, whose chord is yet to be given an end."""
+        last, kind = first, self._kind(way)
+        self.first_of[way], self.whole[first][KIND] = first, kind
+        for xyz in self._xyz(way)[1:-1]:
+            self.whole[last][[DOWN, IS_MAIN]] = len(self.real), 1
+            last = self._add(xyz, kind)
+        return last
+
+    def _add_new_roads(self, traffic: Traffic) -> None:
+        """Of the roads that come to a node, the one that turns least goes on through it."""
+        lasts = {}
+        given_count = len(self.real)
+        for way in sorted(traffic.roads, key=traffic.second_roads.__contains__):
+            if not self.is_given[way // 2]:
+                first = self._on_truck(node := self.ends[way])
+                if way in traffic.second_roads:
+                    self.whole[first][IS_PINNED], first = 1, self._add(self.real[first][:3], GIVEN, node)
+                elif first < given_count:
+                    self.whole[first][IS_CROSSING] = 1
+                elif np.isinf(self.real[first][EXIT_COST]):
+                    self.whole[first][IS_PINNED] = 0
+                lasts[way] = self._add_line(way, first)
+        coming = defaultdict(list)
+        for way, last in lasts.items():
+            self.whole[last][DOWN] = down = self._on_truck(self.ends[way ^ 1])
+            coming[down].append(last)
+        for down, arrivals in coming.items():
+            if self.whole[down][KIND] != GIVEN:
+                turns = [
+                    abs(math.remainder(self._heading(one) - self._heading(down), math.tau))
+                    for one in arrivals
+                ]
+                self.whole[arrivals[int(np.argmin(turns))]][IS_MAIN] = 1
+
+    def _heading(self, vertex: int) -> float:
+        east, north = self.real[self.whole[vertex][DOWN]][:2] - self.real[vertex][:2]
+        return math.atan2(north, east)
+
+    def _add_spurs(self, traffic: Traffic) -> None:
+        lasts = {}
+        for way in traffic.spurs:
+            lasts[way] = self._add_line(way, self._add(self._xyz(way)[0], self._kind(way), self.ends[way]))
+        for way, then in traffic.spurs.items():
+            self.whole[lasts[way]][DOWN] = (
+                self._on_truck(self.ends[way ^ 1]) if then == NO_WAY else self.first_of[then]
+            )
+
+    def _vertex_for(self, load: Load) -> int:
+        """Where a load comes on to the lines. A site on a new road gets a spur of no length."""
+        if load.spur != NO_WAY:
+            vertex = self.first_of[load.spur]
+            self.whole[vertex][IS_PINNED] = 1
+        elif load.is_own and not self.whole[landing := self._on_truck(load.node)][IS_PINNED]:
+            spur = self.settings.kinds_of_way.index((next(iter(modes_in(Layer.SKID))), ""))
+            vertex = self._add(self.real[landing][:3], spur, load.node)
+            self.whole[vertex][[DOWN, IS_PINNED]] = landing, 1
+        else:
+            vertex = self.first_of.get(load.road, self._on_truck(load.node))
+        self.whole[vertex][IS_LOADED] = 1
+        self.real[vertex][OWN_SPARE] = min(self.real[vertex][OWN_SPARE], load.spare_m)
+        if load.origin:
+            places = [vertex]
+            while (
+                load.road in self.first_of and self.whole[down := self.whole[places[-1]][DOWN]][NODE] == NONE
+            ):
+                places.append(down)
+            away_m, place = min((math.dist(self.real[at][:2], load.origin), at) for at in places)
+            self.tethers.append(
+                (place, *load.origin, load.volume_m3 * load.per_m3_m, away_m + load.spare_m / 2)
+            )
+        return vertex
+
+    def _add_public_roads(self) -> None:
+        """Each of their vertices is an exit."""
+        roads, prices = public_roads(self.forest), self.settings.existing_roads.exit_cost_per_m3
+        xy, road = shapely.get_coordinates(roads.segmentize(VERTEX_M).to_numpy(), return_index=True)
+        self.public_class: dict[int, str] = {}
+        for place, z_m, road_class in zip(
+            xy, self.ground.bilinear(xy), roads["road_class"].to_numpy()[road], strict=True
+        ):
+            if not np.isnan(z_m) and tuple(place) not in self.on_truck:
+                self.public_class[self._add(np.append(place, z_m), GIVEN)] = road_class
+                price = prices[road_class] if isinstance(prices, dict) else prices
+                self.real[-1][EXIT_COST] = price * harvests_worth(self.settings.economics)
+
+
+def _accumulate(lines: Vertices, loaded: list[tuple[int, float]]) -> None:
+    """Send each load from its vertex to the end of its way."""
+    down = lines.whole[:, DOWN]
+    at, volume_m3 = np.array([vertex for vertex, _ in loaded], int), np.array([m3 for _, m3 in loaded], float)
+    while len(at):
+        np.add.at(lines.real, (at, FLOW), volume_m3)
+        np.add.at(lines.real, (at, LOADS), 1)
+        at, volume_m3 = down[at][down[at] != NONE], volume_m3[down[at] != NONE]

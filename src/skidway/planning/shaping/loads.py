@@ -1,0 +1,115 @@
+"""Where a plan's timber comes on to its lines, and which of those lines may be moved."""
+
+import json
+from collections import defaultdict
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from skidway.model import NO_WAY, Network, Plan
+from skidway.modes import are_trucked
+from skidway.solve.results import directions_used
+
+
+class Load(NamedTuple):
+    """Timber that starts along `spur` or, if that is NO_WAY, is put on a truck at `node`.
+
+    With harvest systems it comes over the ground from `origin`, to the node or to somewhere along `road`.
+    """
+
+    volume_m3: float
+    node: str
+    spur: int = NO_WAY
+    spare_m: float = np.inf
+    is_own: bool = False  # It stands at the node, so a spur could bring it if the road moved away.
+    origin: tuple[float, float] | None = None
+    per_m3_m: float = 0.0
+    road: int = NO_WAY
+
+
+class Traffic(NamedTuple):
+    """Ways are 2 * link, plus 1 if they run to > from."""
+
+    roads: dict[int, float]  # with the m3 that trucks carry
+    second_roads: set[int]  # those that leave a node beside the road that is nearest to the exit
+    spurs: dict[int, int]  # with the spur that follows, or NO_WAY at a landing
+    unmoved: list[int]  # other ways that the plan uses
+    loads: list[Load]
+    held: set[str]  # nodes that must stay where they are
+
+
+def traffic_of(network: Network, plan: Plan) -> Traffic:
+    ways, is_road = directions_used(network, plan), are_trucked(plan.flows["mode"])
+    volume_m3 = plan.flows["volume_m3"].to_numpy()
+    trucked = is_road & (volume_m3 > 0)
+    roads = dict(zip(ways[trucked].tolist(), volume_m3[trucked].tolist(), strict=True))
+    if network.harvest:
+        return _with_systems(network, plan, roads, ways[~trucked].tolist())
+    steps = map(tuple, plan.flows.loc[~is_road, ["from", "to"]].to_numpy())
+    return _of_spurs(network, plan, roads, dict(zip(steps, ways[~is_road].tolist(), strict=True)))
+
+
+def _second_roads(network: Network, roads: dict[int, float]) -> set[int]:
+    ends, coming = network.ways[["from", "to"]].to_numpy().ravel(), defaultdict(list)
+    for way in sorted(roads, key=lambda way: -roads[way]):
+        coming[ends[way ^ 1]].append(way)
+    queue, first_out = sorted(coming.keys() - {ends[way] for way in roads}), {}
+    for node in queue:
+        for way in coming[node]:
+            if ends[way] not in first_out:
+                first_out[ends[way]] = way
+                queue.append(ends[way])
+    return roads.keys() - first_out.values()
+
+
+def _of_spurs(
+    network: Network, plan: Plan, roads: dict[int, float], spurs: dict[tuple[str, ...], int]
+) -> Traffic:
+    """A spur whose timber goes on by several ways stays as it is, and so does all that leads to it."""
+    chains = [json.loads(route) for route in plan.skids["route"]]
+    routes = [[spurs[step] for step in pairwise(chain)] for chain in chains]
+    following = defaultdict(set)
+    for route in routes:
+        for way, then in pairwise([*route, NO_WAY]):
+            following[way].add(then)
+    unmoved = {way for way, then in following.items() if len(then) > 1 or way ^ 1 in following}
+    firsts: list[int] = []
+    for _ in range(len(following) + 1):
+        firsts = [
+            max((k + 1 for k, way in enumerate(route) if way in unmoved), default=0) for route in routes
+        ]
+        before = {way for route, first in zip(routes, firsts, strict=True) for way in route[:first]}
+        if before == unmoved:
+            break
+        unmoved = before
+    length_m, loads = network.ways["length_m"].to_numpy(), []
+    for chain, route, first, volume_m3 in zip(chains, routes, firsts, plan.skids["volume_m3"], strict=True):
+        spare_m = plan.options.max_skid_m - sum(length_m[way // 2] for way in route[:first])
+        is_own = not route and volume_m3 <= plan.options.spur_capacity_m3
+        loads.append(Load(volume_m3, chain[first], [*route, NO_WAY][first], spare_m, is_own))
+    moved = {way: min(then) for way, then in following.items() if way not in unmoved}
+    held = {load.node for load in loads if load.spur == NO_WAY and not load.is_own}
+    return Traffic(roads, _second_roads(network, roads), moved, sorted(unmoved), loads, held)
+
+
+def _with_systems(network: Network, plan: Plan, roads: dict[int, float], unmoved: list[int]) -> Traffic:
+    """Trails stay as they are, and so does any node that a load passes on its way to the truck."""
+    assert network.harvest
+    nodes, systems = network.nodes, network.harvest.systems
+    names, xy = nodes["node"].to_numpy(), nodes[["x", "y"]].to_numpy()
+    system, tail, head, way, hauled = (
+        network.harvest.legs[name].to_numpy() for name in ("system", "tail", "head", "way", "hauled")
+    )
+    held = set(network.ways[["from", "to"]].to_numpy()[np.array(unmoved, int) // 2].ravel())
+    loads = []
+    for skid in plan.skids.to_dict("records"):
+        *before, last = json.loads(skid["legs"])
+        machine = systems.iloc[system[last]]
+        held.update(names[head[before]])
+        load = Load(skid["volume_m3"], skid["landing"], spare_m=machine["max_distance_m"] - skid["longest_m"])
+        if way[last] == NO_WAY or not np.isnan(hauled[last]):
+            origin, per_m3_m = tuple(xy[tail[last]]), machine["cost_per_m3_km"] / 1000
+            load = load._replace(origin=origin, per_m3_m=per_m3_m, road=int(way[last]))
+        loads.append(load)
+    return Traffic(roads, _second_roads(network, roads), {}, unmoved, loads, held)

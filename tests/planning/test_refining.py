@@ -1,0 +1,88 @@
+"""Refined plans against answers that are known off the grid."""
+
+import math
+from itertools import pairwise
+
+import numpy as np
+import pytest
+import shapely
+
+from tests.network.land import grades_pct, hillside, layer, line, local, make_land, tightest_radius_m
+from tests.planning.drawn import Result, draw, existing
+
+NO_HAULING = {"haul_cost_per_m3_km": 0, "maintenance_cost_per_m3_km": 0}
+
+
+def points(timber):
+    return layer(shapely.points(list(timber)), stand=list(map(str, timber)), volume_m3=list(timber.values()))
+
+
+def refined(folder, timber, config, **more):
+    land = make_land(folder, config=config, stands=points(timber), **more)
+    result = Result(land, land.candidates, refine=True)
+    assert result.flags() == set() and result.plan.delivered_m3 == sum(timber.values())
+    return result
+
+
+def test_a_junction_slides_to_the_steiner_point(tmp_path):
+    """Three roads meet at 120 degrees, and their length follows from the triangle's sides and area."""
+    corners = [(600, 150), (230, 930), (1010, 870)]
+    config = {"road": NO_HAULING, "spur": {"max_skid_m": 0}}
+    result = refined(tmp_path, dict.fromkeys(corners[1:], 1000.0), config)
+    sides = sum(math.dist(a, b) ** 2 for a, b in pairwise([*corners, corners[0]]))
+    shortest_m = math.sqrt(sides / 2 + 2 * math.sqrt(3) * shapely.Polygon(corners).area)
+    assert shortest_m <= result.built_m() < 1.01 * shortest_m
+
+
+@pytest.mark.parametrize("spacing_m", [140, 250])
+def test_a_road_ends_at_the_skid_limit_whatever_the_grid(tmp_path, spacing_m):
+    config = {"grid": {"spacing_m": spacing_m}, "spur": {"max_skid_m": 333}}
+    result = refined(tmp_path, {(917, 1003): 500.0}, config)
+    road_m = math.dist((600, 150), (917, 1003)) - 333
+    assert result.plan.total_cost == pytest.approx(
+        road_m * (16 + 500 * 0.0013) + 333 * 500 * 0.005, rel=0.005
+    )
+    assert result.plan.longest_skid_m <= 333 + 1e-6
+
+
+def test_a_road_climbs_at_the_limit_with_every_limit_kept_across_its_nodes(tmp_path):
+    """A rise of 15% for 700 m takes 1,050 m of road at 10%."""
+    config = {"spur": {"max_skid_m": 0}, "road": {"earthwork_cost_per_m3": 1}}
+    result = refined(tmp_path, {(640, 850): 1000.0}, config, height=hillside(0.15))
+    road = shapely.line_merge(shapely.MultiLineString(list(result.used.geometry)))
+    assert 1050 <= road.length < 1.03 * 1050 and np.abs(grades_pct(road)).max() <= 10
+    assert tightest_radius_m(road) >= 12 and np.abs(result.land.height_above_source(road)).max() <= 4
+
+
+def test_a_spur_goes_square_to_an_existing_road_between_its_nodes(tmp_path):
+    road = existing(line((600, 150), (600, 1100)))
+    result = refined(tmp_path, {(777, 613): 500.0}, {"road": NO_HAULING}, existing_roads=road)
+    assert result.plan.total_cost == pytest.approx(177 * 500 * 0.005, rel=0.002)
+
+
+def test_a_road_crosses_above_a_confluence_only_if_one_culvert_more_is_dearer(tmp_path):
+    """The straight road crosses both forks. Passing below the fork is 8 m longer."""
+    streams = layer(
+        [line((100, 640), (640, 600)), line((100, 560), (640, 600)), line((640, 600), (1150, 600))]
+    )
+    for culvert_cost, culverts in ((4000, 1), (1, 2)):
+        config = {"spur": {"max_skid_m": 0}, "water": {"culvert_cost": culvert_cost, "buffer_m": 0}}
+        result = refined(tmp_path / str(culverts), {(560, 1050): 100.0}, config, streams=streams)
+        assert result.used["culverts"].sum() == culverts
+
+
+def test_a_dead_end_goes_on_to_ground_that_can_hold_its_turnaround(tmp_path):
+    """The road runs along a slope of 30%, which levels out 40 m beyond where it need end."""
+
+    def slope_that_ends(x, y):
+        return 300 + 0.3 * (x - 600) * np.clip((740 - y) / 40, 0, 1)
+
+    config = {"spur": {"max_skid_m": 300}, "turnaround": {"cost": 700, "max_slope_pct": 10}}
+    land = make_land(tmp_path, slope_that_ends, config)
+    nodes = {"S": (600, 1000), "L": (600, 702), "E": (600, 150)}
+    candidates = draw(land, nodes, [("spur", "S", "L"), ("road", "L", "E")], {"S": 100.0})
+    as_drawn, mended = Result(land, candidates, merge=False), Result(land, candidates)
+    assert as_drawn.flags() == {"turnaround"} and mended.flags() == set()
+    assert as_drawn.plan.costs["turnarounds"] == mended.plan.costs["turnarounds"] == 700
+    (end,) = mended.used.geometry[mended.used["turnarounds"] > 0]
+    assert 720 < local(end).bounds[3] < 760

@@ -1,0 +1,102 @@
+"""Barred turns in the paper's model, against an exact MIP, and as a table."""
+
+import functools
+import random
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from skidway.audit.plan.certificate import certified_bound
+from skidway.audit.plan.checks import plan_faults
+from skidway.errors import InputError
+from skidway.inputs import read_network, write_network
+from skidway.model import Network, SolveOptions, no_turns
+from skidway.solve import solve
+from skidway.solve.bound.branching import BranchTree
+from skidway.solve.bound.relaxation import Relaxation
+from skidway.solve.final_mip import delivered_problem
+from skidway.solve.results import certificate
+from skidway.solve.thread_pool import ThreadPool
+from tests.solve.brute_force import random_case
+from tests.solve.exact_mip import exact_optimum
+from tests.solve.test_against_brute_force import FEATURES
+
+SWITCHED_OFF = [
+    "cheap_skids",
+    "capacity cheap_skids zero_costs",
+    "capacity must_build exits cheap_skids",
+    "skid_limit",
+]
+
+
+@functools.cache
+def case(seed):
+    off = SWITCHED_OFF[seed % len(SWITCHED_OFF)].split()
+    network, options = random_case(seed, set(FEATURES) - set(off), 12, 26)
+    ways, rng = network.ways, random.Random(seed)
+    ends, carry = (
+        ways[pair].to_numpy().ravel() for pair in (["from", "to"], ["carry_per_m3", "carry_back_per_m3"])
+    )
+    roads = [way for way in range(len(ends)) if ways["mode"][way // 2] == "road" and carry[way] >= 0]
+    turns = [(a, b) for a in roads for b in roads if ends[a ^ 1] == ends[b] and rng.random() < 0.5]
+    network = replace(network, barred_turns=pd.DataFrame(turns, columns=["into", "onto"], dtype="int32"))
+    plan = solve(network, options)
+    lost = [site.node for site in plan.unreachable]
+    return network, options, plan, lost, exact_optimum(network, options, lost)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_optimum_is_found_and_no_branch_loses_it(seed):
+    network, options, plan, lost, best = case(seed)
+    assert plan_faults(network, plan) == []
+    assert (plan.status, plan.total_cost) == ("optimal", pytest.approx(best, rel=1e-6))
+    problem = delivered_problem(network, plan)
+    tree = BranchTree(Relaxation(problem, ThreadPool(1)), lambda: False)
+    for _ in range(8):
+        tree.close_from(1.01 * best)
+        if tree.leaves:
+            tree.grow(min(1.01 * best, tree.bound * 1.02 + 1), 1.01 * best)
+    proof = certificate(network, problem, tree)
+    assert proof.bound * (1 - 1e-8) <= certified_bound(network, options, proof, lost) <= best * (1 + 1e-7)
+
+
+def test_the_turns_bind_and_the_checker_sees_a_plan_that_takes_one():
+    dearer = 0
+    for seed in range(8):
+        network, options, _, lost, best = case(seed)
+        free = solve(replace(network, barred_turns=no_turns()), options)
+        if free.total_cost < best * (1 - 1e-6) and len(free.unreachable) == len(lost):
+            dearer += 1
+            assert any("take a barred turn" in fault for fault in plan_faults(network, free))
+    assert dearer >= 4
+
+
+def test_the_papers_formulation_knows_no_turns_and_its_plan_is_repaired():
+    network, options, _, _, best = case(2)
+    plan = solve(network, replace(options, formulation="paper"))
+    assert plan_faults(network, plan) == [] and plan.lower_bound <= best <= plan.total_cost * (1 + 1e-9)
+
+
+def test_a_second_road_may_leave_a_node_to_avoid_a_turn(tmp_path):
+    """Trucks from `a` cannot turn on to the short road, and those from `b` cannot turn on to the long one."""
+    nodes = pd.DataFrame(
+        {"node": list("abvwx"), "volume_m3": [1.0, 1, 0, 0, 0], "is_exit": [False] * 4 + [True]}
+    )
+    ways = pd.DataFrame({"from": list("abvvw"), "to": list("vvxwx"), "build_cost": [1.0, 2, 4, 8, 16]})
+    ways = ways.assign(mode="road", length_m=1.0, carry_per_m3=0.0, carry_back_per_m3=np.nan)
+    write_network(Network(nodes, ways), tmp_path)
+    assert solve(read_network(tmp_path), SolveOptions(gap=0)).total_cost == 7
+    (tmp_path / "turns.csv").write_text("from,via,to\na,v,x\nb,v,w\nx,w,v\n")
+    assert solve(read_network(tmp_path), SolveOptions(gap=0)).total_cost == 31
+    (tmp_path / "turns.csv").write_text("from,via,to\na,v,y\n")
+    with pytest.raises(InputError, match="row 2: names a node"):
+        read_network(tmp_path)
+
+
+def test_the_table_reads_back_with_its_standards(tmp_path):
+    network = case(0)[0]
+    write_network(network, tmp_path)
+    assert "standard_in" in (tmp_path / "turns.csv").read_text()
+    pd.testing.assert_frame_equal(read_network(tmp_path).barred_turns, network.barred_turns)
