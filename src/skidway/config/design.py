@@ -26,7 +26,7 @@ class Grid(Section):
     seek_gentle_ground: bool = True
     """Move nodes on steep ground to a bench or ridge within a third of the spacing."""
     landmarks: bool = True
-    """Add nodes at the corners of barriers, and on saddles, benches and the banks of good stream crossings."""
+    """Add nodes at the corners of barriers, on saddles and benches, and beside good stream crossings."""
     neighbours: int = Field(20, ge=4, le=48)
     """How many of its nearest nodes each node tries to link to."""
     refine: bool = True

@@ -34,7 +34,7 @@ class Settings(Design):
     road_factor: float = Field(default=_USUAL.road_factor, ge=0)
     """Scales road construction, trucking and maintenance (the paper's Rfact)."""
     merge_links: bool = True
-    """Make the plan drivable: join roads that meet, and ease turns. `false` gives the solver's plan as it is."""
+    """Make the plan drivable: join roads that meet, and ease turns. `false` leaves it as solved."""
     currency: str = Field(default="$", max_length=12)
     """Label for money in reports. Prices are not converted."""
     title: str | None = None

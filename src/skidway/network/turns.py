@@ -25,7 +25,7 @@ class Headings(NamedTuple):
 
 
 def sharpest_turn(limits: Limits) -> float:
-    """A corner is rounded off on the ground by the tightest curve, which must pass within a road's width of it."""
+    """The tightest curve that rounds off a corner must pass within a road's width of it."""
     return 2 * math.acos(limits.min_radius_m / (limits.min_radius_m + limits.width_m))
 
 

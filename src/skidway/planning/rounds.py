@@ -1,4 +1,4 @@
-"""One loop for every scenario on terrain: solve, shape the plan, and prove it against all the links so far."""
+"""The loop for a scenario on terrain: solve, shape the plan, and prove it against the links kept so far."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -69,8 +69,9 @@ def plan_forest(
     """
     shapes = settings.shapes_lines and (new_roads or not systems)
     pool, clock = Pool(ground, candidates), Clock(options.time_limit_s, progress)
-    stager = Stager(settings, forest, pool, options, systems and systems.land, systems and systems.only)
-    refiner = Refiner(stager, Shaper(settings, forest, ground, systems and systems.land), clock, new_roads)
+    land, only = (systems.land, systems.only) if systems else (None, None)
+    stager = Stager(settings, forest, pool, options, land, only)
+    refiner = Refiner(stager, Shaper(settings, forest, ground, land), clock, new_roads)
     with clock.catching_ctrl_c():
         if mip_path and options.formulation == "strong":
             clock.reserve_s = RESERVE * options.time_limit_s
@@ -126,10 +127,7 @@ class _Rounds:
                 rough, max_skid_m=rough.max_skid_m * (OVERRUN if refines and not self.new_roads else 1)
             )
         plan = replace(self._solve(stage.network, rough, FIRST_SHARE), options=self.options)
-        if self.clock.interrupted and (rough.formulation, rough.max_skid_m) == (
-            self.options.formulation,
-            self.options.max_skid_m,
-        ):
+        if self.clock.interrupted and replace(rough, gap=self.options.gap) == self.options:
             return stage, plan, plan
         draft, stopped = Draft(stage, plan), self._until(REFINING_SHARE)
         self.refiner.out_of_reach = {site.node for site in plan.unreachable}
@@ -169,7 +167,7 @@ class _Rounds:
         return plans[int(np.argmin(scores))]
 
     def _proved(self, stage: Stage | None, layout: Layout | None) -> tuple[Stage, Plan, Plan]:
-        """Solve from the layout until it is within the gap. Where the solver does much better, shape that too."""
+        """Solve from the layout until it is within the gap. A much better plan is shaped in its turn."""
         layouts, gap, shaper = [layout] if layout else [], self.options.gap, self.refiner.shaper
         for proof in range(1, MOST_PROOFS + 1):
             began_s = self.clock.seconds
@@ -177,7 +175,7 @@ class _Rounds:
             plans = [self.stager.plan_over(stage, one) for one in layouts]
             start = min(plans, key=lambda plan: plan.total_cost, default=None)
             best = self._best(stage, *plans) if plans and self.shapes else None
-            enough = best and _enough(best, gap, proof == MOST_PROOFS)
+            enough = _enough(best, gap, proof == MOST_PROOFS) if best else None
             found = self._solve(stage.network, self.options, 1.0, start, enough)
             if not best:
                 return stage, found, found
@@ -193,9 +191,8 @@ class _Rounds:
             )
             if proof == MOST_PROOFS or (_against(best, found).within_gap and not is_raw):
                 break
-            if self.clock.left_s < 1.5 * (
-                self.clock.seconds - began_s
-            ):  # It must not be left without a bound.
+            proof_s = self.clock.seconds - began_s
+            if self.clock.left_s < 1.5 * proof_s:  # A new plan must not be left without a bound.
                 self.hurried = True
                 break
             layouts = [stage.layout_of(best), self._shaped(Draft(stage, found), self._until(0.2))]
@@ -212,7 +209,7 @@ class _Rounds:
             if offered.core_mip and offered.core_mip.saving:
                 # The model is written, so its turnarounds must be those of the plan that is delivered.
                 is_priced = not self.settings.turnaround.cost or np.array_equal(
-                    *(dead_ends(bare, one) for one in (plan, offered))
+                    dead_ends(bare, plan), dead_ends(bare, offered)
                 )
                 if not is_priced or self._best(bare, plan, offered) is plan:
                     cheapest = min(cheapest, offered.total_cost)

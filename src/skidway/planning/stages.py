@@ -46,7 +46,7 @@ class Stager:
         self.land, self.only = land, only
 
     def stage(self, rows: Array, layout: Layout | None = None) -> Stage:
-        """With these links and the given roads. Patches are parted where the `layout` reaches only some of one."""
+        """With these links and the given roads. A patch that the `layout` reaches in part is split."""
         drawn = self.pool.drawn(rows)
         if not self.land:
             network = price(self.settings, self.forest, drawn.candidates)

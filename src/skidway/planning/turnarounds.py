@@ -24,7 +24,7 @@ def dead_ends(stage: Stage, plan: Plan) -> Array:
 
 
 def with_turnarounds(settings: Settings, stage: Stage, plan: Plan) -> tuple[Stage, Plan]:
-    """Each is priced with the link that begins there. That only raises costs, so the plan's bound still holds."""
+    """Each is priced with the link that begins there. That only raises costs, so the bound holds."""
     ways, count = stage.network.ways, np.bincount(dead_ends(stage, plan), minlength=len(stage.network.ways))
     candidates = replace(stage.candidates, links=stage.candidates.links.assign(turnarounds=count))
     network = replace(

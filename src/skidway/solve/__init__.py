@@ -84,7 +84,7 @@ def solve(
 
 
 def plan_over(network: Network, options: SolveOptions, ways: Array, landings: Array) -> Plan:
-    """The plan on these directions of ways and the landings in a mask, with any more that it needs. No bound."""
+    """A plan with no bound: these directions of ways and landings, with any more that it needs."""
     problem, timber = _reachable(network, options)
     routes = routes_over(network, problem, ways, landings) if len(problem.site) else first_plan(problem, bool)
     return replace(_as_plan(network, problem, options, Answer(routes, 0.0)), **timber)

@@ -37,7 +37,7 @@ def plan_and_measure(
     new_roads: bool = True,
     only_xy: Array | None = None,
 ) -> Measured:
-    """The arguments are those of plan_forest. With systems, the timber of the cells `only_xy` may be asked for."""
+    """As plan_forest. With harvest systems, `only_xy` limits the harvest to those cells."""
     ground = Ground(settings, forest, terrain)
     plan = partial(
         plan_forest, settings, forest, ground, candidates, options, progress, mip_path, new_roads=new_roads

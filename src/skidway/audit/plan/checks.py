@@ -106,8 +106,8 @@ def plan_warnings(plan: Plan, warn_skid_m: float, names: Mapping[str, str] | Non
         )
     elif plan.merge_cost and not plan.within_gap:
         warnings.append(
-            f"The gap is {plan.design_gap:.2%}, not the {plan.options.gap:.2%} asked for, because making the plan"
-            f" drivable, with its turnarounds, added {plan.merge_cost:,.0f} to the solver's best."
+            f"The gap is {plan.design_gap:.2%}, not the {plan.options.gap:.2%} asked for, because making"
+            f" the plan drivable, with its turnarounds, added {plan.merge_cost:,.0f} to the solver's best."
         )
     return warnings
 

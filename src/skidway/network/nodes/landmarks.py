@@ -89,7 +89,7 @@ def _best_cells(ground: Ground, is_wanted: Array, drawback: Array) -> Array:
 
 
 def _crossings(ground: Ground) -> Array:
-    """Both banks, square to the stream and clear of its buffer, where a straight road would be most nearly level."""
+    """Both banks, square to the stream and clear of its buffer, where a road across is most level."""
     xy, stream = shapely.get_coordinates(
         ground.streams.simplify(STATION_M / 2).segmentize(STATION_M).to_numpy(), return_index=True
     )

@@ -81,7 +81,7 @@ class Patcher:
         return groups_of(self.land.grid, cell, group, volume_m3)
 
     def split(self, ways: Array, is_landing: Array) -> None:
-        """Part from each patch the cells that a plan's ways and landings reach, if they do not reach it whole.
+        """Part from each patch the cells that a plan's ways and landings reach, unless they reach it all.
 
         A patch goes whole, so one that a plan only partly reaches is left, however well that part would pay.
         """

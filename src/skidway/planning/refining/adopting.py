@@ -112,7 +112,8 @@ def _add_cut(pool: Pool, lines: list[tuple[Line, Array]]) -> list[list[int]]:
             by_kind[line.kind].append(
                 (number, (tail, head), shapely.linestrings(line.xyz[start : stop + 1]), line.whole)
             )
-    parts, owners = [], []
+    parts = []
+    owners: list[int] = []
     for kind, pieces in by_kind.items():
         numbers, ends, shapes, wholes = zip(*pieces, strict=True)
         links, crossings = measure(pool.ground, shapes, *kind, "new", wholes)

@@ -80,7 +80,7 @@ class GivenRoads:
             links, crossings = measure(self.ground, lines, ROAD, standard, status, wholes.geometry.to_numpy())
             for column in ("road_class", "must_build", "loaded_forward", "loaded_back"):
                 links[column] = wholes[column].to_numpy()
-            # A switchback that began before the link did cannot be seen in it, and stays with its first piece.
+            # A switchback that began before the link cannot be seen in it, and stays with its first piece.
             seen = (
                 measure(self.ground, wholes.geometry.to_numpy(), ROAD, standard, status)[0]["switchbacks"]
                 if status == "new"

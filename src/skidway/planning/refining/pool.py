@@ -42,7 +42,7 @@ class Drawn(NamedTuple):
 
 
 class Pool:
-    """`trouble` is by link: the charges for what shaping found wrong with it, or with the lines made from it."""
+    """`trouble` is by link: the charges for what shaping found wrong with it, or with lines made from it."""
 
     def __init__(self, ground: Ground, routed: Candidates) -> None:
         self.ground, self.all, self.routed, self.given = ground, routed, routed, GivenRoads(ground, routed)
@@ -150,7 +150,7 @@ class Pool:
         return np.array([own for found in self._own(drawn.rows, ways.tolist()) for own in found], int)
 
     def _own(self, rows: Array, ways: list[int]) -> list[list[int]]:
-        """For each way, those among `rows` that make it up, in its direction: a given road may be cut otherwise."""
+        """For each way, those among `rows` that make it up: a given road may have been cut otherwise."""
         own, pieces = {row: number for number, row in enumerate(rows.tolist())}, defaultdict(list)
         for stretch, row in sorted(
             (self.stretch_of[row], row) for row in own.keys() & self.stretch_of.keys()

@@ -1,4 +1,4 @@
-"""From a plan on the grid to a cheaper one off it: shape it, try other corridors, and keep the best of both."""
+"""Take a plan off the grid: shape it, try other corridors, and keep the best parts of both."""
 
 import math
 from collections.abc import Callable
@@ -19,7 +19,7 @@ from skidway.solve import solve
 from skidway.solve.clock import Clock
 
 FIRST_SHAPING, LOCAL_SHAPING, LAST_SHAPING = Effort(20), Effort(12), Effort(40)
-# By round, in turn: the part of a routed road's cost that is counted, in the hope that shaping saves the rest.
+# By round, in turn: the part of a routed road's cost that counts, in the hope that shaping saves the rest.
 HOPES = (0.95, 0.85, 0.75)
 HOPE_IN_HAULING = 0.3  # as a power of that
 SEARCH_ROUNDS, SEARCH_GAP = 2, 2e-4
@@ -55,7 +55,7 @@ class Refiner:
         return adopt(self.pool, shaped, stage.drawn, draft.layout)
 
     def cost(self, draft: Draft) -> float:
-        """On a plan's own links, timber that it leaves standing seems out of reach, but still costs its value."""
+        """On a plan's own links, timber left standing seems out of reach. It still costs its value."""
         nodes = draft.stage.network.nodes
         left = nodes[nodes["node"].isin({site.node for site in draft.plan.unreachable} - self.out_of_reach)]
         return draft.plan.total_cost + float((left["volume_m3"] * left["value_per_m3"]).sum())
@@ -80,7 +80,7 @@ class Refiner:
         return self._mixed(draft.layout, self.shaped(draft, LAST_SHAPING, stopped), self.options).layout
 
     def _round(self, layout: Layout, hope: float, stopped: Callable[[], bool]) -> Draft:
-        """Only what changes is shaped, so that the two plans share the rest, and each part can be judged alone."""
+        """Only what changes is shaped. The two plans share the rest, so each change is judged alone."""
         pool, options = self.pool, replace(self.options, seed=int(self.random.integers(2**31)))
         rows = np.concatenate(
             [np.arange(len(pool.routed.links)), self.trials.around(layout), layout.ways // 2]

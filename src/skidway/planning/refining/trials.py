@@ -75,7 +75,7 @@ class Trials:
     ) -> None:
         """From `starts` to anchors, most of all those to which the way round by the plan's roads is long.
 
-        No grid can hold a road that climbs at the limit for long, since its nodes are seldom at the right height.
+        No grid holds a long climb at the grade limit, since its nodes are seldom at the right height.
         """
         xyz, names, anchors = nodes[["x", "y", "z_m"]].to_numpy(float), nodes["node"].to_numpy(), self.anchors
         kinds, asked = [kind for kind in self.routers if is_trucked(kind[0])], []

@@ -95,7 +95,7 @@ def kink_after(site: Site, lines: Vertices, vertex: int) -> float:
 
 @lean_helper
 def switchback_fault(site: Site, lines: Vertices, vertex: int) -> float:
-    """-1 if none begins with its chord; near 0 for a sound one; and from 1 up for one that cannot be built."""
+    """-1 if none begins with its chord; near 0 for a sound one; from 1 up if it cannot be built."""
     real, whole, kind = lines.real, lines.whole, lines.whole[vertex, KIND]
     swing, length, at, is_joined, count = 0.0, 0.0, vertex, False, 0
     while length <= site.kinds[kind, BEND_LENGTH] and whole[whole[at, DOWN], DOWN] != NONE:

@@ -50,7 +50,7 @@ from skidway.planning.shaping.vertices import (
     main_up,
 )
 
-# Columns of Change.facts, by vertex. A vertex moves by WEIGHT times the step; its line lets that fade over SPAN.
+# Columns of Change.facts, by vertex. It moves by WEIGHT times the step, which fades along its line over SPAN.
 WEIGHT, START_WEIGHT, ALONG, SPAN, SHAPE, UNMOVED, LOW, HIGH, IS_ALTERED = range(9)
 FACTS = 9
 SIZE, NUMBER, RANDOM = range(3)  # items of Change.counters
@@ -272,7 +272,7 @@ def is_better(site: Site, lines: Vertices, squares: Squares, change: Change, all
             return False
         added += _chord_cost(real, vertex) - _chord_cost(saved, vertex)
         added -= saved[vertex, EXTRA] + saved[vertex, CROWDED]
-    if lines.count[IS_OVERRUN]:
+    if lines.tally[IS_OVERRUN]:
         added += _overrun_charge(site, lines, change)
     for index in range(size):
         vertex = change.touched[index]
@@ -288,7 +288,7 @@ def is_better(site: Site, lines: Vertices, squares: Squares, change: Change, all
             return False
         real[vertex, CROWDED] = crowding(site, lines, squares, vertex)
         added += real[vertex, CROWDED]
-    return added < 0 and (lines.count[IS_OVERRUN] > 0 or _overrun_charge(site, lines, change) < math.inf)
+    return added < 0 and (lines.tally[IS_OVERRUN] > 0 or _overrun_charge(site, lines, change) < math.inf)
 
 
 @lean_helper

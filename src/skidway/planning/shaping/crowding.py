@@ -57,7 +57,7 @@ def square_of(squares: Squares, x: float, y: float) -> int:
 def fill_squares(site: Site, lines: Vertices, squares: Squares) -> None:
     for square in range(len(squares.first)):
         squares.first[square] = NONE
-    for vertex in range(lines.count[IN_USE]):
+    for vertex in range(lines.tally[IN_USE]):
         if is_there(site, lines, vertex):
             square = square_of(squares, lines.real[vertex, X], lines.real[vertex, Y])
             squares.next[vertex], squares.first[square] = squares.first[square], vertex

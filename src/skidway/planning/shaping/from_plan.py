@@ -101,7 +101,7 @@ class Threader:
         is_wet = self.ground.bilinear(xy, STREAM_DISTANCE) < 1.2 * self.settings.water.buffer_m
         whole[:count, ENDS_STAY] = is_wet & (whole[:count, NODE] != NONE)
         for vertex in np.flatnonzero(whole[:count, DOWN] != NONE):
-            attach(lines, vertex, whole[vertex, DOWN])
+            attach(lines, int(vertex), whole[vertex, DOWN])
         _accumulate(lines, loaded)
         if land:
             leashed = land.is_near_winching[land.grid.cells_at(xy)] & (whole[:count, KIND] != GIVEN)
@@ -285,6 +285,6 @@ def _accumulate(lines: Vertices, loaded: list[tuple[int, float]]) -> None:
     down = lines.whole[:, DOWN]
     at, volume_m3 = np.array([vertex for vertex, _ in loaded], int), np.array([m3 for _, m3 in loaded], float)
     while len(at):
-        np.add.at(lines.real, (at, FLOW), volume_m3)
-        np.add.at(lines.real, (at, LOADS), 1)
+        np.add.at(lines.real[:, FLOW], at, volume_m3)
+        np.add.at(lines.real[:, LOADS], at, 1)
         at, volume_m3 = down[at][down[at] != NONE], volume_m3[down[at] != NONE]

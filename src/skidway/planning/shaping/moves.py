@@ -190,8 +190,8 @@ def _nearby(site: Site, lines: Vertices, squares: Squares, change: Change, verte
 def _meeting(lines: Vertices, squares: Squares, vertex: int, host: int) -> int:
     """Where the ways out from `host` and from beyond `vertex` meet: NONE at none, or `vertex` in a loop."""
     whole, marks = lines.whole, squares.walked_from
-    mark = -2 - lines.count[WALKS]
-    lines.count[WALKS] += 1
+    mark = -2 - lines.tally[WALKS]
+    lines.tally[WALKS] += 1
     old, new = whole[vertex, DOWN], host
     while old != NONE or new != NONE:
         if new != NONE:
@@ -226,20 +226,20 @@ def _send(
 
 @lean_helper
 def _join(site: Site, lines: Vertices, squares: Squares, change: Change, vertex: int, allowed: float) -> bool:
-    """Lead a vertex's timber to another place, and bend its line to suit. What then carries nothing is gone."""
+    """Lead a vertex's timber elsewhere, and bend its line to suit. What then carries nothing is gone."""
     real, whole = lines.real, lines.whole
     old, was_main, host = (
         whole[vertex, DOWN],
         whole[vertex, IS_MAIN],
         _nearby(site, lines, squares, change, vertex),
     )
-    if host == NONE or host == old or not is_there(site, lines, host):
+    if host in (NONE, old) or not is_there(site, lines, host):
         return False
     is_wet = real[host, WET] and site.kinds[whole[host, KIND], IS_NEW]
     if is_wet or (is_road(site, lines, vertex) and not is_road(site, lines, host)):
         return False
     meeting = _meeting(lines, squares, vertex, host)
-    if meeting == vertex or (was_main and (meeting == host or meeting == old)):
+    if meeting == vertex or (was_main and meeting in (host, old)):
         return False
     begin(change)
     flow_m3, loads = real[vertex, FLOW], real[vertex, LOADS]
@@ -295,7 +295,7 @@ def _cross(site: Site, lines: Vertices, squares: Squares, change: Change, vertex
 @lean_helper
 def _halve(site: Site, lines: Vertices, squares: Squares, change: Change, vertex: int) -> None:
     """Put a vertex in the middle of a long chord."""
-    real, whole, down, new = lines.real, lines.whole, lines.whole[vertex, DOWN], lines.count[IN_USE]
+    real, whole, down, new = lines.real, lines.whole, lines.whole[vertex, DOWN], lines.tally[IN_USE]
     if new == len(real):
         return
     for column in range(REALS):
@@ -319,7 +319,7 @@ def _halve(site: Site, lines: Vertices, squares: Squares, change: Change, vertex
         change.facts[altered, IS_ALTERED] = 1.0
     gather(site, lines, change, 0.0)
     if _settle(site, lines, squares, change, True, 3 * site.kinds[whole[new, KIND], METRE]):
-        lines.count[IN_USE] += 1
+        lines.tally[IN_USE] += 1
     else:
         detach(lines, new)
         attach(lines, vertex, down)
@@ -351,7 +351,7 @@ def _skip(site: Site, lines: Vertices, squares: Squares, change: Change, vertex:
 def price_all(site: Site, lines: Vertices, squares: Squares, change: Change) -> None:
     """Fill in all that follows from the vertices' places, working up from the exits."""
     real, whole, order, count, index = lines.real, lines.whole, change.touched, 0, 0
-    for vertex in range(lines.count[IN_USE]):
+    for vertex in range(lines.tally[IN_USE]):
         if whole[vertex, DOWN] == NONE:
             order[count], count = vertex, count + 1
     while index < count:
@@ -374,14 +374,14 @@ def price_all(site: Site, lines: Vertices, squares: Squares, change: Change) -> 
         if is_live(lines, order[index]):
             extra = price_line(site, lines, order[index]) + price_place(site, lines, order[index])
             real[order[index], EXTRA] = extra if extra < math.inf else 0.0
-    lines.count[IS_OVERRUN] = 0
+    lines.tally[IS_OVERRUN] = 0
     for index in range(count - 1, -1, -1):
         if not is_road(site, lines, order[index]):
             real[order[index], SPARE] = spare_after(lines, order[index])
             if real[order[index], SPARE] < -ROUNDING_M:
-                lines.count[IS_OVERRUN] = 1
+                lines.tally[IS_OVERRUN] = 1
     fill_squares(site, lines, squares)
-    for vertex in range(lines.count[IN_USE]):
+    for vertex in range(lines.tally[IN_USE]):
         real[vertex, CROWDED] = crowding(site, lines, squares, vertex)
 
 
@@ -389,7 +389,7 @@ def price_all(site: Site, lines: Vertices, squares: Squares, change: Change) -> 
 def search(
     site: Site, lines: Vertices, squares: Squares, change: Change, chosen: Array, heat_m: float
 ) -> None:
-    """One move at each `chosen` vertex. It may add the cost of about `heat_m` of its line, as in annealing."""
+    """Simulated annealing: a move at each `chosen` vertex may add the cost of about `heat_m` of line."""
     real, whole = lines.real, lines.whole
     for vertex in chosen:
         down, kind = whole[vertex, DOWN], whole[vertex, KIND]

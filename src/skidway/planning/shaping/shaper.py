@@ -136,7 +136,7 @@ class Shaper:
         return self._as_pieces(work.site, lines, threader, (lines.real[:, :3] == before).all(axis=1))
 
     def _as_pieces(self, site: Site, lines: Vertices, threader: Threader, is_unmoved: Array) -> Shaped:
-        real, whole = lines.real[: lines.count[IN_USE]], lines.whole[: lines.count[IN_USE]]
+        real, whole = lines.real[: lines.tally[IN_USE]], lines.whole[: lines.tally[IN_USE]]
         node = np.where(is_unmoved[: len(whole)], whole[:, NODE], NONE)
         cutter = Cutter(self.ground, site, lines, node != NONE)
         is_live = real[:, LOADS] > 0
@@ -144,7 +144,7 @@ class Shaper:
         vertices = np.flatnonzero(cutter.is_node & is_live)
         nodes = pd.DataFrame(cutter.xyz[vertices], vertices, ["x", "y", "z_m"]).assign(
             node=np.append(threader.network.nodes["node"].to_numpy(object), "")[node[vertices]],
-            road_class=[threader.public_class.get(vertex, "") for vertex in vertices],
+            road_class=[threader.public_class.get(vertex, "") for vertex in vertices.tolist()],
         )
         landed = np.unique(landings[cutter.is_road[landings]]).tolist()
         return Shaped(nodes, cutter.pieces, cutter.turns(), threader.unmoved, landed)
@@ -152,26 +152,20 @@ class Shaper:
 
 def _pin_all_but(lines: Vertices, xy: Array) -> None:
     is_far = np.isinf(KDTree(xy).query(lines.real[:, :2], distance_upper_bound=AROUND_M)[0])
-    is_far[lines.count[IN_USE] :] = False
+    is_far[lines.tally[IN_USE] :] = False
     lines.whole[is_far, IS_PINNED] = lines.whole[is_far, IS_SETTLED] = 1
 
 
 def _weights(site: Site, lines: Vertices, is_open: Array) -> Array:
     """A vertex is tried once it `is_open`. Those near any trouble are opened, and stay so."""
-    real, whole = lines.real[: lines.count[IN_USE]], lines.whole[: lines.count[IN_USE]]
+    real, whole = lines.real[: lines.tally[IN_USE]], lines.whole[: lines.tally[IN_USE]]
     is_movable = (real[:, LOADS] > 0) & (whole[:, KIND] != GIVEN) & (whole[:, DOWN] != NONE)
     weight = np.where(site.kinds[whole[:, KIND], IS_TRUCKED] > 0, ON_ROAD, 1.0)
     has_main = np.bincount(whole[is_movable & (whole[:, IS_MAIN] > 0), DOWN], minlength=len(real)) > 0
     weight[(whole[:, IS_MAIN] == 0) | (~has_main & (whole[:, IS_PINNED] == 0))] += AT_END
     near = np.flatnonzero((real[:, TROUBLE] + real[:, CROWDED] > 0) & (real[:, LOADS] > 0))
-    for share in (
-        0.5,
-        1.0,
-        0.4,
-        0.2,
-        0.2,
-        0.2,
-    ):  # Its corner is at the next vertex, and a switchback runs on.
+    # Its corner is at the next vertex, and a switchback runs on.
+    for share in (0.5, 1.0, 0.4, 0.2, 0.2, 0.2):
         weight[near] += share * IN_TROUBLE
         is_open[near] = True
         near = whole[near, DOWN][whole[near, DOWN] != NONE]

@@ -1,5 +1,6 @@
 """From moved vertices back to lines between nodes, with the turns between them that a truck can take."""
 
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -50,10 +51,10 @@ class Piece(NamedTuple):
 
 
 class Cutter:
-    """Cuts the lines into `pieces`. `is_drivable` holds, by piece, whether a truck can turn on to the next."""
+    """Cuts the lines into `pieces`, and finds the turns between them that no truck can take."""
 
     def __init__(self, ground: Ground, site: Site, lines: Vertices, is_unmoved_node: Array) -> None:
-        self.ground, count = ground, lines.count[IN_USE]
+        self.ground, count = ground, lines.tally[IN_USE]
         self.real, self.whole = real, whole = lines.real[:count], lines.whole[:count]
         self.xyz, self.down = real[:, :3] + [*ground.origin, 0], whole[:, DOWN]
         self.is_road = site.kinds[whole[:, KIND], IS_TRUCKED] > 0
@@ -92,7 +93,7 @@ class Cutter:
         if self.is_road[line[0]] and kind != GIVEN:
             self._add_nodes(np.array(line))
         cuts, whole = np.flatnonzero(self.is_node[line]), shapely.linestrings(self.xyz[line, :2])
-        for start, stop in zip(cuts[:-1], cuts[1:], strict=True):
+        for start, stop in pairwise(cuts):
             first, vertices = line[start], line[start : stop + 1]
             if self.real[first, LENGTH] > 0:
                 self.pieces.append(
@@ -100,7 +101,8 @@ class Cutter:
                         first,
                         line[stop],
                         self.xyz[vertices],
-                        *self.whole[first, [KIND, LINK]],
+                        self.whole[first, KIND],
+                        self.whole[first, LINK],
                         whole,
                         self.real[vertices[:-1]][:, [TROUBLE, CROWDED]].sum(),
                     )

@@ -42,19 +42,19 @@ PER_M, PER_M3, UPKEEP, HAUL, WEAR, CLIMB, STREAM_COST, RIVER_COST, BEND_COST, ME
 HAS_PRICE = 20  # 1 if building it costs anything
 KIND_COLUMNS = 21
 
-# Columns of Site.tethers: timber that comes over the ground, what each metre costs it, and how far it can come.
+# Columns of Site.tethers: timber that comes over the ground, its cost per metre, and how far it can come.
 TETHER_X, TETHER_Y, PULL, REACH = range(4)
 
 
-IN_USE, WALKS, IS_OVERRUN = range(3)  # items of Vertices.count; the last is 1 while any skid is too long
+IN_USE, WALKS, IS_OVERRUN = range(3)  # items of Vertices.tally; the last is 1 while any skid is too long
 
 
 class Vertices(NamedTuple):
-    """Rows beyond count[IN_USE] are spare."""
+    """Rows beyond tally[IN_USE] are spare."""
 
     real: Array
     whole: Array
-    count: Array
+    tally: Array
 
 
 class Site(NamedTuple):
