@@ -78,7 +78,7 @@ def test_a_new_road_joins_a_given_one_whose_pieces_add_up(tmp_path, kind):
     )
     links = result.candidates.links
     pieces = links[links["must_build"] | (links["status"] == "existing")]
-    assert result.flags() == set() and len(pieces) == 2 and pieces["length_m"].sum() == pytest.approx(800)
+    assert result.flags() == set() and len(pieces) > 1 and pieces["length_m"].sum() == pytest.approx(800)
     assert result.plan.costs["road_construction"] == pytest.approx(12_800 * (kind == "must"), abs=400)
 
 

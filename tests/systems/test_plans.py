@@ -6,7 +6,7 @@ import shapely
 
 from skidway.audit.ground.checks import check_on_ground
 from skidway.audit.plan.checks import plan_faults
-from skidway.solve.results import is_used
+from skidway.solve.results import ways_used
 from tests.network.land import flat, hills, hillside, layer, line, local, make_land
 from tests.systems.woods import FORWARDER, SKIDDER, exits, planned, roads, stand
 
@@ -14,7 +14,7 @@ QUICK = {"grid": {"neighbours": 8}}
 
 
 def built(candidates, network, plan, mode):
-    links = candidates.links[is_used(network, plan)]
+    links = candidates.links.iloc[sorted(set(ways_used(network, plan)))]
     return links[(links["mode"] == mode) & (links["status"] == "new")]
 
 
@@ -91,7 +91,10 @@ def test_steep_ground_needs_trails_whose_earthwork_is_paid_for(tmp_path):
     )
     candidates, network, plan, cells = done = planned(land)
     assert_sound(land, *done)
-    trails, lines = built(candidates, network, plan, "spur"), candidates.links[is_used(network, plan)]
+    trails, lines = (
+        built(candidates, network, plan, "spur"),
+        candidates.links.iloc[sorted(set(ways_used(network, plan)))],
+    )
     assert len(trails) and plan.delivered_m3 == pytest.approx(1200)
     assert plan.costs["spur_construction"] == pytest.approx(
         (2 * trails["length_m"] + 3 * trails["earthwork_m3"]).sum()

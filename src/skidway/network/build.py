@@ -62,6 +62,9 @@ def build_candidates(
         settings, forest, ground, *(some[["x", "y"]].to_numpy(float) for some in (served, sites))
     )
     exits, notes = place_exits(placer, roads.other_exits)
+    if not new_roads:  # A proposal pays for the last metres from a site, as a plan does.
+        on_old_roads = roads.pieces.loc[roads.pieces["status"] != "new", ["a", "b"]].to_numpy()
+        roads.nodes["is_drawn"] = ~(roads.nodes["is_exit"] | roads.nodes.index.isin(on_old_roads.ravel()))
     nodes, shares = combine(ground, forest, [roads.nodes, exits], sites, shares)
     nodes["is_landmark"] = False
     if new_roads and settings.grid.landmarks and settings.grid.links == "routed":

@@ -66,7 +66,7 @@ COSTS = {
     "road_upgrade": ("Road upgrades", "#b04fc8"),
     "crossings": ("Stream crossings", "#1b0c41"),
     "switchbacks": ("Switchbacks", "#f0a500"),
-    "turnarounds": ("Turnarounds", "#ff9db5"),
+    "turnarounds": ("Turnarounds", "#6b6bff"),
     "difficult_ground": ("Difficult ground", "#7a2e00"),
     "landings": ("Landings", "#f0e442"),
     "spur_construction": ("Spur construction", "#a8e6a1"),

@@ -29,7 +29,8 @@ from skidway.text import listing
 Layers = Mapping[str, gpd.GeoDataFrame]
 _LENGTH_M = 0.01
 _MEASURED = ("status", "max_grade_pct", "max_cut_m", "max_fill_m", "earthwork_m3", "culverts", "bridges")
-_LATER_COLUMNS = ("left_m3", "value_forgone_cost", "design_gap", "ground_cost")  # Older summaries lack them.
+# Older summaries lack these.
+_LATER_COLUMNS = ("left_m3", "value_forgone_cost", "design_gap", "ground_cost", "turnarounds_cost")
 _HEADINGS = (
     *("road_construction", "trucking", "maintenance", "skidding"),
     *("spur_construction", "landings", "onward_haul", *EXTRA_FIXED_COSTS.values()),

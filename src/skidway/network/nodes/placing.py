@@ -19,12 +19,17 @@ from skidway.network.nodes.sites import Lattice, gather_timber, junctions
 
 GENTLE_PCT = 22.0  # a node on steeper ground looks for better
 SHIFT, ESCAPE = 1 / 3, 1 / 2  # of the spacing: how far a node moves to better ground, and off barred ground
-ROADSIDE, CROWDED = (
-    0.15,
-    0.4,
-)  # of the spacing: how near a site joins a road's node, and a junction is dropped
+# Of the spacing: how near a site joins a road's node, and a junction is dropped.
+ROADSIDE, CROWDED = 0.15, 0.4
 PREFIXES = {"site": "S", "junction": "J", "exit": "E", "road": "R"}
-DEFAULTS = {"is_exit": False, "given": False, "exit_name": "", "road_class": "", "unreachable_reason": ""}
+DEFAULTS = {
+    "is_exit": False,
+    "given": False,
+    "is_drawn": False,
+    "exit_name": "",
+    "road_class": "",
+    "unreachable_reason": "",
+}
 ON_BARRED_GROUND = "all the ground nearby is barred or too steep"
 
 
@@ -136,7 +141,7 @@ def combine(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """One named table that starts with the `fixed` nodes (on roads, and exits), and shares by node name.
 
-    A site beside a fixed node, or on top of another site, hands over its timber.
+    A site beside a fixed node, unless that `is_drawn`, or on top of any node, hands over its timber.
     """
     nodes = pd.concat([_with_defaults(table) for table in (*fixed, sites)], ignore_index=True)
     first_site = len(nodes) - len(sites)
@@ -147,7 +152,7 @@ def combine(
     height_m = np.abs(nodes["z_m"].to_numpy(float) - ground.bilinear(xy))
     at_ground_level = ~(height_m > ground.design.spur.max_cut_fill_m)  # so that spurs can reach it
 
-    heir = np.arange(len(nodes))
+    heir, is_roadside = np.arange(len(nodes)), at_ground_level & ~nodes["is_drawn"].to_numpy(bool)
     close = KDTree(xy).query_pairs(CROWDED * spacing_m, output_type="ndarray")
     apart = np.hypot(*(xy[close[:, 0]] - xy[close[:, 1]]).T)
     for k in np.lexsort((close[:, 1], close[:, 0], apart)):
@@ -162,7 +167,7 @@ def combine(
         if junction[guest]:
             joins = (not junction[host] and (host < first_site or given[host])) or apart[k] < 1
         else:
-            to_road = host < first_site and not given[guest] and at_ground_level[host]
+            to_road = host < first_site and not given[guest] and is_roadside[host]
             joins = apart[k] <= (ROADSIDE * spacing_m if to_road else 1)
         if joins and not off_limits.intersects(shapely.LineString(xy[[host, guest]])):
             heir[heir == guest] = host

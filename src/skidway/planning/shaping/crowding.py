@@ -31,7 +31,8 @@ from skidway.planning.shaping.vertices import (
 )
 
 SQUARE_M = 25.0
-APART = 1.9  # in widths: roads nearer than this are side by side
+APART = 1.6  # in widths: lines nearer than this are side by side
+STAGGER_M = 4.6  # how far along one line the nearest vertex of the other may lie
 FORK = 5.0  # Near their junction they need only part by a metre for so many travelled from one to the other.
 CROWDED_M, LIGHTLY_CROWDED_M = 200.0, 25.0  # for each vertex: between roads in use, and otherwise
 PARALLEL = 0.5  # the sine of an angle
@@ -71,7 +72,8 @@ def crowding(site: Site, lines: Vertices, squares: Squares, vertex: int) -> floa
         may_crowd and is_live(lines, vertex) and site.kinds[kind, IS_NEW] and whole[vertex, DOWN] != NONE
     ):
         return 0.0
-    x, y, apart = real[vertex, X], real[vertex, Y], min(SQUARE_M / 2, APART * site.kinds[kind, WIDTH])
+    x, y = real[vertex, X], real[vertex, Y]
+    apart = min(SQUARE_M / 2, math.hypot(APART * site.kinds[kind, WIDTH], STAGGER_M))
     last, walked, worst = vertex, 0.0, 0.0
     while True:
         squares.walked_m[last], squares.walked_from[last] = walked, vertex

@@ -199,15 +199,15 @@ def _turnarounds(candidates: Candidates, roads: pd.DataFrame) -> pd.DataFrame:
     links = candidates.links
     ends = roads[roads.index.isin(links.index[links["turnarounds"] > 0] if "turnarounds" in links else [])]
     nodes = candidates.nodes.set_index("node").loc[ends["from"]]
-    return (
-        pd.DataFrame(nodes[["slope_pct"]])
-        .assign(
-            road=ends["road"].to_numpy(),
-            cost=ends["turnarounds_cost"].to_numpy(),
-            geometry=shapely.force_2d(nodes.geometry.to_numpy()),
-        )
-        .reset_index()
-    )
+    return pd.DataFrame(
+        {
+            "node": nodes.index,
+            "slope_pct": nodes.get("slope_pct", np.nan),
+            "road": ends["road"].to_numpy(),
+            "cost": ends["turnarounds_cost"].to_numpy(),
+            "geometry": shapely.force_2d(nodes.geometry.to_numpy()),
+        }
+    ).reset_index(drop=True)
 
 
 def _portions(forest: Forest, candidates: Candidates) -> pd.DataFrame:
