@@ -4,7 +4,7 @@ import subprocess
 import sys
 from functools import partial
 
-from benchmarks import sites, solver, systems
+from benchmarks import refining, sites, solver, systems
 from benchmarks.harness import SHARED, generated, solve
 
 
@@ -26,6 +26,8 @@ BENCHMARKS = {
     for part in (
         *PARTS,
         sites.real_sites,
+        refining.refinement,
+        refining.grids,
         sites.priced_sites,
         sites.proposals,
         systems.system_sites,
@@ -37,6 +39,8 @@ NEED_SHARED = (
     "optima",
     "priced_trails",
     "real_sites",
+    "refinement",
+    "grids",
     "priced_sites",
     "proposals",
     "routing",

@@ -3,6 +3,7 @@
 import json
 import subprocess
 import sys
+import time
 from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
@@ -34,21 +35,24 @@ def _compared(ours: float, usual: float) -> list[str]:
     return [f"{ours:,.0f}", f"{usual:,.0f}", f"{100 * (1 - ours / usual):.1f}%"]
 
 
-def _overrides(site: str) -> dict[str, object]:
+def overrides_for(site: str) -> dict[str, object]:
     return {"spur": {"max_skid_m": LIMITS_M[site]}, "scenarios": None}
 
 
 @cache
-def _planned(site: str) -> Plan:
-    skidway.run(load_batch(SHARED / "sites" / site / "config.yaml", _overrides(site)), SCRATCH / site)
+def planned(site: str) -> tuple[Plan, float]:
+    """The verified plan, and the whole run's seconds."""
+    began = time.perf_counter()
+    skidway.run(load_batch(SHARED / "sites" / site / "config.yaml", overrides_for(site)), SCRATCH / site)
+    seconds = time.perf_counter() - began
     skidway.verify(SCRATCH / site)
-    return skidway.read_plan(SCRATCH / site / "scenarios/base")
+    return skidway.read_plan(SCRATCH / site / "scenarios/base"), seconds
 
 
 def real_sites() -> None:
     def rows() -> Iterator[list[object]]:
         for site, limit_m in LIMITS_M.items():
-            plan = _planned(site)
+            plan, _ = planned(site)
             usual = plan.baseline_costs or {}
             yield [
                 f"{site}, {limit_m} m",
@@ -67,7 +71,7 @@ def priced_sites() -> None:
     def rows() -> Iterator[list[object]]:
         for site, limit_m in LIMITS_M.items():
             config, out = SHARED / "sites" / site / "config.yaml", SCRATCH / f"{site}-priced"
-            skidway.run(load_batch(config, merge(_overrides(site), PRICED_TRAILS)), out)
+            skidway.run(load_batch(config, merge(overrides_for(site), PRICED_TRAILS)), out)
             skidway.verify(out)
             plan = skidway.read_plan(out / "scenarios/base")
             saving = f"{plan.core_mip.saving:,.0f}" if plan.core_mip else "did not run"
@@ -87,13 +91,13 @@ def proposals() -> None:
 
     def priced(site: str, lines: Path, *flags: str, **overrides: object) -> list[object]:
         folder = SHARED / "sites" / site
-        config = merge(read_yaml(folder / "config.yaml"), _overrides(site) | overrides)
+        config = merge(read_yaml(folder / "config.yaml"), overrides_for(site) | overrides)
         config["inputs"] = {key: str(folder / name) for key, name in config["inputs"].items()}
         (path := SCRATCH / f"{site}.yaml").write_text(yaml.safe_dump(config))
         command = [sys.executable, "-m", "skidway", "evaluate", path, lines, "--price-only", *flags]
         subprocess.run(command, check=True, capture_output=True)
         found = json.loads((SCRATCH / "evaluation/evaluation.json").read_text())
-        plan, volume = _planned(site), found["volume_m3"]
+        plan, volume = planned(site)[0], found["volume_m3"]
         return [
             f"{found['total_cost']:,.0f}",
             f"{100 * (found['total_cost'] / plan.total_cost - 1):+.1f}%",
@@ -103,7 +107,7 @@ def proposals() -> None:
 
     def rows() -> Iterator[list[object]]:
         for site in LIMITS_M:
-            _planned(site)
+            planned(site)
             yield [site, "its own plan", *priced(site, SCRATCH / site / "scenarios/base/plan.gpkg")]
         for site, more in (("sagehen", {}), ("spearfish", {"existing_roads": {"snap_m": 20}})):
             lines = SHARED / "peer_roads" / f"{site}_r_roads.geojson"

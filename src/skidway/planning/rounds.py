@@ -15,8 +15,8 @@ from skidway.network.cells.going import Land
 from skidway.network.ground import Ground
 from skidway.network.patches.build import Patches
 from skidway.planning.refining.pool import Layout, Pool
-from skidway.planning.refining.refiner import LAST_SHAPING, Draft, Refiner
-from skidway.planning.shaping.shaper import Effort, Shaper
+from skidway.planning.refining.refiner import LAST_SHAPING, MENDING, Draft, Refiner
+from skidway.planning.shaping.shaper import Shaper
 from skidway.planning.stages import Stage, Stager
 from skidway.planning.turnarounds import dead_ends, with_turnarounds
 from skidway.solve import baseline_costs, solve
@@ -26,8 +26,7 @@ from skidway.solve.final_mip import RESERVE, run_final_mip
 from skidway.solve.tolerances import PROVED, checked_bound
 
 FIRST_GAP, FIRST_GAP_WITH_SYSTEMS = 0.02, 0.04  # The first plan only shows where to begin.
-FIRST_SHARE, REFINING_SHARE = 0.35, 0.6  # of the time left
-MENDING = Effort(30, only_mend=True)
+FIRST_SHARE, REFINING_SHARE, POLISHING_SHARE = 0.35, 0.55, 0.35  # of the time left
 MOST_PROOFS = 6
 OUTDONE = 0.6  # of the gap: a solver's plan that is so much cheaper is worth shaping in its turn
 CLOSEST = 0.15  # of the gap: a proof goes no further, whatever the delivered plan lacks
@@ -142,7 +141,8 @@ class _Rounds:
             layout = self.refiner.shaped(draft, MENDING, stopped)
             if refines:
                 self.unrefined_cost = self._cost(self.refiner.alone(layout))
-                layout = self.refiner.refine(draft, stopped)
+                draft = self.refiner.refine(draft, stopped)
+                layout = self.refiner.polished(draft, self._until(POLISHING_SHARE))
         return self._proved(None, layout)
 
     def _shaped(self, draft: Draft, stopped: Callable[[], bool]) -> Layout:

@@ -26,6 +26,7 @@ class Line(NamedTuple):
     kind: tuple[str, str]  # mode and standard
     xyz: Array
     whole: shapely.LineString  # the line in which its switchbacks are found
+    joining_pct: float | None = None  # as in a Piece
 
 
 def adopt(pool: Pool, shaped: Shaped, source: Drawn, before: Layout) -> Layout:
@@ -39,7 +40,8 @@ def adopt(pool: Pool, shaped: Shaped, source: Drawn, before: Layout) -> Layout:
             given[number] = pool.given.stretch_along(pool.stretch_of[source.rows[piece.link]].link, piece.xyz)
         else:
             kind = pool.ground.design.kinds_of_way[piece.kind]
-            lines[number] = Line(name_of[piece.first], name_of[piece.last], kind, piece.xyz, piece.whole)
+            ends = name_of[piece.first], name_of[piece.last]
+            lines[number] = Line(*ends, kind, piece.xyz, piece.whole, piece.joining_pct)
     rows = pool.rows_of([stretch for stretch, _ in given.values()])
     ways = {number: [2 * row + back] for (number, (_, back)), row in zip(given.items(), rows, strict=True)}
     ways.update(zip(lines, _ways_along(pool, list(lines.values())), strict=True))
@@ -84,14 +86,11 @@ def _ways_along(pool: Pool, lines: list[Line]) -> list[list[int]]:
     taken = set()
     for number, line in enumerate(lines):
         row = pool.row_between.get(key := (frozenset(line[:2]), *line.kind))
-        there = (
-            np.zeros((0, 3))
-            if row is None
-            else shapely.get_coordinates(pool.all.links.geometry.array[row], include_z=True)
-        )
-        for back, xyz in enumerate((there, there[::-1])):
-            if row is not None and xyz.shape == line.xyz.shape and np.abs(xyz - line.xyz).max() < 1e-6:
-                ways[number] = [2 * row + back]
+        if row is not None and (row in pool.ends_in_switchback) == (line.joining_pct is not None):
+            there = shapely.get_coordinates(pool.all.links.geometry.array[row], include_z=True)
+            for back, xyz in enumerate((there, there[::-1])):
+                if xyz.shape == line.xyz.shape and np.abs(xyz - line.xyz).max() < 1e-6:
+                    ways[number] = [2 * row + back]
         if number not in ways and (row is not None or key in taken):
             xyz = line.xyz if len(line.xyz) > 2 else np.linspace(line.xyz[0], line.xyz[1], 3)
             fresh[number] = line._replace(xyz=xyz), np.array([len(xyz) // 2])
@@ -117,11 +116,20 @@ def _add_cut(pool: Pool, lines: list[tuple[Line, Array]]) -> list[list[int]]:
     for kind, pieces in by_kind.items():
         numbers, ends, shapes, wholes = zip(*pieces, strict=True)
         links, crossings = measure(pool.ground, shapes, *kind, "new", wholes)
+        for row, number in enumerate(numbers):
+            line = lines[number][0]
+            if line.joining_pct is not None and ends[row][1] == line.head:
+                links.loc[row, "switchbacks"] += 1
+                steepest = links["max_switchback_slope_pct"]
+                links.loc[row, "max_switchback_slope_pct"] = max(steepest[row], line.joining_pct)
         parts.append((between(links, np.array(ends, object)), crossings))
         owners += numbers
     ways: list[list[int]] = [[] for _ in lines]
     for number, row in zip(owners, pool.add(parts), strict=True):
         ways[number].append(2 * row)
+    for (line, _), own in zip(lines, ways, strict=True):
+        if line.joining_pct is not None:
+            pool.ends_in_switchback.add(own[-1] // 2)
     for into, onto in (turn for own in ways for turn in pairwise(own)):
         pool.is_barred[into, onto] = pool.is_barred[onto + 1, into + 1] = False
     return ways

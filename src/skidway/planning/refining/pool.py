@@ -49,6 +49,7 @@ class Pool:
         self.is_kept, self.is_shaped = np.ones(len(routed.links), bool), np.zeros(len(routed.links), bool)
         self.trouble = np.zeros(len(routed.links))
         self.is_barred: dict[tuple[int, int], bool] = {}  # for the turns that were judged along a whole line
+        self.ends_in_switchback: set[int] = set()  # rows that pay for one which runs on past their junction
         self.row_between: dict[tuple[frozenset[str], str, str], int] = {}
         self.stretch_of = {row: self.given.whole(row) for row in self.given.rows.tolist()}
         self._row_of = {stretch: row for row, stretch in self.stretch_of.items()}

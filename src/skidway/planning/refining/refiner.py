@@ -19,11 +19,12 @@ from skidway.solve import solve
 from skidway.solve.clock import Clock
 
 FIRST_SHAPING, LOCAL_SHAPING, LAST_SHAPING = Effort(20), Effort(12), Effort(40)
+MENDING = Effort(30, only_mend=True)
 # By round, in turn: the part of a routed road's cost that counts, in the hope that shaping saves the rest.
 HOPES = (0.95, 0.85, 0.75)
 HOPE_IN_HAULING = 0.3  # as a power of that
 SEARCH_ROUNDS, SEARCH_GAP = 2, 2e-4
-SLIGHT_GAIN = 0.002  # of as many rounds as there are HOPES
+SLIGHT_GAIN, OVER_ROUNDS = 0.002, 5
 # A round takes longer on more links, and matters less: a large forest's cost is the sum of many choices.
 MOST_ROUNDS, AT_LINKS, FEWEST_ROUNDS = 10, 2500, 3
 
@@ -65,19 +66,36 @@ class Refiner:
         stage = self.stager.stage(layout.ways // 2)
         return Draft(stage, self.stager.plan_over(stage, layout))
 
-    def refine(self, draft: Draft, stopped: Callable[[], bool]) -> Layout:
+    def refine(self, draft: Draft, stopped: Callable[[], bool]) -> Draft:
         """In the paper's model. The rounds end once their gain is slight."""
         draft, scores = self.alone(self.shaped(draft, FIRST_SHAPING, stopped)), []
         rounds = MOST_ROUNDS * min(1.0, math.sqrt(AT_LINKS / max(1, len(self.pool.routed.links))))
         for round_ in range(max(FEWEST_ROUNDS, round(rounds))):
             self.clock.report("refining", self.cost(draft), 0.0)
-            scores.append(self.cost(draft) + self.pool.trouble[draft.layout.ways // 2].sum())
-            if stopped() or (
-                round_ >= len(HOPES) and scores[-1] > (1 - SLIGHT_GAIN) * scores[-1 - len(HOPES)]
-            ):
+            scores.append(self.cost(draft) + self._known_trouble(draft))
+            is_slight = round_ >= OVER_ROUNDS and scores[-1] > (1 - SLIGHT_GAIN) * scores[-1 - OVER_ROUNDS]
+            if stopped() or is_slight:
                 break
             draft = self._round(draft.layout, HOPES[round_ % len(HOPES)], stopped)
-        return self._mixed(draft.layout, self.shaped(draft, LAST_SHAPING, stopped), self.options).layout
+        return draft
+
+    def polished(self, draft: Draft, stopped: Callable[[], bool]) -> Layout:
+        """After the rounds: the whole plan is shaped once more."""
+        before, after = draft.layout, self.shaped(draft, LAST_SHAPING, stopped)
+        drafts = [self.alone(before), self.alone(after), self._mixed(before, after, self.options, stopped)]
+        return min(drafts, key=self._rank).layout
+
+    def _trouble(self, draft: Draft) -> float:
+        return self.shaper.trouble(draft.stage.candidates, draft.stage.network, draft.plan)
+
+    def _known_trouble(self, draft: Draft) -> float:
+        """As shaping found it in each link. That misses what is wrong between the links of two plans."""
+        return float(self.pool.trouble[draft.layout.ways // 2].sum())
+
+    def _rank(self, draft: Draft) -> tuple[int, float]:
+        """A turn that is allowed only for want of another way would be barred among all the links."""
+        allowed = len(draft.stage.drawn.barred_turns) - len(draft.stage.network.barred_turns)
+        return allowed, self.cost(draft) + self._trouble(draft)
 
     def _round(self, layout: Layout, hope: float, stopped: Callable[[], bool]) -> Draft:
         """Only what changes is shaped. The two plans share the rest, so each change is judged alone."""
@@ -93,15 +111,17 @@ class Refiner:
             return self.alone(layout)
         around = shapely.get_coordinates(pool.all.links.geometry.to_numpy()[fresh])
         other = self.shaped(tried, LOCAL_SHAPING, stopped, around)
-        return self._mixed(layout, other, options)
+        return self._mixed(layout, other, options, stopped)
 
-    def _mixed(self, one: Layout, other: Layout, options: SolveOptions) -> Draft:
-        """The best plan on the links of both."""
+    def _mixed(self, one: Layout, other: Layout, options: SolveOptions, stopped: Callable[[], bool]) -> Draft:
+        """The best plan on the links of both, mended where those of one get in the way of the other's."""
         stage, layouts = self.stager.stage(np.append(one.ways, other.ways) // 2), (one, other)
         judged = self._as_judged(stage, 1.0)
         start = min((self.stager.plan_over(judged, own) for own in layouts), key=lambda plan: plan.total_cost)
-        best = stage.layout_of(self._searched(judged, start, options))
-        return Draft(stage, self.stager.plan_over(stage, best))
+        best = self.alone(stage.layout_of(self._searched(judged, start, options)))
+        if self._trouble(best) <= self._known_trouble(best) + 1e-6 * best.plan.total_cost:
+            return best
+        return min(best, self.alone(self.shaped(best, MENDING, stopped)), key=self._rank)
 
     def _searched(self, stage: Stage, start: Plan, options: SolveOptions) -> Plan:
         """A short search, in which the relaxation points to the corridors that are worth trying."""

@@ -53,8 +53,8 @@ GRADE_CHANGE_M = 25.0  # per change of grade, squared
 KINK_M, KINK_PER_RADIAN_M = 40.0, 600.0
 JOINING = math.radians(60)  # the most that a truck turns at a junction
 SHARP = math.radians(80)
-# Less than is counted later, so that no line stops just short of it; and less again across a junction.
-SWITCHBACK_TURN, SWITCHBACK_ACROSS_JUNCTION = math.radians(118), math.radians(112)
+# Less than is counted later, so that no line stops just short of it; and less again where none may be.
+SWITCHBACK_TURN, SWITCHBACK_OFF_GIVEN_ROAD = math.radians(118), math.radians(112)
 SLOPE_MARGIN_PCT = 1.5  # The ground under a switchback is measured a little differently later.
 FAULT_M = 1200.0  # for a sharp turn, or a switchback that cannot be built
 STEEP_END_M, STEEP_END_PER_PCT_M = 150.0, 10.0
@@ -102,9 +102,9 @@ def switchback_fault(site: Site, lines: Vertices, vertex: int) -> float:
         swing, is_joined = swing + turn_after(lines, at), is_joined or not whole[at, IS_MAIN]
         at, count = whole[at, DOWN], count + 1
         length += real[at, LENGTH]
-        if is_joined and abs(swing) >= SWITCHBACK_ACROSS_JUNCTION:
-            is_new = site.kinds[kind, IS_NEW] + site.kinds[whole[at, KIND], IS_NEW] > 0
-            return 1 + abs(swing) - SWITCHBACK_ACROSS_JUNCTION if is_new else -1.0
+        if is_joined and not site.kinds[kind, IS_NEW] and abs(swing) >= SWITCHBACK_OFF_GIVEN_ROAD:
+            is_new = site.kinds[whole[at, KIND], IS_NEW] > 0
+            return 1 + abs(swing) - SWITCHBACK_OFF_GIVEN_ROAD if is_new else -1.0
         if abs(swing) >= SWITCHBACK_TURN:
             if not site.kinds[kind, IS_NEW]:
                 return -1.0

@@ -48,6 +48,7 @@ class Piece(NamedTuple):
     link: int  # the given road that it is part of, or NONE
     whole: shapely.LineString  # the line in which its switchbacks are found
     trouble: float  # the charges for what is still wrong with it
+    joining_pct: float | None  # the ground's slope, if it ends in a switchback that runs on past the junction
 
 
 class Cutter:
@@ -88,8 +89,7 @@ class Cutter:
     def _cut(self, line: list[int]) -> None:
         kind = self.whole[line[0], KIND]
         self.is_node[[line[0], line[-1]]] = True
-        if self.is_road[line[0]]:
-            self._judge_turns(line)
+        joining_pct = self._judge_turns(line) if self.is_road[line[0]] else None
         if self.is_road[line[0]] and kind != GIVEN:
             self._add_nodes(np.array(line))
         cuts, whole = np.flatnonzero(self.is_node[line]), shapely.linestrings(self.xyz[line, :2])
@@ -105,16 +105,17 @@ class Cutter:
                         self.whole[first, LINK],
                         whole,
                         self.real[vertices[:-1]][:, [TROUBLE, CROWDED]].sum(),
+                        joining_pct if stop == len(line) - 1 else None,
                     )
                 )
                 self.last_chord.append(line[stop - 1])
 
-    def _judge_turns(self, line: list[int]) -> None:
-        """Bar sharp turns, and switchbacks that are on steep ground or take in a junction."""
+    def _judge_turns(self, line: list[int]) -> float | None:
+        """Bar sharp turns, and switchbacks on steep ground. Returns the line's `joining_pct`."""
         design, onward = self.ground.design, list(line)
         kinds = [kind for kind in self.whole[[line[0], line[-1]], KIND] if kind != GIVEN]
         if not kinds:
-            return
+            return None
         limits = design.limits(*design.kinds_of_way[kinds[0]])
         is_given, reach_m = self.whole[line[0], KIND] == GIVEN, switchback_length_m(limits)
         while self.real[onward[len(line) - 1 : -1], LENGTH].sum() < reach_m and self.down[onward[-1]] != NONE:
@@ -123,14 +124,20 @@ class Cutter:
         turning = turning[self.down[self.down[turning]] != NONE]
         self.is_barred[turning[self.turn[turning] > sharpest_turn(limits)]] = True
         along_m = np.append(0, self.real[onward[:-1], LENGTH].cumsum())
+        end_m, joining_pct = along_m[len(line) - 1], None
         for bend in find_switchbacks(self.ground, self.xyz[onward, :2], limits):
-            if bend.first_m <= along_m[len(line) - 1] + 1e-6 <= bend.last_m + 2e-6:
-                self.is_barred[line[-2]] |= not self.real[
-                    line[-1], BENDS
-                ]  # The other road may have it anyway.
-            elif bend.slope_pct > limits.max_switchback_slope_pct and bend.along_m < along_m[len(line) - 1]:
-                middle = max(1, int(np.abs(along_m - bend.along_m).argmin()))
-                self.is_node[line[middle]] = self.is_barred[line[middle - 1]] = not is_given
+            is_steep = bend.slope_pct > limits.max_switchback_slope_pct
+            if not bend.first_m <= end_m + 1e-6 <= bend.last_m + 2e-6:
+                if is_steep and bend.along_m < end_m:
+                    middle = max(1, int(np.abs(along_m - bend.along_m).argmin()))
+                    self.is_node[line[middle]] = self.is_barred[line[middle - 1]] = not is_given
+            elif self.real[line[-1], BENDS]:  # The other road has it anyway.
+                continue
+            elif is_given or is_steep:
+                self.is_barred[line[-2]] = True
+            else:
+                joining_pct = bend.slope_pct
+        return joining_pct
 
     def _add_nodes(self, line: Array) -> None:
         along_m, nodes = (
