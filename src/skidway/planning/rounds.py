@@ -173,6 +173,8 @@ class _Rounds:
             began_s = self.clock.seconds
             stage = self.stager.whole(layouts[-1]) if layouts or not stage else stage
             plans = [self.stager.plan_over(stage, one) for one in layouts]
+            if self.systems and self.shapes and plans:  # Moved roads give other patches.
+                plans[-1] = self.refiner.settled(stage, layouts[-1])
             start = min(plans, key=lambda plan: plan.total_cost, default=None)
             best = self._best(stage, *plans) if plans and self.shapes else None
             enough = _enough(best, gap, proof == MOST_PROOFS) if best else None

@@ -23,6 +23,7 @@ MENDING = Effort(30, only_mend=True)
 # By round, in turn: the part of a routed road's cost that counts, in the hope that shaping saves the rest.
 HOPES = (0.95, 0.85, 0.75)
 HOPE_IN_HAULING = 0.3  # as a power of that
+OTHER_ROADS = 3.0  # So many times dearer, they are built only for timber that has no other way out.
 SEARCH_ROUNDS, SEARCH_GAP = 2, 2e-4
 SLIGHT_GAIN, OVER_ROUNDS = 0.002, 5
 # A round takes longer on more links, and matters less: a large forest's cost is the sum of many choices.
@@ -85,6 +86,19 @@ class Refiner:
         drafts = [self.alone(before), self.alone(after), self._mixed(before, after, self.options, stopped)]
         return min(drafts, key=self._rank).layout
 
+    def settled(self, stage: Stage, layout: Layout) -> Plan:
+        """With harvest systems: the trails, landings and machines that best suit a layout's shaped roads."""
+        ways = stage.network.ways.copy()
+        is_other = ~np.isin(stage.drawn.rows, layout.ways // 2) & self._is_chosen_road(stage)
+        ways.loc[is_other, list(FIXED_COSTS)] *= OTHER_ROADS
+        judged = stage._replace(network=replace(stage.network, ways=ways))
+        found = self._searched(judged, self.stager.plan_over(judged, layout), self.options)
+        return self.stager.plan_over(stage, stage.layout_of(found))
+
+    def _is_chosen_road(self, stage: Stage) -> Array:
+        ways, is_new = stage.network.ways, stage.candidates.links["status"] == "new"
+        return np.asarray(are_trucked(ways["mode"]) & is_new & ~ways["must_build"])
+
     def _trouble(self, draft: Draft) -> float:
         return self.shaper.trouble(draft.stage.candidates, draft.stage.network, draft.plan)
 
@@ -135,11 +149,7 @@ class Refiner:
     def _as_judged(self, stage: Stage, hope: float) -> Stage:
         """With shaped links dearer by what is wrong with them, and other new roads cheaper by a `hope`."""
         ways, rows = stage.network.ways.copy(), stage.drawn.rows
-        is_raw = (
-            are_trucked(ways["mode"])
-            & (stage.candidates.links["status"] == "new")
-            & ~(self.pool.is_shaped[rows] | ways["must_build"])
-        )
+        is_raw = self._is_chosen_road(stage) & ~self.pool.is_shaped[rows]
         ways.loc[is_raw, list(FIXED_COSTS)] *= hope
         ways.loc[is_raw, ["carry_per_m3", "carry_back_per_m3", "maintenance_per_m3"]] *= hope**HOPE_IN_HAULING
         ways["ground_cost"] += self.pool.trouble[rows] / (self.options.road_factor or 1.0)
