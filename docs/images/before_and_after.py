@@ -4,8 +4,11 @@ import tempfile
 from pathlib import Path
 
 import matplotlib.pyplot as plt
+import yaml
 
 import skidway
+from skidway.config import read_yaml
+from skidway.config.loader import merge
 from skidway.example import write_example
 from skidway.report.relief import Relief
 
@@ -15,9 +18,10 @@ WINDOW_M = 2000
 
 
 def main(folder: Path) -> None:
-    scenarios = dict.fromkeys(("base", "cheap_roads", "two_exits", "paper")) | PLANS
-    outcome = skidway.run(skidway.load_config(write_example(folder), MODEL | {"scenarios": scenarios}))
-    relief = Relief.read(next(outcome.folder.glob("stages/**/terrain.nc"))).for_drawing()
+    config = write_example(folder)
+    config.write_text(yaml.safe_dump(merge(read_yaml(config), MODEL) | {"scenarios": PLANS}))
+    outcome = skidway.run(config)
+    relief = Relief.read(next(outcome.folder.glob("stages/terrain/*.nc"))).for_drawing()
     west, south, east, north = relief.bounds
     figure, panels = plt.subplots(1, 2, figsize=(14, 7.4), layout="constrained", sharex=True, sharey=True)
     for panel, name in zip(panels, PLANS, strict=True):

@@ -30,7 +30,7 @@ def test_the_whole_cost_of_making_a_plan_drivable_is_told(tmp_path):
 def test_the_gain_of_refinement_is_told_apart_from_the_cost_of_a_drivable_plan(tmp_path):
     plan = replace(hillside.plan("base"), as_routed=AsRouted(24_000.0, 23_900.0), unrefined_cost=25_000.0)
     told = findings.drivable(Scenario("base", hillside.write_scenario(tmp_path, plan, hillside.network())))
-    assert "added $1,000 (4.2%)" in told and "saved $3,175 (12.7%)" in told
+    assert "added $1,000 (4.2%)" in told and "saved $3,175 (12.7%)" in told and "another grid" in told
 
 
 def test_a_plan_that_delivers_nothing_proves_nothing():

@@ -74,6 +74,10 @@ def drivable(scenario: Scenario) -> str:
     if plan.unrefined_cost:
         verb = "saved" if refined <= unrefined else "added"
         said.append(f"Refining the first plan, off the grid, {verb} {change(unrefined, refined)}.")
+        said.append(
+            "The proof covers this scenario's own routed and refined links: another grid or seed may find"
+            " cheaper lines."
+        )
     return " ".join(said)
 
 
