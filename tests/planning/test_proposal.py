@@ -32,6 +32,7 @@ def config(tmp_path):
 
 
 def test_a_proposal_is_priced_as_drawn_and_lies_above_the_bound(config, capsys):
+    write_config(config.parent, grid={"refine": True})
     found = evaluated(config, [(0, -350), (0, 250)])
     assert found["costs"]["road_construction"] == pytest.approx(0.6 * 16_000)
     assert found["lower_bound"] <= found["best_found"]["total_cost"] <= found["total_cost"]
@@ -39,6 +40,15 @@ def test_a_proposal_is_priced_as_drawn_and_lies_above_the_bound(config, capsys):
     assert found["flags"] == [] and "It breaks no limit." in capsys.readouterr().out
     roads = gpd.read_file(config.parent / "evaluation/evaluation.gpkg", layer="roads")
     assert roads.length.sum() == pytest.approx(600)
+
+
+def test_a_site_beside_a_proposal_pays_to_skid_to_it(config):
+    """The nine sites lie 200 m apart, three of them on the line x = 0. Skidding costs 9 per m3 km."""
+    write_config(config.parent, spur={"skid_cost_per_m3_km": 9, "climb_factor": 0}, grid={"refine": True})
+    found = evaluated(config, [(0, -350), (20, -300), (20, 300)], price_only=True)
+    assert found["costs"]["skidding"] == pytest.approx(
+        9 * (6000 * 0.22 + 5000 * 0.02 + 4000 * 0.18), rel=0.01
+    )
 
 
 def test_broken_limits_are_listed_where_they_are(config):

@@ -3,7 +3,7 @@ import pytest
 import shapely
 
 from tests.network.land import flat, hillside, layer, line, local, make_land
-from tests.planning.drawn import Result, draw, existing
+from tests.planning.drawn import Result, arc, draw, existing
 
 SIDE_BY_SIDE = {"A": (596, 900), "B": (604, 800), "E": (600, 200)}
 CROSSING = {"A": (300, 900), "B": (900, 900), "E1": (800, 400), "E2": (200, 200)}
@@ -121,6 +121,17 @@ def test_a_turn_too_sharp_for_a_truck_is_eased(tmp_path):
     assert Result(land, candidates, merge=False).flags() == {"sharp turn"}
     result = Result(land, candidates)
     assert result.flags() == set() and result.plan.gap <= 0.01
+
+
+def test_a_switchback_that_runs_on_past_a_junction_is_paid_for(tmp_path):
+    """The side road turns 95 degrees, and 55 more as it joins: neither link holds a switchback."""
+    land = make_land(tmp_path, config={"road": {"switchback_cost": 700}})
+    nodes = {"A": (600, 900), "B": (462.7, 436.8), "J": (600, 610.4), "E": (600, 200)}
+    links = [("road", "A", "J"), ("road", "J", "E"), ("road", "B", *arc((580, 600), 20, 150, 55), "J")]
+    candidates = draw(land, nodes, links, {"A": 1000.0, "B": 1000.0})
+    result = Result(land, candidates)
+    assert candidates.links["switchbacks"].sum() == 0
+    assert result.flags() == set() and result.plan.costs["switchbacks"] == 700
 
 
 def test_a_turn_with_no_room_is_flagged_at_its_place(tmp_path):

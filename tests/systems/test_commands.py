@@ -26,7 +26,8 @@ SYSTEMS = {
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
-    scenarios = {"base": {"stands": {"value_per_m3": 6.8}}, "paper": {"systems": None}}
+    base = {"stands": {"value_per_m3": 6.8}, "grid": {"refine": True}}
+    scenarios = {"base": base, "paper": {"systems": None}}
     return skidway.run(
         forest_project(tmp_path_factory.mktemp("systems"), systems=SYSTEMS, scenarios=scenarios), cores=1
     )

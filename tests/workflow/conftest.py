@@ -10,7 +10,8 @@ from tests.workflow.projects import forest_project
 def planned_once(tmp_path_factory):
     """A small forest and its results. Tests that use it share one worker, through `xdist_group`."""
     folder = tmp_path_factory.mktemp("planned") / "Forêt {d'essai}"
-    config = forest_project(folder, scenarios={"base": {}, "cheap roads": {"road_factor": 0.4}})
+    cheap = {"road_factor": 0.4, "grid": {"refine": True}}
+    config = forest_project(folder, scenarios={"base": {}, "cheap roads": cheap})
     return skidway.run(config, cores=1)
 
 

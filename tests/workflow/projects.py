@@ -71,7 +71,7 @@ def forest_project(folder: Path, **config) -> Path:
         folder,
         inputs={"dem": "dem.tif", "stands": "stands.shp", "exits": "exits.gpkg", "margin_m": 100},
         stands={"id_column": "stand", "volume_column": "m3"},
-        grid={"neighbours": 8},
+        grid={"neighbours": 8, "refine": False},  # Refinement takes seconds, so tests ask for it.
     )
     return write_config(folder, **config)
 
