@@ -3,6 +3,7 @@
 import time
 from collections import Counter
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +17,10 @@ from skidway.config.batch import load_batch
 from skidway.config.loader import merge
 from skidway.model import Plan
 
-GRIDS = (
-    {"spacing_m": 140},
-    {"spacing_m": 250},
-    *({"spacing_m": 200, "placement": "random", "seed": seed} for seed in (1, 2, 3)),
-)
+GRIDS = [
+    {"spacing_m": spacing_m, "placement": "random", "seed": seed}
+    for seed, spacing_m in enumerate((140, 200, 250), 1)
+]
 
 
 def _flags(results: Path) -> str:
@@ -29,10 +29,10 @@ def _flags(results: Path) -> str:
     return ", ".join(f"{kind} {count}" for kind, count in kinds.items()) or "none"
 
 
-def _run(site: str, out: Path, overrides: dict[str, Any]) -> tuple[Plan, float]:
+def _run(site: str, out: Path, overrides: dict[str, Any], cores: int | None = None) -> tuple[Plan, float]:
     config = load_batch(SHARED / "sites" / site / "config.yaml", merge(overrides_for(site), overrides))
     began = time.perf_counter()
-    skidway.run(config, out)
+    skidway.run(config, out, cores=cores)
     seconds = time.perf_counter() - began
     skidway.verify(out)
     return skidway.read_plan(out / "scenarios/base"), seconds
@@ -68,23 +68,32 @@ def _timber_as_points(site: str) -> Path:
     return path
 
 
-def grids() -> None:
-    def rows() -> Iterator[list[object]]:
-        sagehen = [("sagehen", SHARED / f"sites/sagehen/points_{name}.gpkg") for name in ("300ha", "all")]
-        for site, given in (*sagehen, *((site, None) for site in LIMITS_M if site != "sagehen")):
-            points = given or _timber_as_points(site)
-            stands = {"id_column": "stand", "volume_column": "volume_m3"}
-            costs, flags = [], []
-            for number, grid in enumerate(({}, *GRIDS)):
-                out = SCRATCH / f"{points.stem}-{number}"
-                plan, _ = _run(site, out, {"inputs": {"stands": str(points)}, "stands": stands, "grid": grid})
-                costs.append(plan.total_cost)
-                flags.append(_flags(out))
-            yield [
-                f"{site}, {points.stem}" if given else site,
-                *(f"{cost:,.0f}" for cost in costs),
-                f"{max(costs) / min(costs) - 1:.1%}",
-                "; ".join(flags),
-            ]
+def _on_grid(site: str, points: Path, grid: dict[str, Any]) -> tuple[float, str]:
+    """On one core, with time enough that the clock decides nothing."""
+    out = SCRATCH / f"{points.stem}-{grid.get('seed', 'default')}"
+    stands = {"id_column": "stand", "volume_column": "volume_m3"}
+    overrides = {"inputs": {"stands": str(points)}, "stands": stands, "solver": {"time_limit_s": 900}}
+    return _run(site, out, overrides | {"grid": grid}, 1)[0].total_cost, _flags(out)
 
-    table(["Timber", "Default", "140 m", "250 m", "Seed 1", "Seed 2", "Seed 3", "Spread", "Flags"], rows())
+
+def grids() -> None:
+    sagehen = [SHARED / f"sites/sagehen/points_{name}.gpkg" for name in ("300ha", "all")]
+    timber = {site: sagehen[0] if site == "sagehen" else _timber_as_points(site) for site in LIMITS_M}
+    with ProcessPoolExecutor(2) as pool:
+        by_site = {
+            site: [pool.submit(_on_grid, site, points, grid) for grid in GRIDS]
+            for site, points in timber.items()
+        }
+        by_default = {points.name: pool.submit(_on_grid, "sagehen", points, {}) for points in sagehen[::-1]}
+
+        def rows() -> Iterator[list[object]]:
+            for site, runs in by_site.items():
+                costs, flags = zip(*(run.result() for run in runs), strict=True)
+                spread = f"{max(costs) / min(costs) - 1:.1%}"
+                yield [site, *(f"{cost:,.0f}" for cost in costs), spread, "; ".join(flags)]
+
+        table(["Site", *(f"{grid['spacing_m']} m" for grid in GRIDS), "Spread", "Flags"], rows())
+        table(
+            ["Sagehen, default grid", "Cost", "Flags"],
+            ([name, f"{run.result()[0]:,.0f}", run.result()[1]] for name, run in by_default.items()),
+        )

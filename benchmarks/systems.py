@@ -27,10 +27,10 @@ SYSTEMS = {"systems": {"skidder": {"kind": "skidder"}, "forwarder": {"kind": "fo
 SITES = (
     ("oregon", None),
     ("sagehen", None),
-    ("spearfish", None),
     ("spearfish", 40),
-    ("coweeta", None),
     ("coweeta", 60),
+    ("spearfish", None),
+    ("coweeta", None),
 )
 # Width and depth in m, m3 per ha, and skidding per m3 km.
 PLAINS = ((1000, 1000, 300, 12), (2000, 1500, 200, 8), (2400, 2000, 100, 5), (3000, 1500, 400, 10))

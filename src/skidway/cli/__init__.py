@@ -1,6 +1,8 @@
 """The `skidway` command. Each subcommand imports what it needs as it runs, so that all start quickly."""
 
+import atexit
 import errno
+import gc
 import io
 import sys
 from pathlib import Path
@@ -31,6 +33,7 @@ def app() -> None:
 
 
 def main() -> None:
+    atexit.register(gc.freeze)  # A last sweep of all the libraries' objects would take up to a second.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A stand's name must not break a plain terminal.
             stream.reconfigure(errors="replace")
