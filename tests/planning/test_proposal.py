@@ -1,4 +1,5 @@
 import geopandas as gpd
+import numpy as np
 import pytest
 import shapely
 
@@ -9,12 +10,13 @@ from skidway.inputs import read_forest
 from skidway.network import build_candidates, price
 from skidway.solve import solve
 from skidway.terrain import build_terrain
+from tests.planning.drawn import arc
 from tests.workflow.projects import CRS, SOUTH, WEST, forest_project, read_json, write_config, write_dem
 
 
-def write_lines(path, *lines):
+def write_lines(path, *lines, layer=None):
     shapes = [shapely.LineString([(WEST + x, SOUTH + y, *z) for x, y, *z in points]) for points in lines]
-    gpd.GeoDataFrame(geometry=shapes, crs=CRS).to_file(path)
+    gpd.GeoDataFrame(geometry=shapes, crs=CRS).to_file(path, layer=layer)
     return path
 
 
@@ -49,6 +51,35 @@ def test_a_site_beside_a_proposal_pays_to_skid_to_it(config):
     assert found["costs"]["skidding"] == pytest.approx(
         9 * (6000 * 0.22 + 5000 * 0.02 + 4000 * 0.18), rel=0.01
     )
+
+
+def test_a_switchback_that_runs_on_past_a_junction_is_priced_once(config):
+    """The side road turns 95 degrees, and 55 more as it joins."""
+    write_config(config.parent, road={"switchback_cost": 700}, spur={"skid_cost_per_m3_km": 90})
+    side = [(-137.3, -163.2), *arc((-20, 0), 20, 150, 55), (0, 10.4)]
+    found = evaluated(config, [(0, -350), (0, 10.4), (0, 250)], side, price_only=True)
+    assert found["costs"]["switchbacks"] == 700
+
+
+@pytest.mark.parametrize(("min_radius_m", "delivered_m3"), [(10, 100), (150, 0)])
+def test_a_plans_own_spurs_are_offered_if_they_keep_the_limits(config, min_radius_m, delivered_m3, capsys):
+    """No straight spur gets round the barrier within the skid limit. The file's own, a half circle, does."""
+    folder, barrier = config.parent, shapely.box(WEST - 110, SOUTH - 300, WEST - 90, SOUTH + 60)
+    site = {"stand": ["a"], "m3": [100]}
+    gpd.GeoDataFrame(site, geometry=[shapely.Point(WEST - 200, SOUTH)], crs=CRS).to_file(folder / "site.gpkg")
+    gpd.GeoDataFrame(geometry=[barrier], crs=CRS).to_file(folder / "barrier.gpkg")
+    write_config(
+        folder,
+        inputs={"stands": "site.gpkg", "no_go": "barrier.gpkg", "margin_m": 250},
+        grid={"links": "straight"},
+        spur={"max_skid_m": 320, "min_radius_m": min_radius_m},
+    )
+    spur = [(x, y, 300 + 0.04 * y) for x, y in np.round(arc((-100, 0), 100, 180, 0), 6)]
+    write_lines(plan := folder / "plan.gpkg", [(0, -350), (0, 0)], layer="roads")
+    write_lines(plan, spur, layer="spurs")
+    evaluate_proposal(config, plan, None, None, None, "roads", 1, price_only=True)
+    assert read_json(folder / "evaluation/evaluation.json")["volume_m3"]["delivered"] == delivered_m3
+    assert ("own spurs break" in capsys.readouterr().err) == (not delivered_m3)
 
 
 def test_broken_limits_are_listed_where_they_are(config):

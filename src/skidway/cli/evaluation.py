@@ -2,6 +2,7 @@
 
 from collections import Counter
 from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -22,7 +23,9 @@ from skidway.files import write_json
 from skidway.inputs import Forest, input_files, read_forest
 from skidway.model import Plan
 from skidway.network import build_candidates
+from skidway.network.ground import Ground
 from skidway.planning.proposals.drawn_lines import with_proposal
+from skidway.planning.proposals.own_spurs import with_own_spurs
 from skidway.planning.proposals.pricing import (
     Comparison,
     Priced,
@@ -31,6 +34,7 @@ from skidway.planning.proposals.pricing import (
     pricing_options,
     with_value_forgone,
 )
+from skidway.planning.proposals.spanning_bends import with_spanning_switchbacks
 from skidway.report.exports.layers import write_layers
 from skidway.report.relief import Relief
 from skidway.terrain import build_terrain
@@ -63,7 +67,9 @@ def evaluate_proposal(
 
     with SolveDisplay() as display:
         display.notes += forest.notes
-        priced, measure, comparison = _solved(settings, own, forest, terrain, cores, price_only, display)
+        priced, measure, comparison = _solved(
+            settings, own, forest, terrain, proposal, cores, price_only, display
+        )
     found = check_on_ground(settings, forest, priced.candidates, priced.network, priced.plan)
     if found.faults:
         raise CheckError("\n".join(["The priced proposal fails its checks:", *map(str, found.faults)]))
@@ -91,6 +97,7 @@ def _solved(
     own: Forest,
     forest: Forest,
     terrain: xr.Dataset,
+    proposal: Path,
     cores: int | None,
     price_only: bool,
     display: SolveDisplay,
@@ -104,13 +111,23 @@ def _solved(
     candidates = build_candidates(settings, forest, terrain, cores, routing, new_roads=False)
     display.notes += candidates.notes
     share = replace(options, time_limit_s=options.time_limit_s / (1 if price_only else 2))
-    done = plan_and_measure(
-        settings, forest, terrain, candidates, pricing_options(share), display.update, new_roads=False
+    ground = Ground(settings, forest, terrain)
+    price = partial(
+        plan_and_measure,
+        settings,
+        forest,
+        terrain,
+        options=pricing_options(share),
+        progress=display.update,
+        new_roads=False,
     )
-    priced, measure = (
-        Priced(done.candidates, done.network, with_value_forgone(done.network, done.plan)),
-        done.measure,
-    )
+    offered = with_own_spurs(ground, candidates, proposal)
+    done = price(offered)
+    if offered is not candidates and check_on_ground(settings, forest, *done[:3]).faults:
+        display.notes.append("The file's own spurs break this scenario's limits, and were left out.")
+        done = price(candidates)
+    priced = Priced(done.candidates, done.network, with_value_forgone(done.network, done.plan))
+    priced, measure = with_spanning_switchbacks(settings, ground, priced), done.measure
     if measure:
         cells = measure.cells.copy()
         cells.loc[cells["node"].isin([site.node for site in priced.plan.left]), ["fate", "reason"]] = LEFT, ""

@@ -44,7 +44,7 @@ def adopt(pool: Pool, shaped: Shaped, source: Drawn, before: Layout) -> Layout:
             lines[number] = Line(*ends, kind, piece.xyz, piece.whole, piece.joining_pct)
     rows = pool.rows_of([stretch for stretch, _ in given.values()])
     ways = {number: [2 * row + back] for (number, (_, back)), row in zip(given.items(), rows, strict=True)}
-    ways.update(zip(lines, _ways_along(pool, list(lines.values())), strict=True))
+    ways.update(zip(lines, ways_along(pool, list(lines.values())), strict=True))
     pool.is_barred |= {(ways[one][-1], ways[other][0]): barred for one, other, barred in shaped.turns}
     used = [*(way for own in ways.values() for way in own), *source.pool_ways(np.array(shaped.unmoved, int))]
     layout = Layout(np.array(used, int), [name_of[vertex] for vertex in shaped.landings])
@@ -79,7 +79,7 @@ def add_whole_roads(pool: Pool, roads: list[Line]) -> None:
     _add_cut(pool, [(road, at) for road, at in zip(roads, cuts, strict=True) if len(at)])
 
 
-def _ways_along(pool: Pool, lines: list[Line]) -> list[list[int]]:
+def ways_along(pool: Pool, lines: list[Line]) -> list[list[int]]:
     """Two nodes have one link of each kind, so a second and different one gets a node half way."""
     ways: dict[int, list[int]] = {}
     fresh: dict[int, tuple[Line, Array]] = {}

@@ -200,7 +200,7 @@ def _sites(nodes: pd.DataFrame, routes: pd.DataFrame, plan: Plan) -> pd.DataFram
     return sites.assign(
         reachable=~sites.index.isin(reasons),
         reason=[reasons.get(node, "") for node in sites.index],
-        landing=by_site["landing"].last().reindex(sites.index).fillna("").astype(str),
+        landing=by_site["landing"].last().astype(str).reindex(sites.index, fill_value=""),
         skid_m=sums["m3_m"] / sums["volume_m3"],
         longest_skid_m=plan.longest_skids_m.groupby(plan.skids["site"]).max().astype(float),
         **{column: sums[column] for column in SITE_COSTS},
