@@ -48,9 +48,9 @@ def test_a_site_beside_a_proposal_pays_to_skid_to_it(config):
     """The nine sites lie 200 m apart, three of them on the line x = 0. Skidding costs 9 per m3 km."""
     write_config(config.parent, spur={"skid_cost_per_m3_km": 9, "climb_factor": 0}, grid={"refine": True})
     found = evaluated(config, [(0, -350), (20, -300), (20, 300)], price_only=True)
-    assert found["costs"]["skidding"] == pytest.approx(
-        9 * (6000 * 0.22 + 5000 * 0.02 + 4000 * 0.18), rel=0.01
-    )
+    # The best spur leans towards the exit: the sine of its angle is trucking's price, 1.3, over skidding's.
+    square_on = 9 * (6000 * 0.22 + 5000 * 0.02 + 4000 * 0.18)
+    assert found["costs"]["skidding"] == pytest.approx(square_on / np.sqrt(1 - (1.3 / 9) ** 2), rel=0.003)
 
 
 def test_a_switchback_that_runs_on_past_a_junction_is_priced_once(config):
