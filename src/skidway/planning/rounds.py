@@ -159,16 +159,12 @@ class _Rounds:
         """By cost, with a charge for each kink, sharp turn and stretch beside another road."""
         if len(plans) == 1 or not self.shapes:
             return min(plans, key=lambda plan: plan.total_cost)
-        shaper = self.refiner.shaper
-        scores = [
-            self._cost(Draft(stage, plan)) + shaper.trouble(stage.candidates, stage.network, plan)
-            for plan in plans
-        ]
+        scores = [self._cost(Draft(stage, plan)) + self.refiner.trouble(Draft(stage, plan)) for plan in plans]
         return plans[int(np.argmin(scores))]
 
     def _proved(self, stage: Stage | None, layout: Layout | None) -> tuple[Stage, Plan, Plan]:
         """Solve from the layout until it is within the gap. A much better plan is shaped in its turn."""
-        layouts, gap, shaper = [layout] if layout else [], self.options.gap, self.refiner.shaper
+        layouts, gap = [layout] if layout else [], self.options.gap
         for proof in range(1, MOST_PROOFS + 1):
             began_s = self.clock.seconds
             stage = self.stager.whole(layouts[-1]) if layouts or not stage else stage
@@ -188,8 +184,7 @@ class _Rounds:
             is_raw = (
                 best is found
                 and proof == 1
-                and shaper.trouble(stage.candidates, stage.network, found)
-                > shaper.trouble(stage.candidates, stage.network, plans[0])
+                and self.refiner.trouble(Draft(stage, found)) > self.refiner.trouble(Draft(stage, plans[0]))
             )
             if proof == MOST_PROOFS or (_against(best, found).within_gap and not is_raw):
                 break

@@ -44,9 +44,7 @@ def run_final_mip(network: Network, plan: Plan, clock: Clock, path: Path) -> Pla
             if len(problem.site)
             else "No timber."
         )
-        PaperModel(problem.turns.plain if problem.turns else problem, plan.options.triggers).mip.write(
-            path, about
-        )
+        PaperModel(problem.plain, plan.options.triggers).mip.write(path, about)
         return plan
     promise = plan.promise[problem.number]
     core = Core(routes_of(network, problem, plan), promise)

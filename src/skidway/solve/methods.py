@@ -43,7 +43,7 @@ def paper_method(problem: Problem, options: SolveOptions, clock: Clock, fallback
     """The model knows no skid limit or turns, so its bound holds with them too. Its plan is then repaired."""
     from skidway.solve.mip.paper import PaperModel  # cvxpy takes a second to import
 
-    plain = problem.turns.plain if problem.turns else problem
+    plain = problem.plain
     model = PaperModel(plain, options.triggers)
     run = model.mip.run_scip if options.mip_solver == "scip" else model.mip.run_highs
     outcome = run(clock, options.gap, lambda cost, bound: clock.report("mip", cost, max(0.0, bound)))

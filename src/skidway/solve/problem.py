@@ -61,6 +61,11 @@ class Problem:
         return self.xy is not None
 
     @property
+    def plain(self) -> "Problem":
+        """With every turn allowed."""
+        return self.turns.plain if self.turns else self
+
+    @property
     def has_one_road_out(self) -> bool:
         """Whether some best plan has at most one road out of each node."""
         return not (self.has_systems or self.turns)

@@ -99,7 +99,7 @@ class Refiner:
         ways, is_new = stage.network.ways, stage.candidates.links["status"] == "new"
         return np.asarray(are_trucked(ways["mode"]) & is_new & ~ways["must_build"])
 
-    def _trouble(self, draft: Draft) -> float:
+    def trouble(self, draft: Draft) -> float:
         return self.shaper.trouble(draft.stage.candidates, draft.stage.network, draft.plan)
 
     def _known_trouble(self, draft: Draft) -> float:
@@ -109,7 +109,7 @@ class Refiner:
     def _rank(self, draft: Draft) -> tuple[int, float]:
         """A turn that is allowed only for want of another way would be barred among all the links."""
         allowed = len(draft.stage.drawn.barred_turns) - len(draft.stage.network.barred_turns)
-        return allowed, self.cost(draft) + self._trouble(draft)
+        return allowed, self.cost(draft) + self.trouble(draft)
 
     def _round(self, layout: Layout, hope: float, stopped: Callable[[], bool]) -> Draft:
         """Only what changes is shaped. The two plans share the rest, so each change is judged alone."""
@@ -133,7 +133,7 @@ class Refiner:
         judged = self._as_judged(stage, 1.0)
         start = min((self.stager.plan_over(judged, own) for own in layouts), key=lambda plan: plan.total_cost)
         best = self.alone(stage.layout_of(self._searched(judged, start, options)))
-        if self._trouble(best) <= self._known_trouble(best) + 1e-6 * best.plan.total_cost:
+        if self.trouble(best) <= self._known_trouble(best) + 1e-6 * best.plan.total_cost:
             return best
         return min(best, self.alone(self.shaped(best, MENDING, stopped)), key=self._rank)
 

@@ -6,13 +6,11 @@ from skidway.jit import lean_helper, lean_inline, lean_kernel
 from skidway.model import Array
 from skidway.network.ground import ELEVATION
 from skidway.network.routing.arcs import surface
-from skidway.planning.shaping.bends import price_line, price_place
 from skidway.planning.shaping.changes import (
     CORNERED,
     IS_ALTERED,
     NUMBER,
     RANDOM,
-    ROUNDING_M,
     SMOOTH,
     WEIGHT,
     Change,
@@ -24,18 +22,16 @@ from skidway.planning.shaping.changes import (
     is_better,
     is_held,
     keep,
-    spare_after,
     touch,
     undo,
 )
-from skidway.planning.shaping.chords import is_on_grid, price_chord
-from skidway.planning.shaping.crowding import SQUARE_M, Squares, crowding, fill_squares, square_of
+from skidway.planning.shaping.chords import is_on_grid
+from skidway.planning.shaping.crowding import SQUARE_M, Squares, square_of
 from skidway.planning.shaping.vertices import (
     CROWDED,
     DOWN,
     ENDS_STAY,
     EXIT_COST,
-    EXTRA,
     FIRST_UP,
     FLOW,
     GROUND,
@@ -45,14 +41,12 @@ from skidway.planning.shaping.vertices import (
     IS_CROSSING,
     IS_MAIN,
     IS_NEW,
-    IS_OVERRUN,
     IS_PINNED,
     KIND,
     LENGTH,
     LINK,
     LOADS,
     METRE,
-    NEXT,
     NODE,
     NONE,
     OWN_SPARE,
@@ -69,7 +63,6 @@ from skidway.planning.shaping.vertices import (
     Z,
     attach,
     detach,
-    is_chosen_road,
     is_live,
     is_road,
     is_there,
@@ -345,44 +338,6 @@ def _skip(site: Site, lines: Vertices, squares: Squares, change: Change, vertex:
         detach(lines, vertex)
         attach(lines, vertex, gone)
         whole[vertex, IS_MAIN] = 1
-
-
-@lean_kernel
-def price_all(site: Site, lines: Vertices, squares: Squares, change: Change) -> None:
-    """Fill in all that follows from the vertices' places, working up from the exits."""
-    real, whole, order, count, index = lines.real, lines.whole, change.touched, 0, 0
-    for vertex in range(lines.tally[IN_USE]):
-        if whole[vertex, DOWN] == NONE:
-            order[count], count = vertex, count + 1
-    while index < count:
-        vertex, index = order[index], index + 1
-        up, is_bare = (
-            whole[vertex, FIRST_UP],
-            is_chosen_road(site, lines, vertex) and main_up(lines, vertex) == NONE,
-        )
-        while up != NONE:
-            if (
-                is_bare and is_live(lines, up) and is_chosen_road(site, lines, up)
-            ):  # A branch carries the road on.
-                whole[up, IS_MAIN], whole[vertex, IS_CORNER], is_bare = 1, 1, False
-            if is_there(site, lines, up):
-                order[count], count = up, count + 1
-            up = whole[up, NEXT]
-        if whole[vertex, DOWN] != NONE and site.kinds[whole[vertex, KIND], IS_NEW]:
-            price_chord(site, lines, vertex)
-    for index in range(count):
-        if is_live(lines, order[index]):
-            extra = price_line(site, lines, order[index]) + price_place(site, lines, order[index])
-            real[order[index], EXTRA] = extra if extra < math.inf else 0.0
-    lines.tally[IS_OVERRUN] = 0
-    for index in range(count - 1, -1, -1):
-        if not is_road(site, lines, order[index]):
-            real[order[index], SPARE] = spare_after(lines, order[index])
-            if real[order[index], SPARE] < -ROUNDING_M:
-                lines.tally[IS_OVERRUN] = 1
-    fill_squares(site, lines, squares)
-    for vertex in range(lines.tally[IN_USE]):
-        real[vertex, CROWDED] = crowding(site, lines, squares, vertex)
 
 
 @lean_kernel

@@ -19,6 +19,7 @@ from skidway.planning.shaping.changes import FACTS, Change
 from skidway.planning.shaping.crowding import Squares
 from skidway.planning.shaping.from_plan import Threader
 from skidway.planning.shaping.loads import traffic_of
+from skidway.planning.shaping.pricing import price_all
 from skidway.planning.shaping.site import GIVEN, site_of
 from skidway.planning.shaping.to_links import Cutter, Piece
 from skidway.planning.shaping.vertices import (
@@ -97,7 +98,7 @@ class Shaper:
                 counters,
             ),
         )
-        moves.price_all(*work)
+        price_all(*work)
         return work, threader
 
     def trouble(self, candidates: Candidates, network: Network, plan: Plan) -> float:
@@ -132,7 +133,7 @@ class Shaper:
                 len(weight), int(MOVES_PER_PASS * weight.sum()) + 1, p=weight / weight.sum()
             )
             moves.search(*work, chosen, HEAT_M * max(0.0, 1 - 1.3 * done / effort.passes) ** 2)
-            moves.price_all(*work)
+            price_all(*work)
         return self._as_pieces(work.site, lines, threader, (lines.real[:, :3] == before).all(axis=1))
 
     def _as_pieces(self, site: Site, lines: Vertices, threader: Threader, is_unmoved: Array) -> Shaped:

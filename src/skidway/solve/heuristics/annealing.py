@@ -71,7 +71,7 @@ class Annealer:
     """
 
     def __init__(self, whole: Problem, price: Array, closed: Array) -> None:
-        problem = whole.turns.plain if whole.turns else whole
+        problem = whole.plain
         price, closed = price[: len(problem.tail)], closed[: len(problem.tail)]
         self.whole, self.problem, self.closed = whole, problem, closed
         self.graph = graph = open_graph(problem, np.where(closed, np.inf, problem.cost))

@@ -52,7 +52,7 @@ def best_chaining(problem: Problem, stopped: Callable[[], bool]) -> Routes:
     if stopped() or not len(problem.site):
         return best
     methods = [Method(method.reach_m, order, share) for share, order in product(HAULED_SHARES, ORDERS)]
-    most = max(len(ORDERS), _EFFORT // len((problem.turns.plain if problem.turns else problem).tail))
+    most = max(len(ORDERS), _EFFORT // len(problem.plain.tail))
     varied, method = _best(problem, methods[:most], stopped)
     if math.isinf(problem.max_skid_m) and most >= len(methods) and not stopped():
         varied, _ = _best(
