@@ -19,6 +19,7 @@ rule solve:
             *[f"{SCENARIO}access.tif", f"{SCENARIO}cells.parquet"],
             *[f"{SCENARIO}network/{table}.parquet" for table in ("systems", "legs")],
         ),
+        skylines=jobs.with_a_yarder(f"{SCENARIO}cable_lines.parquet"),
     params:
         digest=jobs.depends_on(
             "solve",

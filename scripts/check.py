@@ -15,14 +15,16 @@ def main(job: Job) -> None:
     faults, warn_skid_m = plan_faults(network, plan), job.settings.spur.warn_skid_m
     warnings, notes, flags = plan_warnings(plan, warn_skid_m), [], []
     if job.case.forest:
-        from skidway.audit.access.files import measure_faults
+        from skidway.audit.access.files import measure_faults, read_lines
         from skidway.audit.ground.checks import check_on_ground
         from skidway.audit.ground.plan_lines import site_names
         from skidway.inputs import load_forest
         from skidway.network import load_candidates
 
         forest, candidates = load_forest(Path(job.input.forest)), load_candidates(job.folder / "candidates")
-        found = check_on_ground(job.settings, forest, candidates, network, plan)
+        found = check_on_ground(
+            job.settings, forest, candidates, network, plan, read_lines(job.settings, job.folder)
+        )
         faults += map(str, found.faults)
         if network.harvest:
             faults += measure_faults(job.settings, network, plan, job.folder)

@@ -22,9 +22,18 @@ def main(job: Job) -> None:
     network, plan = read_network(job.folder / "network"), read_plan(job.folder)
     flags = json.loads((job.folder / "checks.json").read_text(encoding="utf-8"))["flags"]
     relief = Relief.read(terrain) if terrain else None
-    cells = Scenario(job.folder.name, job.folder).cells
+    scenario = Scenario(job.folder.name, job.folder)
     write_layers(
-        job.settings, forest, candidates, network, plan, job.folder / "plan.gpkg", flags, relief, cells
+        job.settings,
+        forest,
+        candidates,
+        network,
+        plan,
+        job.folder / "plan.gpkg",
+        flags,
+        relief,
+        scenario.cells,
+        scenario.skylines,
     )
     write_print_map(job.folder, terrain)
     if forest:

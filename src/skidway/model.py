@@ -17,6 +17,12 @@ Status = Literal["optimal", "gap_reached", "time_limit"]
 INTERRUPTED = "interrupted by Ctrl-C"  # Stored plans hold these words.
 WARN_SKID_M = 1000
 CELL_M = 25.0  # side of the cells in which timber stands, where there are harvest systems
+# The rules for skylines that have no setting.
+KN_PER_KG = 0.00981
+ANCHOR_ROPE_M = 20.0  # of skyline behind the tail
+LEAST_BEND_DEG, MOST_BEND_DEG = 1.0, 30.0  # over a support: of the empty rope, and of the loaded
+SIDE_HILL_DEG, SLOPE_BASE_M = 30.0, 20.0  # off the fall line; the distance over which that is found
+PROFILE_COLUMNS = ["ground_m", "load_path_m"]  # of a skyline: heights at even steps from its tower
 # Reasons that keep timber out of any plan, whatever is built.
 IN_NO_GO, ON_A_LAKE, OFF_THE_DEM, TOO_STEEP = BEYOND_ANY_PLAN = (
     "inside a no-go area",
@@ -24,6 +30,7 @@ IN_NO_GO, ON_A_LAKE, OFF_THE_DEM, TOO_STEEP = BEYOND_ANY_PLAN = (
     "the DEM has no elevation here",
     "steeper than any system's max_felling_slope_pct",
 )
+NO_SKYLINE = "no skyline to it was found that keeps clear of the others"
 
 # One-off costs of a way, and the heading of each in a plan's cost breakdown. `build_cost` has its mode's.
 EXTRA_FIXED_COSTS = {
@@ -61,6 +68,7 @@ LEG_COLUMNS = {
     "distance_m": "float64",  # the mean of a patch's timber
     "longest_m": "float64",  # from its farthest cell
     "hauled": "float64",  # NaN, unless a truck is loaded beside the way: then the part that it has yet to go
+    "rigging_per_m3": "float64",  # for a yarder: its share of a line's set-up and of the tower's landing
 }
 
 
@@ -75,6 +83,10 @@ class Harvest:
 
     systems: pd.DataFrame
     legs: pd.DataFrame
+
+    def __post_init__(self) -> None:
+        if "rigging_per_m3" not in self.legs:
+            object.__setattr__(self, "legs", self.legs.assign(rigging_per_m3=0.0))
 
 
 def no_turns() -> pd.DataFrame:
@@ -183,7 +195,7 @@ class Plan:
     skids: `site`, `landing`, `volume_m3`, `distance_m`, `route` (JSON list of the nodes from site to
         landing); a row per route, so several for a site whose timber is split.
     costs: always road_construction, trucking, maintenance and skidding; where not zero also
-        spur_construction, landings, onward_haul, value_forgone and the headings of EXTRA_FIXED_COSTS.
+        spur_construction, landings, rigging, onward_haul, value_forgone and those of EXTRA_FIXED_COSTS.
 
     With harvest systems, docs/outputs.md lists the further columns of `flows` and `skids`.
     """
@@ -237,6 +249,13 @@ class Plan:
     @property
     def delivered_m3(self) -> float:
         return float(self.skids["volume_m3"].sum())
+
+    @property
+    def landed_skids(self) -> pd.DataFrame:
+        """The skids that are loaded at their `landing`. A yarder's are loaded before it, at the tower."""
+        if "rigging_per_m3" not in self.skids:
+            return self.skids
+        return self.skids[(self.skids["rigging_per_m3"] == 0) | (self.skids["landing"] == self.skids["exit"])]
 
     @property
     def left_m3(self) -> float:

@@ -15,7 +15,7 @@ from skidway.model import AsRouted, Certificate, CoreMip, Left, Plan, Progress, 
 
 FORMAT = 1
 FILES = ("flows.csv", "skids.csv", "certificate.npz", "solver.log", "plan.json")
-_NUMBERS = ("volume_m3", "distance_m", "longest_m", "cost_per_m3", "times_paid")
+_NUMBERS = ("volume_m3", "distance_m", "longest_m", "cost_per_m3", "rigging_per_m3", "times_paid")
 _ARRAYS = ("site", "gate", "toll", "capacity_price", "landing_price")
 
 

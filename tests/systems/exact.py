@@ -61,6 +61,8 @@ def random_network(seed, places=5, patches=7):
             legs.append(
                 (system, patch, goal, way, mean_m * rng.choice([1, 1.5]), mean_m, mean_m + 50, hauled)
             )
+    # Some legs to a roadside are a yarder's.
+    legs = [(*leg, 0.0 if np.isnan(leg[-1]) else 3 * (leg[1] % 2)) for leg in legs]
     roads = [way for way in is_open if is_road[way // 2]]
     turns = [
         (a, b) for a in roads for b in roads if head[a] == tail[b] and (a ^ 1 == b or rng.random() < 0.3)
@@ -127,7 +129,9 @@ def exact_optimum(network, road_factor=1.0):
         found = {}
         for leg in (leg for leg in legs if leg["tail"] == k and node["volume_m3"]):
             system = systems[leg["system"]]
-            for cost, gates in machine(leg, system["max_distance_m"], system["cost_per_m3"], []):
+            for cost, gates in machine(
+                leg, system["max_distance_m"], system["cost_per_m3"] + leg["rigging_per_m3"], []
+            ):
                 key = frozenset(Counter(gates).items())
                 found[key] = min(cost, found.get(key, math.inf))
         if found and not math.isnan(node["value_per_m3"]):

@@ -2,6 +2,7 @@
 
 import shutil
 
+import geopandas as gpd
 import numpy as np
 import openpyxl
 import pandas as pd
@@ -22,12 +23,17 @@ SYSTEMS = {
     "=cmd() <b>": {"kind": "skidder", "max_distance_m": 250},
     "a": {"kind": "forwarder", "max_distance_m": 300},
 }
+CABLE = {
+    "systems": {**dict.fromkeys(SYSTEMS), "<i>rig": {"kind": "cable"}},
+    "stands": {"value_per_m3": 30},
+    "solver": {"gap": 0.05},
+}
 
 
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     base = {"stands": {"value_per_m3": 6.8}, "grid": {"refine": True}}
-    scenarios = {"base": base, "paper": {"systems": None}}
+    scenarios = {"base": base, "paper": {"systems": None}, "cable": CABLE}
     return skidway.run(
         forest_project(tmp_path_factory.mktemp("systems"), systems=SYSTEMS, scenarios=scenarios), cores=1
     )
@@ -67,7 +73,7 @@ def test_layers_workbook_and_page_account_for_all_the_timber(run):
     for name in ("harvest", "harvest_cost"):
         assert (layers[name]["volume_m3"].sum(), layers[name].area.sum()) == pytest.approx((15_000, 360_000))
     assert roads.filter(like="_pct_m").sum(axis=1).to_numpy() == pytest.approx(roads["length_m"])
-    distances = pd.read_excel(run.folder / "summary.xlsx", "Distances")
+    distances = pd.read_excel(run.folder / "summary.xlsx", "Distances").query("scenario == 'base'")
     assert (distances["before_ha"].sum(), distances["after_ha"].sum()) == pytest.approx((36, 36))
     assert distances["before_ha"].iloc[-1] > distances["after_ha"].iloc[-1]
     name = openpyxl.load_workbook(run.folder / "summary.xlsx")["Systems"]["B2"]
@@ -101,7 +107,7 @@ def test_the_papers_model_says_what_it_left_unpriced(run):
 
 
 def test_results_verify_and_a_changed_cell_does_not(run, tmp_path):
-    assert set(skidway.verify(run.folder).proofs) == {"base", "paper"}
+    assert set(skidway.verify(run.folder).proofs) == {"base", "paper", "cable"}
     assert "scenarios/base/access.tif" in read_json(run.folder / "manifest.json")["outputs"]
     folder = shutil.copytree(run.scenarios["base"], tmp_path / "base")
     cells, settings = (
@@ -124,6 +130,39 @@ def test_results_verify_and_a_changed_cell_does_not(run, tmp_path):
         )
     with pytest.raises(CheckError, match=r"access\.tif does not show"):
         skidway.verify(folder)
+
+
+def test_skylines_are_in_every_output_and_a_click_shows_a_profile(run, visit):
+    folder = run.scenarios["cable"]
+    plan, layers = skidway.read_plan(folder), skidway.read_layers(folder)
+    lines = layers["cable_lines"]
+    assert lines.has_z.all() and (lines.count_coordinates() == lines["supports"] + 2).all()
+    assert lines["volume_m3"].sum() == pytest.approx(plan.delivered_m3) and plan.delivered_m3 > 10_000
+    assert layers["stands"]["total_cost"].sum() == pytest.approx(plan.total_cost)
+    assert list(pd.read_excel(run.folder / "summary.xlsx", "Cable lines")["line"]) == list(lines["line"])
+    assert set(lines["line"]) <= set(gpd.read_file(folder / "roads.gpx", layer="tracks")["name"])
+    assert "C1 tail" in (folder / "roads.kml").read_text(encoding="utf-8")
+    page = visit(run.report, fragment="#scenario=cable")
+    middle = "L.latLngBounds(plan.skylines[0].points.slice(-2)).getCenter()"
+    x, y = page.evaluate(f"Object.values(sheet.map.latLngToContainerPoint({middle}))")
+    page.locator("#map").click(position={"x": x, "y": y})
+    details = page.locator("#details")
+    assert (
+        f"{lines['least_clearance_m'][0]:.1f} m" in details.inner_text() and "<i>rig" in details.inner_text()
+    )
+    assert details.locator(".ground, .load, .supports, .clearance").count() == 4
+    assert "need a field visit" in page.locator("#ground .of-scenario:visible").inner_text()
+
+
+def test_access_and_evaluate_lay_skylines_on_given_roads(run, tmp_path):
+    config, drawn = run.folder.parent / "config.yaml", run.scenarios["cable"] / "plan.gpkg"
+    plan = skidway.read_plan(run.scenarios["cable"])
+    map_access(config, drawn, tmp_path / "access", "cable", None, None)
+    evaluate_proposal(config, drawn, tmp_path, "cable", None, None, 1, price_only=True)
+    assert read_json(tmp_path / "evaluation.json")["ground_cost"] == pytest.approx(plan.ground_cost, rel=0.02)
+    for path in (tmp_path / "access/access.gpkg", tmp_path / "evaluation.gpkg"):
+        yarded_m3 = gpd.read_file(path, layer="cable_lines")["volume_m3"].sum()
+        assert yarded_m3 == pytest.approx(plan.delivered_m3, rel=0.06)
 
 
 def test_the_stored_tables_solve_again(run, tmp_path):

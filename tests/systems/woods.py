@@ -10,7 +10,7 @@ from skidway.network.cells.going import Land
 from skidway.workflow.measuring import plan_and_measure
 from tests.network.land import CORNER, layer
 
-SKIDDER, FORWARDER = {"kind": "skidder"}, {"kind": "forwarder"}
+SKIDDER, FORWARDER, YARDER = {"kind": "skidder"}, {"kind": "forwarder"}, {"kind": "cable"}
 
 
 def stand(west, south, east, north, m3_per_ha=100.0):
@@ -31,10 +31,14 @@ def _local(cells):
     return cells.assign(x=cells["x"] - CORNER[0], y=cells["y"] - CORNER[1])
 
 
+def measured(land):
+    """Under the roads that are there."""
+    analyst = Analyst(land.settings, land.forest, Land(land.ground, land.forest), 1)
+    return measure_roads(analyst, given_candidates(land.settings, land.forest, land.ground))
+
+
 def access(land):
-    """The cells under the roads that are there."""
-    analyst = Analyst(land.settings, land.forest, Land(land.ground, land.forest))
-    return _local(measure_roads(analyst, given_candidates(land.settings, land.forest, land.ground)).cells)
+    return _local(measured(land).cells)
 
 
 def planned(land):

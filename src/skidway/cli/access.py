@@ -4,27 +4,36 @@ import json
 import sys
 from pathlib import Path
 
+import geopandas as gpd
+
 from skidway.audit.access.analysis import Analyst
 from skidway.audit.access.files import FILES, RASTER, write_measure
+from skidway.audit.access.yarding import rigging_cost
 from skidway.audit.access.yardstick import HARVESTED, LEFT, UNREACHABLE, measure_roads
+from skidway.audit.ground.plan_lines import Flag
+from skidway.audit.ground.skylines import NEAR_MISS, check_skylines
 from skidway.cli.choosing import chosen_scenario, claim
 from skidway.cli.display import show_table
+from skidway.config.settings import Settings
 from skidway.config.systems import System
-from skidway.errors import InputError
+from skidway.errors import CheckError, InputError
 from skidway.files import write_json
-from skidway.inputs import input_files, read_forest
+from skidway.inputs import Forest, input_files, read_forest
+from skidway.model import PROFILE_COLUMNS
+from skidway.network import Candidates
 from skidway.network.build import given_candidates
 from skidway.network.cells.going import Land
 from skidway.network.ground import Ground
 from skidway.planning.proposals.drawn_lines import with_proposal
 from skidway.report.access import AccessView
 from skidway.report.exports.access_map import write_access_map
+from skidway.report.exports.layers import write_styled
 from skidway.report.relief import Relief
-from skidway.report.text import number
+from skidway.report.text import count, number
 from skidway.terrain import build_terrain
 
 FORMAT = 1
-RECORD, MAP = "access.json", "access.png"
+RECORD, MAP, LAYERS = "access.json", "access.png", "access.gpkg"
 
 
 def map_access(
@@ -50,7 +59,7 @@ def map_access(
     )
     out = claim(
         out or config.parent / "access",
-        (*FILES, RECORD, MAP),
+        (*FILES, RECORD, MAP, LAYERS),
         [*input_files(settings), *filter(None, [roads])],
     )
     ground = Ground(settings, forest, terrain)
@@ -60,9 +69,15 @@ def map_access(
         print(remark, file=sys.stderr)
 
     measure = measure_roads(Analyst(settings, forest, Land(ground, forest)), candidates)
+    warnings = [] if measure.lines is None else _checked(settings, forest, candidates, measure.lines)
     view = AccessView.of(measure.cells, settings)
     write_measure(measure, forest.crs, list(settings.machines), out)
-    write_access_map(view, Relief.of(terrain), forest, candidates, out / MAP)
+    write_access_map(view, Relief.of(terrain), forest, candidates, measure.lines, out / MAP)
+    (out / LAYERS).unlink(missing_ok=True)
+    if measure.lines is not None:
+        write_styled(
+            {"cable_lines": measure.lines.drop(columns=PROFILE_COLUMNS)}, forest.crs, [], out / LAYERS
+        )
     cells, systems = measure.cells, view.system_table().drop(columns="colour")
     distances = view.distance_table().rename(columns={"after_ha": "area_ha", "after_m3": "volume_m3"})
     by_fate = cells.groupby("fate")["volume_m3"].sum().reindex([HARVESTED, LEFT, UNREACHABLE], fill_value=0.0)
@@ -80,6 +95,7 @@ def map_access(
             zip(("total", "delivered", "left", "unreachable"), [by_fate.sum(), *by_fate], strict=True)
         ),
         **{name: json.loads(table.to_json(orient="records")) for name, table in tables.items()},
+        "rigging_cost": rigging_cost(measure.lines),
         "crs": forest.crs.to_string(),
     }
     write_json(out / RECORD, record)
@@ -88,8 +104,23 @@ def map_access(
         for name, area_ha, volume_m3, mean_m, cost, _ in systems.itertuples(index=False)
     ]
     show_table([("", "ha", "m3", "mean m", "cost per m3"), *rows])
+    if measure.lines is not None:
+        lines, cost = count(len(measure.lines), "skyline"), number(rigging_cost(measure.lines))
+        print(f"{lines}, costing {cost} to rig: {out / LAYERS}")
+    for warning in warnings:
+        print(f"Warning: {warning}")
     reached = 1 - by_fate[UNREACHABLE] / (by_fate.sum() or 1)
     print(
         f"These roads reach {reached:.1%} of the timber.\nMap: {out / MAP}\nRaster:"
         f" {out / RASTER}\nFigures: {out / RECORD}"
     )
+
+
+def _checked(
+    settings: Settings, forest: Forest, candidates: Candidates, lines: gpd.GeoDataFrame
+) -> list[Flag]:
+    """What the planner should look at. A fault ends the command."""
+    found = check_skylines(settings, forest, lines, list(candidates.links.geometry))
+    if faults := [str(one) for one in found if one.kind != NEAR_MISS]:
+        raise CheckError("\n".join(["The skylines fail their checks:", *faults]))
+    return found

@@ -70,7 +70,8 @@ def evaluate_proposal(
         priced, measure, comparison = _solved(
             settings, own, forest, terrain, proposal, cores, price_only, display
         )
-    found = check_on_ground(settings, forest, priced.candidates, priced.network, priced.plan)
+    cells, skylines = (measure.cells, measure.lines) if measure else (None, None)
+    found = check_on_ground(settings, forest, priced.candidates, priced.network, priced.plan, skylines)
     if found.faults:
         raise CheckError("\n".join(["The priced proposal fails its checks:", *map(str, found.faults)]))
     flags = gaps(forest, priced.candidates, settings.existing_roads.snap_m)
@@ -80,7 +81,7 @@ def evaluate_proposal(
     # Spurs are the solver's, not the planner's.
     flags += [flag for flag in found.flags if flag.kind != "unmerged spurs"]
     record = _record(settings, forest, priced, comparison, flags) | {"scenario": scenario}
-    shown = record["flags"], Relief.of(terrain), measure.cells if measure else None
+    shown = record["flags"], Relief.of(terrain), cells, skylines
     write_layers(settings, forest, priced.candidates, priced.network, priced.plan, out / LAYERS, *shown)
     if measure:
         write_measure(measure, forest.crs, list(settings.machines), out)

@@ -246,6 +246,10 @@ class Design(Section):
             for name, system in (self.systems or {}).items()
         }
 
+    @property
+    def has_yarder(self) -> bool:
+        return any(system.is_cable for system in (self.systems or {}).values())
+
     def standards_of(self, mode: str) -> list[str]:
         """Standards to which new ways of this mode may be built. The unnamed one is its own section."""
         return list(self.standards) if mode_of(mode).has_standards and self.standards else [""]

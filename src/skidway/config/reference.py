@@ -15,6 +15,7 @@ from skidway.config.loader import MAX_SCENARIOS
 from skidway.config.settings import Settings
 from skidway.config.sources import Dem, MustBuild, Soils, Source, VolumeRaster
 from skidway.config.systems import WITH_SYSTEMS
+from skidway.config.yarders import Yarder
 
 _FIRST = ("inputs", "stands", "exits", "existing_roads")
 _STARTER = """\
@@ -33,6 +34,7 @@ _STARTER_SYSTEMS = """
 # Your machines, by name. Without this section the model is the paper's, with free skid trails.
 systems:
   forwarder: {kind: forwarder}
+  # For steep ground, add a yarder, whose keys are in docs/config.md: {kind: cable, yarder: trailer}
   skidder:
     kind: skidder"""
 _STARTER_END = """
@@ -125,6 +127,8 @@ def _starter_lines(name: str, section: type[BaseModel]) -> Iterator[str]:
     for key, field in section.model_fields.items():
         if (name, key) == ("stands", "volume_column"):
             yield f"  volume_column: volume_m3  # {_sentence(field)} Or use one of the next four."
+        elif name == "systems" and key in Yarder.model_fields:
+            continue
         elif not field.is_required() and (name != "inputs" or key not in ("dem", "stands", "exits")):
             default = f"{usual:g}" if (usual := WITH_SYSTEMS.get(name, {}).get(key)) else _default(field)
             yield f"  # {key}: {default}  # {_sentence(field)}"

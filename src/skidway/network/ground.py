@@ -31,7 +31,7 @@ class Ground:
         self.shape = (terrain.sizes["y"], terrain.sizes["x"])
         self.streams = stream_lines(terrain)
         self.zones = _zone_areas(design, forest.soils)
-        self.off_limits = self.touched([forest.off_limits])
+        self.off_limits, self.in_area = self.touched([forest.off_limits]), self.touched([forest.area])
 
         self.cells = np.empty((*self.shape, 4), np.float32)
         for layer, name in ((ELEVATION, "elevation_m"), (SLOPE, "slope_pct"), (ROUGHNESS, "roughness_m")):
@@ -42,7 +42,7 @@ class Ground:
         # Interpolating anywhere in a cell reads its eight neighbours.
         unknown = np.isnan(self.cells[..., ELEVATION])
         off_limits = ndimage.binary_dilation(unknown, np.ones((3, 3)), border_value=1)
-        off_limits |= self.off_limits | ~self.touched([forest.area])
+        off_limits |= self.off_limits | ~self.in_area
         is_river = self.streams["catchment_ha"] >= design.water.bridge_catchment_ha
         self._common = np.zeros(self.shape, np.uint8)
         for bit, mask in (
@@ -81,6 +81,10 @@ class Ground:
 
     def nearest(self, xy: Array, layer: int) -> Array:
         return self.cells[..., layer][self.cell_of(xy)].astype(float)
+
+    def slope_pct(self, xy: Array) -> Array:
+        """0 where it is unknown."""
+        return np.nan_to_num(self.nearest(xy, SLOPE))
 
     def bilinear(self, xy: Array, layer: int = ELEVATION) -> Array:
         """NaN off the grid and beside nodata."""

@@ -9,13 +9,14 @@ import numpy as np
 
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
-from skidway.model import Array, AsRouted, Network, Plan, Progress, SolveOptions, no_turns, relative_gap
+from skidway.model import AsRouted, Network, Plan, Progress, SolveOptions, no_turns, relative_gap
 from skidway.network import Candidates
-from skidway.network.cells.going import Land
+from skidway.network.cable.layout import Skylines
 from skidway.network.ground import Ground
-from skidway.network.patches.build import Patches
+from skidway.network.patches.build import Patches, Woods
 from skidway.planning.refining.pool import Layout, Pool
 from skidway.planning.refining.refiner import LAST_SHAPING, MENDING, Draft, Refiner
+from skidway.planning.rigging import Rigging, rigged
 from skidway.planning.shaping.shaper import Shaper
 from skidway.planning.stages import Stage, Stager
 from skidway.planning.turnarounds import dead_ends, with_turnarounds
@@ -27,7 +28,7 @@ from skidway.solve.tolerances import PROVED, checked_bound
 
 FIRST_GAP, FIRST_GAP_WITH_SYSTEMS = 0.02, 0.04  # The first plan only shows where to begin.
 FIRST_SHARE, REFINING_SHARE, POLISHING_SHARE = 0.35, 0.55, 0.35  # of the time left
-MOST_PROOFS = 6
+MOST_PROOFS, MOST_RIGGINGS = 6, 3
 OUTDONE = 0.6  # of the gap: a solver's plan that is so much cheaper is worth shaping in its turn
 CLOSEST = 0.15  # of the gap: a proof goes no further, whatever the delivered plan lacks
 OVERRUN = 1.15  # of the skid limit: how long a routed spur may be, where shaping may yet bring it within
@@ -40,15 +41,23 @@ class Planned(NamedTuple):
     network: Network
     plan: Plan
     patches: Patches | None = None
+    skylines: Skylines | None = None
+
+    @classmethod
+    def of(cls, stage: Stage, plan: Plan) -> "Planned":
+        return cls(stage.candidates, stage.network, plan, stage.patches, stage.skylines)
 
 
 @dataclass(frozen=True, eq=False)
 class Systems:
-    """What harvest systems add: their land, a plan's cost from the stump, and the `only` cells that count."""
+    """What harvest systems add: their woods, and a plan's cost from the stump.
 
-    land: Land
+    With a yarder, `rig` lays out a plan's skylines; or, if it has some, finds what they miss.
+    """
+
+    woods: Woods
     ground_cost: Callable[[Planned], float]
-    only: Array | None = None
+    rig: Callable[[Planned], Rigging] | None = None
 
 
 def plan_forest(
@@ -68,8 +77,8 @@ def plan_forest(
     """
     shapes = settings.shapes_lines and (new_roads or not systems)
     pool, clock = Pool(ground, candidates), Clock(options.time_limit_s, progress)
-    land, only = (systems.land, systems.only) if systems else (None, None)
-    stager = Stager(settings, forest, pool, options, land, only)
+    woods, land = (systems.woods, systems.woods.land) if systems else (None, None)
+    stager = Stager(settings, forest, pool, options, woods)
     refiner = Refiner(stager, Shaper(settings, forest, ground, land), clock, new_roads)
     with clock.catching_ctrl_c():
         if mip_path and options.formulation == "strong":
@@ -83,6 +92,7 @@ class _Rounds:
         self.refiner, self.stager, self.clock = refiner, refiner.stager, refiner.clock
         self.settings, self.options = self.stager.settings, self.stager.options
         self.systems, self.shapes, self.new_roads = systems, shapes, new_roads
+        self.rig = systems.rig if systems else None
         self.hurried = False  # whether the clock has cut any step short
         self.as_routed: AsRouted | None = None
         self.unrefined_cost: float | None = None
@@ -116,7 +126,8 @@ class _Rounds:
     def run(self) -> tuple[Stage, Plan, Plan]:
         """The last network, the plan to deliver, and the solver's best, which has the bound."""
         stage = self.stager.whole()
-        if not self.shapes and not (self.systems and stage.network.nodes["value_per_m3"].notna().any()):
+        may_leave = self.systems and stage.network.nodes["value_per_m3"].notna().any()
+        if not (self.shapes or may_leave or self.rig):
             return self._proved(stage, None)
         gap, refines = FIRST_GAP_WITH_SYSTEMS if self.systems else FIRST_GAP, self.settings.grid.refine
         rough = replace(self.options, gap=max(self.options.gap, gap), formulation="strong")
@@ -126,9 +137,11 @@ class _Rounds:
                 rough, max_skid_m=rough.max_skid_m * (OVERRUN if refines and not self.new_roads else 1)
             )
         plan = replace(self._solve(stage.network, rough, FIRST_SHARE), options=self.options)
-        if self.clock.interrupted and replace(rough, gap=self.options.gap) == self.options:
+        if self.clock.interrupted and not self.rig and replace(rough, gap=self.options.gap) == self.options:
             return stage, plan, plan
         draft, stopped = Draft(stage, plan), self._until(REFINING_SHARE)
+        if self.rig:  # The first layout shows what rigging costs here.
+            draft = self._rigged(draft)
         self.refiner.out_of_reach = {site.node for site in plan.unreachable}
         self.clock.report("refining", plan.total_cost, 0.0)
         if plan.skids.empty or not self.shapes:
@@ -143,7 +156,13 @@ class _Rounds:
                 self.unrefined_cost = self._cost(self.refiner.alone(layout))
                 draft = self.refiner.refine(draft, stopped)
                 layout = self.refiner.polished(draft, self._until(POLISHING_SHARE))
-        return self._proved(None, layout)
+        return self._proved_with_cable(layout) if self.rig else self._proved(None, layout)
+
+    def _rigged(self, draft: Draft) -> Draft:
+        rig = self.rig
+        assert rig
+        self.clock.report("cable", draft.plan.total_cost, 0.0)
+        return rigged(self.stager, draft, lambda one: rig(Planned.of(*one)))
 
     def _shaped(self, draft: Draft, stopped: Callable[[], bool]) -> Layout:
         self.clock.report("refining", draft.plan.total_cost, 0.0)
@@ -152,8 +171,11 @@ class _Rounds:
     def _cost(self, draft: Draft) -> float:
         """As it would be delivered; with harvest systems, from the stump."""
         stage, plan = with_turnarounds(self.settings, *draft)
-        planned = Planned(stage.candidates, stage.network, plan, stage.patches)
-        return self.systems.ground_cost(planned) if self.systems else self.refiner.cost(Draft(stage, plan))
+        return (
+            self.systems.ground_cost(Planned.of(stage, plan))
+            if self.systems
+            else self.refiner.cost(Draft(stage, plan))
+        )
 
     def _best(self, stage: Stage, *plans: Plan) -> Plan:
         """By cost, with a charge for each kink, sharp turn and stretch beside another road."""
@@ -196,6 +218,26 @@ class _Rounds:
         assert stage and best
         return stage, best, found
 
+    def _proved_with_cable(self, layout: Layout) -> tuple[Stage, Plan, Plan]:
+        """Only a plan with skylines can be delivered, so a much better one is rigged in its turn."""
+        results, is_moved = [], self.shapes
+        for proof in range(1, MOST_RIGGINGS + 1):
+            began_s, stage = self.clock.seconds, self.stager.whole(layout)
+            plan = self.refiner.settled(stage, layout) if is_moved else self.stager.plan_over(stage, layout)
+            stage, best = self._rigged(Draft(stage, plan))
+            enough = _enough(best, self.options.gap, proof == MOST_RIGGINGS)
+            found = self._solve(stage.network, self.options, 1.0, best, enough)
+            results.append((stage, best, found))
+            if _against(best, found).within_gap:
+                return results[-1]
+            self.hurried |= (is_late := self.clock.left_s < 1.5 * (self.clock.seconds - began_s))
+            if is_late or proof == MOST_RIGGINGS:
+                break
+            rival = Draft(stage, found)
+            is_moved = self.shapes and self.refiner.trouble(rival) > self.refiner.trouble(Draft(stage, best))
+            layout = self._shaped(rival, self._until(0.2)) if is_moved else rival.layout
+        return min(results, key=lambda result: (len(result[1].unreachable), self._cost(Draft(*result[:2]))))
+
     def finished(self, stage: Stage, best: Plan, found: Plan, mip_path: Path | None) -> Planned:
         """SCIP has the last word, but its plan too must be the better one to drive."""
         bare, cheapest = stage, found.total_cost
@@ -208,7 +250,7 @@ class _Rounds:
                 is_priced = not self.settings.turnaround.cost or np.array_equal(
                     dead_ends(bare, plan), dead_ends(bare, offered)
                 )
-                if not is_priced or self._best(bare, plan, offered) is plan:
+                if self.rig or not is_priced or self._best(bare, plan, offered) is plan:
                     cheapest = min(cheapest, offered.total_cost)
                     offered = replace(plan, core_mip=replace(offered.core_mip, saving=0.0))
             stage, plan = with_turnarounds(self.settings, bare, offered)
@@ -226,7 +268,7 @@ class _Rounds:
             seconds=self.clock.seconds,
             history=tuple(self.clock.history),
         )
-        return Planned(stage.candidates, stage.network, plan, stage.patches)
+        return Planned.of(stage, plan)
 
     def _ending(self, plan: Plan) -> Ending:
         if plan.delivers_nothing:

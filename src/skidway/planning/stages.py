@@ -9,8 +9,9 @@ from skidway.config.settings import Settings
 from skidway.inputs import Forest
 from skidway.model import Array, Network, Plan, SolveOptions
 from skidway.network import Candidates, price
-from skidway.network.cells.going import Land
-from skidway.network.patches.build import Patcher, Patches
+from skidway.network.cable.layout import Skylines
+from skidway.network.patches.build import Patcher, Patches, Woods
+from skidway.network.patches.yarding import USUAL_OVERLAP
 from skidway.planning.refining.pool import Drawn, Layout, Pool
 from skidway.solve import plan_over
 from skidway.solve.problem import build_problem
@@ -25,57 +26,50 @@ class Stage(NamedTuple):
     candidates: Candidates
     network: Network
     patches: Patches | None = None
+    patcher: Patcher | None = None
+    skylines: Skylines | None = None  # of the plan that the patches were last fitted to
 
     def layout_of(self, plan: Plan) -> Layout:
-        return Layout(self.drawn.pool_ways(directions_used(self.network, plan)), list(plan.skids["landing"]))
+        return Layout(
+            self.drawn.pool_ways(directions_used(self.network, plan)), list(plan.landed_skids["landing"])
+        )
 
 
 class Stager:
-    """With harvest systems there is a `land`, and the timber of `only` some cells may be asked for."""
+    """With harvest systems there are `woods`."""
 
     def __init__(
-        self,
-        settings: Settings,
-        forest: Forest,
-        pool: Pool,
-        options: SolveOptions,
-        land: Land | None,
-        only: Array | None,
+        self, settings: Settings, forest: Forest, pool: Pool, options: SolveOptions, woods: Woods | None
     ) -> None:
         self.settings, self.forest, self.pool, self.options = settings, forest, pool, options
-        self.land, self.only = land, only
+        self.woods, self.overlap = woods, USUAL_OVERLAP
 
     def stage(self, rows: Array, layout: Layout | None = None) -> Stage:
         """With these links and the given roads. A patch that the `layout` reaches in part is split."""
         drawn = self.pool.drawn(rows)
-        if not self.land:
+        if not self.woods:
             network = price(self.settings, self.forest, drawn.candidates)
             if self.settings.shapes_lines:
                 barred = without_needed(build_problem(network, self.options), drawn.barred_turns)
                 network = replace(network, barred_turns=barred)
             return Stage(drawn, drawn.candidates, network)
-        patcher = Patcher(
-            self.settings,
-            self.forest,
-            self.land,
-            drawn.candidates,
-            drawn.barred_turns,
-            self.options.threads,
-            self.only,
-        )
+        patcher = Patcher(self.woods, drawn.candidates, drawn.barred_turns, self.options.threads)
         if layout:
             patcher.split(*self._built(drawn, layout))
-        patches = patcher.patches()
-        return Stage(drawn, patches.candidates, patches.priced(self.settings, self.forest), patches)
+        return self.patched(drawn, patcher, patcher.patches())
+
+    def patched(self, drawn: Drawn, patcher: Patcher, patches: Patches) -> Stage:
+        network = patches.priced(self.settings, self.forest, self.overlap)
+        return Stage(drawn, patches.candidates, network, patches, patcher)
 
     def _built(self, drawn: Drawn, layout: Layout) -> tuple[Array, Array]:
         return self.pool.own_ways(drawn, layout.ways), drawn.candidates.nodes["node"].isin(
             layout.landings
         ).to_numpy()
 
-    def plan_over(self, stage: Stage, layout: Layout) -> Plan:
-        """With whatever more its timber needs."""
-        return plan_over(stage.network, self.options, *self._built(stage.drawn, layout))
+    def plan_over(self, stage: Stage, layout: Layout, is_left: Array | None = None) -> Plan:
+        """With whatever more its timber needs. Given `is_left`, by node, just that timber is left."""
+        return plan_over(stage.network, self.options, *self._built(stage.drawn, layout), is_left)
 
     def whole(self, layout: Layout | None = None) -> Stage:
         """With every link that is kept, which those of the `layout` are from now on."""

@@ -47,6 +47,8 @@ def proof(row: dict[str, Any]) -> str:
     plans = "No plan on this candidate network"
     if row["unreachable_m3"]:
         plans += ", for the timber delivered,"
+    if row["rigging_cost"]:
+        plans = plans.rstrip(",") + ", with rigging priced as here,"
     if row["status"] == "optimal" and row["gap"] < 1e-6:  # Making it drivable may have added to its cost.
         return f"{plans} can be cheaper: this one is proved optimal."
     said = f"{plans} can be more than {gap_pct(row['gap'])}% cheaper"

@@ -21,6 +21,7 @@ STREAM = "#56a9e0"
 LAKE = "#bfe3fa"
 NO_GO = "#8c3b4a"
 UNUSED_ROAD = "#8d8d8d"
+SKYLINE = "#23308f"
 
 _NEW_ROADS = (MODES[ROAD].colour, "#f0a500", "#7a2e00", "#f5b8a0")  # by standard
 _OLD_ROADS = {"upgraded": ("Road to upgrade", "#b04fc8"), "existing": ("Existing road, used", "#2b2b2b")}
@@ -49,6 +50,8 @@ MARKS = {
     "site": Mark("Harvest site", "circle", "#ffffff", 4.5),
     "long_skid": Mark("Site with a long skid", "circle", INK, 5.5),
     "landing": Mark("Landing", "square", "#f0e442", 6.5),
+    "tower": Mark("Yarder tower", "square", SKYLINE, 6),
+    "support": Mark("Support or tail", "circle", SKYLINE, 3),
     "turnaround": Mark("Turnaround", "circle", "#d54e00", 11),
     "ford": Mark("Ford", "diamond", "#bfe3fa", 5.5),
     "culvert": Mark("Culvert", "diamond", "#0072b2", 9),
@@ -71,6 +74,7 @@ COSTS = {
     "landings": ("Landings", "#f0e442"),
     "spur_construction": ("Spur construction", "#a8e6a1"),
     "skidding": ("Skidding", "#00785a"),
+    "rigging": ("Rigging skylines", "#ff9ec4"),
     "trucking": ("Trucking", "#56b4e9"),
     "maintenance": ("Maintenance", "#3d3d3d"),
     "upkeep": ("Yearly upkeep", "#c4c4c4"),

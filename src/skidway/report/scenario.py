@@ -20,6 +20,7 @@ from skidway.modes import (
 )
 from skidway.report import palette
 from skidway.report.access import AccessView
+from skidway.report.shapes import tops_of
 from skidway.store import read_plan
 
 _STRUCTURES = ("ford", "culvert", "bridge")
@@ -49,6 +50,13 @@ class Scenario:
         """Of the access analysis, which only a plan with harvest systems has."""
         path = self.folder / "cells.parquet"
         return pd.read_parquet(path) if self.plan.ground_cost is not None else None
+
+    @cached_property
+    def skylines(self) -> gpd.GeoDataFrame | None:
+        """With their profiles. Only a scenario with a yarder has the table."""
+        systems = self.settings.get("systems") or {}
+        has_yarder = any(system["kind"] == "cable" for system in systems.values())
+        return gpd.read_parquet(self.folder / "cable_lines.parquet") if has_yarder else None
 
     @cached_property
     def access(self) -> AccessView | None:
@@ -85,7 +93,7 @@ class Scenario:
     def release(self) -> None:
         """Free the layers, so that hundreds of scenarios fit in memory."""
         self._layers.clear()
-        for name in ("cells", "access"):
+        for name in ("cells", "access", "skylines"):
             vars(self).pop(name, None)
 
     @property
@@ -99,7 +107,7 @@ class Scenario:
         roads, exits = self.layer("roads"), self.layer("exits")
         if self.on_terrain:  # The way out by existing roads may be far longer than the forest.
             roads = roads[roads["status"] != "existing"]
-        layers = (roads, *self.skid_ways().values(), *map(self.layer, ("sites", "stands")))
+        layers = (roads, *self.skid_ways().values(), *map(self.layer, ("sites", "stands", "cable_lines")))
         shapes = np.concatenate([layer.geometry.to_numpy() for layer in layers])
         if not len(shapes) or shapely.is_missing([*shapes, *exits.geometry]).any():
             return None
@@ -134,6 +142,7 @@ class Scenario:
             "left": sites[sites["left_m3"] > 0],
             "long_skid": sites[sites["long_skid"]],
             "turnaround": self.layer("turnarounds"),
+            **tops_of(self.layer("cable_lines")),
             "landing": landings[busy],
             **{kind: crossings[crossings["structure"] == kind] for kind in _STRUCTURES if len(crossings)},
             "unreachable": sites[~sites["reachable"]],

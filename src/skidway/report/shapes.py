@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from skidway.model import Array
@@ -29,3 +30,26 @@ def round_length(most: float) -> float:
     """The longest of 1, 2 or 5 times a power of ten that is no more than `most`."""
     power = 10.0 ** math.floor(math.log10(most))
     return max(step * power for step in (1, 2, 5) if step * power <= most * (1 + 1e-9))
+
+
+def tops_of(skylines: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """The `tower` and `support` points of the layer cable_lines, with a `name`. A tail is a support."""
+    if skylines.empty:
+        return {}
+    xy, row = shapely.get_coordinates(skylines["geometry"], return_index=True)
+    tops = (
+        pd.DataFrame(skylines)
+        .iloc[row]
+        .assign(geometry=shapely.points(xy), number=np.arange(len(row)) - np.searchsorted(row, row))
+    )
+    supports, towers = tops[tops["number"] > 0], tops[tops["number"] == 0].groupby("tower", sort=False)
+    what = ("support " + supports["number"].astype(str)).where(
+        supports["number"] <= supports["supports"], "tail"
+    )
+    towers = towers.agg(
+        volume_m3=("volume_m3", "sum"), cost=("landing_cost", "sum"), geometry=("geometry", "first")
+    )
+    return {
+        "support": pd.DataFrame({"name": supports["line"] + " " + what, "geometry": supports["geometry"]}),
+        "tower": pd.DataFrame(towers).rename_axis("name").reset_index(),
+    }

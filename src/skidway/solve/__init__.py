@@ -24,6 +24,7 @@ from skidway.solve.results import (
     outcome,
     routes_of,
     routes_over,
+    with_fates,
 )
 from skidway.solve.strong_search import Start
 from skidway.solve.tolerances import PROVED, checked_bound
@@ -83,10 +84,17 @@ def solve(
     return replace(plan, **ending._asdict(), seconds=clock.seconds, history=tuple(clock.history))
 
 
-def plan_over(network: Network, options: SolveOptions, ways: Array, landings: Array) -> Plan:
-    """A plan with no bound: these directions of ways and landings, with any more that it needs."""
+def plan_over(
+    network: Network, options: SolveOptions, ways: Array, landings: Array, is_left: Array | None = None
+) -> Plan:
+    """A plan with no bound: these directions of ways and landings, with any more that it needs.
+
+    Given `is_left`, by node, it leaves just those sites standing.
+    """
     problem, timber = _reachable(network, options)
-    routes = routes_over(network, problem, ways, landings) if len(problem.site) else first_plan(problem, bool)
+    fated = problem if is_left is None else with_fates(problem, is_left)
+    routes = routes_over(network, fated, ways, landings) if len(problem.site) else first_plan(problem, bool)
+    routes = replace(routes, problem=problem)
     return replace(_as_plan(network, problem, options, Answer(routes, 0.0)), **timber)
 
 

@@ -136,7 +136,7 @@ def _machine_arcs(network: Network, at: _Vertices, per_m3: Array, max_skid_m: fl
     limit_m = np.minimum(systems["max_distance_m"].to_numpy(), max_skid_m).clip(LENGTH_TOLERANCE_M)
     hauled, starts_here = legs["hauled"].to_numpy(), np.isin(tail, at.patches)
     is_roadside, by_way = np.isfinite(hauled), way != NO_WAY
-    cost = starts_here * systems["cost_per_m3"].to_numpy()[system]
+    cost = starts_here * systems["cost_per_m3"].to_numpy()[system] + legs["rigging_per_m3"].to_numpy()
     cost = cost + legs["effort_m"].to_numpy() / 1000 * systems["cost_per_m3_km"].to_numpy()[system]
     cost[is_roadside] += hauled[is_roadside] * per_m3[way[is_roadside]]
     moves = _arcs(

@@ -23,9 +23,11 @@ def _legs(network: Network, routes: Routes) -> pd.DataFrame:
     return legs.assign(volume_m3=routes.volume_m3[legs["path"]], cost_per_m3=cost)
 
 
-def leg_costs(network: Network, routes: Routes) -> Array:
+def leg_costs(network: Network, routes: Routes) -> dict[str, Array]:
+    """By heading."""
     legs = _legs(network, routes)
-    return (legs["volume_m3"] * legs["cost_per_m3"]).to_numpy(float)
+    columns = {"skidding": "cost_per_m3", "rigging": "rigging_per_m3"}
+    return {heading: (legs["volume_m3"] * legs[name]).to_numpy(float) for heading, name in columns.items()}
 
 
 def by_way(network: Network, routes: Routes) -> tuple[Array, Array]:
@@ -86,5 +88,6 @@ def skid_table(network: Network, routes: Routes) -> pd.DataFrame:
             "legs": list(map(json.dumps, by_path(legs.index.to_numpy(), legs["path"].to_numpy()))),
             "roads": list(map(json.dumps, by_path(origin[kind == ROAD], routes.path[kind == ROAD]))),
             "exit": names[origin[kind == LEAVE]],
+            "rigging_per_m3": sums["rigging_per_m3"].sum().to_numpy(),
         }
     )

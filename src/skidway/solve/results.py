@@ -79,7 +79,7 @@ def outcome(network: Network, routes: Routes, road_factor: float) -> dict[str, A
 
 def cost_breakdown(network: Network, routes: Routes, road_factor: float) -> dict[str, float]:
     problem, ways = routes.problem, network.ways
-    factor, legs = cost_factors(ways["mode"], road_factor), np.zeros(0)
+    factor, legs = cost_factors(ways["mode"], road_factor), {}
     if problem.has_systems:
         flow_m3, paid = (by_way.reshape(-1, 2) for by_way in harvest_results.by_way(network, routes))
         paid, legs = paid.sum(axis=1), harvest_results.leg_costs(network, routes)
@@ -90,7 +90,7 @@ def cost_breakdown(network: Network, routes: Routes, road_factor: float) -> dict
     build = built * ways["build_cost"].to_numpy(float)
     per_m3 = np.nan_to_num(ways[["carry_per_m3", "carry_back_per_m3"]].to_numpy(float))
     carry = factor * (flow_m3 * per_m3).sum(axis=1)
-    parts: dict[str, Array] = dict.fromkeys(ALWAYS_LISTED, np.zeros(0)) | {"skidding": legs}
+    parts: dict[str, Array] = dict.fromkeys(ALWAYS_LISTED, np.zeros(0)) | legs
     for name, mode in MODES.items():
         own = (ways["mode"] == name).to_numpy(bool)
         for heading, costs in ((mode.construction, build), (mode.carrying, carry)):
@@ -141,6 +141,13 @@ def routes_of(network: Network, problem: Problem, plan: Plan) -> Routes:
     return routes_over(network, problem, directions_used(network, plan), is_landing(network, plan))
 
 
+def with_fates(problem: Problem, is_left: Array) -> Problem:
+    """Each site that has a value must be left if it `is_left`, by node, and harvested if not."""
+    forgoes = problem.kind == FORGO
+    leaves = np.isin(problem.tail, problem.tail[forgoes][is_left[problem.origin[forgoes]]])
+    return replace(problem, cost=np.where(forgoes == leaves, problem.cost, np.inf))
+
+
 def routes_over(network: Network, problem: Problem, ways: Array, landings: Array) -> Routes:
     """Over these directions of ways and the landings in a mask, with whatever more is needed."""
     gates = np.append(ways, 2 * len(network.ways) + np.flatnonzero(landings))
@@ -150,7 +157,7 @@ def routes_over(network: Network, problem: Problem, ways: Array, landings: Array
 
 def is_landing(network: Network, plan: Plan) -> Array:
     """By node: whether the plan loads timber there."""
-    return network.nodes["node"].isin(plan.skids["landing"]).to_numpy()
+    return network.nodes["node"].isin(plan.landed_skids["landing"]).to_numpy()
 
 
 def directions_used(network: Network, plan: Plan) -> Array:

@@ -25,7 +25,7 @@ _IN_A_SCENARIO = (
         "checks.json",
     ),
     *("settings.json", "map.png", "map.pdf", "roads.gpx", "roads.kml", "network/*.csv", "candidates/*"),
-    *("access.tif", "access.json", "cells.parquet", "network/*.parquet"),
+    *("access.tif", "access.json", "cells.parquet", "cable_lines.parquet", "network/*.parquet"),
 )
 
 # Snakemake takes a file of which it has no record to be up to date. This one is kept beside its records and

@@ -9,13 +9,15 @@ from typing import NamedTuple
 import xarray as xr
 
 from skidway.audit.access.analysis import Analyst
-from skidway.audit.access.yardstick import Measure, measure_plan
+from skidway.audit.access.yardstick import Measure, measure_plan, rig_plan
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
 from skidway.model import Array, Network, Plan, Progress, SolveOptions
 from skidway.network import Candidates
 from skidway.network.cells.going import Land
 from skidway.network.ground import Ground
+from skidway.network.patches.build import Woods
+from skidway.planning.rigging import Rigging
 from skidway.planning.rounds import Planned, Systems, plan_forest
 
 
@@ -45,16 +47,18 @@ def plan_and_measure(
     if not settings.systems:
         return Measured(*plan()[:3], None)
     land = Land(ground, forest)
-    analyst = Analyst(settings, forest, land)
+    analyst = Analyst(settings, forest, land, options.threads)
 
     def measured(planned: Planned) -> Measure:
         assert planned.patches
-        return measure_plan(
-            analyst, planned.candidates, planned.network, planned.plan, planned.patches.timber
-        )
+        return measure_plan(analyst, *planned[:3], planned.patches.timber, planned.skylines)
 
-    only = None if only_xy is None else land.grid.cells_at(only_xy)
-    planned = plan(Systems(land, lambda one: measured(one).ground_cost, only))
+    def rig(planned: Planned) -> Rigging:
+        assert planned.patches
+        return Rigging(*rig_plan(analyst, *planned[:3], planned.patches.timber, planned.skylines))
+
+    woods = Woods(settings, forest, land, None if only_xy is None else land.grid.cells_at(only_xy))
+    planned = plan(Systems(woods, lambda one: measured(one).ground_cost, rig if analyst.riggers else None))
     measure = measured(planned)
     return Measured(
         planned.candidates, planned.network, replace(planned.plan, ground_cost=measure.ground_cost), measure

@@ -129,6 +129,12 @@ class Jobs:
         """Outputs that only a scenario with harvest systems has."""
         return self._if_all_have(patterns, lambda case: case.settings.get("systems"))
 
+    def with_a_yarder(self, *patterns: str) -> list[str]:
+        def has_one(case: Case) -> bool:
+            return any(one["kind"] == "cable" for one in (case.settings.get("systems") or {}).values())
+
+        return self._if_all_have(patterns, has_one)
+
     def _if_all_have(self, patterns: tuple[str, ...], has: Callable[[Case], object]) -> list[str]:
         """Snakemake is told of such outputs only if no scenario lacks them."""
         self._not_for_all |= dict.fromkeys(patterns, has)

@@ -11,8 +11,11 @@ from scipy.sparse.csgraph import dijkstra
 from skidway.audit.access.travel import DISTANCE, DRIVING, HAULING, Tracks, travel, ways_off
 from skidway.config.design import Road
 from skidway.config.settings import Settings
+from skidway.cores import usable_cores
 from skidway.inputs import Forest
 from skidway.model import CELL_M, Array
+from skidway.network.cable.corridors import Rigger, can_hold_a_tower
+from skidway.network.cable.layout import Towers
 from skidway.network.cells.going import Land
 from skidway.network.cells.stations import public_roads, stations_on
 
@@ -51,13 +54,20 @@ class Access:
 
 
 class Analyst:
-    def __init__(self, settings: Settings, forest: Forest, land: Land) -> None:
+    def __init__(self, settings: Settings, forest: Forest, land: Land, threads: int | None = None) -> None:
+        self.threads = threads or usable_cores()
         self.settings, self.forest, self.land, self.grid = settings, forest, land, land.grid
-        self.machines = [(machine, land.going(machine)) for machine in settings.machines.values()]
+        machines = dict(enumerate(settings.machines.values(), 1))
+        self.drivers = {
+            number: (one, land.going(one)) for number, one in machines.items() if not one.is_cable
+        }
+        self.riggers = {number: Rigger(land, one) for number, one in machines.items() if one.is_cable}
 
     def analyse(self, network: GroundNetwork) -> Access:
-        tracks, found = self._tracks(network), []
-        for machine, going in self.machines:
+        """By the ground machines."""
+        tracks = self._tracks(network)[0]
+        by_system = np.full((len(self.drivers) + len(self.riggers), self.grid.size, 3), np.inf)
+        for number, (machine, going) in self.drivers.items():
             rows = ways_off(going.surface, tracks.xyz)
             rows = rows[np.argsort(rows[:, 0], kind="stable")]
             off = np.searchsorted(rows[:, 0], np.arange(2 * self.grid.size + 1)), rows
@@ -70,8 +80,7 @@ class Analyst:
                 (cheapest[:, DRIVING] + cheapest[:, HAULING] < enough)[:, None], cheapest, nearest
             )
             best[:, DRIVING] += machine.cost_per_m3
-            found.append(best)
-        by_system = np.array(found)
+            by_system[number - 1] = best
         system = (by_system[..., DRIVING] + by_system[..., HAULING]).argmin(axis=0)
         best = by_system[system, np.arange(self.grid.size)]
         is_reached = np.isfinite(best[:, DISTANCE])
@@ -80,7 +89,10 @@ class Analyst:
             np.where(is_reached, system + 1, 0), best[:, DISTANCE], best[:, DRIVING], best[:, HAULING]
         )
 
-    def _tracks(self, network: GroundNetwork) -> Tracks:
+    def towers(self, network: GroundNetwork) -> Towers:
+        return self._tracks(network)[1]
+
+    def _tracks(self, network: GroundNetwork) -> tuple[Tracks, Towers]:
         """The stations are those of the links, then the nodes, then those of public roads."""
         settings, links, nodes, public = (
             self.settings,
@@ -131,10 +143,20 @@ class Analyst:
         if network.landings is not None:
             can_load[:] = False
             can_load[count : count + len(nodes)] = nodes["node"].isin(network.landings)
-        haul = np.where(can_load | np.isfinite(onward), _to_mill(tail, head, hauling, onward), np.inf)
+        can_load |= np.isfinite(onward)
+        haul, local = _to_mill(tail, head, hauling, onward), xyz - [*self.grid.corner, 0]
         order = np.argsort(head, kind="stable")
         first = np.searchsorted(head[order], np.arange(len(xyz) + 1))
-        return Tracks(xyz - [*self.grid.corner, 0], first, tail[order], length_m[order], haul)
+        tracks = Tracks(local, first, tail[order], length_m[order], np.where(can_load, haul, np.inf))
+
+        is_site = np.concatenate([own.every(FINER), np.ones(len(nodes), bool), outer.every(FINER)])
+        is_site[tips] = False  # Their nodes stand for them.
+        sites = np.flatnonzero(is_site & np.isfinite(haul) & can_hold_a_tower(self.land, xyz[:, :2]))
+        landing_cost = np.where(can_load[sites], 0.0, settings.landing.cost)
+        # Where two lie together, as an exit on a public road may, the better stands for both.
+        ranked = np.lexsort([haul[sites], landing_cost])
+        kept = ranked[np.sort(np.unique(local[sites[ranked], :2].round(1), axis=0, return_index=True)[1])]
+        return tracks, Towers(local[sites[kept], :2], haul[sites[kept]], landing_cost[kept])
 
     def _exit_costs(self, nodes: gpd.GeoDataFrame) -> Array:
         named = dict(zip(self.forest.exits["name"], self.forest.exits["cost_per_m3"], strict=True))

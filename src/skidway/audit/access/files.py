@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 import rasterio
 from pyproj import CRS
 
+from skidway.audit.access.layout_checks import layout_faults
 from skidway.audit.access.yardstick import BY_THE_M3, HARVESTED, LEFT, UNREACHABLE, Measure
 from skidway.audit.ground.prices import present_values
 from skidway.config.settings import Settings
@@ -15,7 +17,7 @@ from skidway.files import atomic
 from skidway.model import CELL_M, Array, Network, Plan
 from skidway.network.cells.grid import CellGrid
 
-RASTER, TABLE = FILES = "access.tif", "cells.parquet"
+RASTER, TABLE, LINES = FILES = "access.tif", "cells.parquet", "cable_lines.parquet"
 BANDS = ("volume_m3", "system", "distance_m", "cost_per_m3")
 _SLACK_M = 0.02
 
@@ -24,6 +26,11 @@ def write_measure(measure: Measure, crs: CRS, systems: Sequence[str], folder: Pa
     grid = measure.grid
     with atomic(folder / TABLE) as scratch:
         measure.cells.to_parquet(scratch, index=False, compression="zstd")
+    if measure.lines is None:
+        (folder / LINES).unlink(missing_ok=True)
+    else:
+        with atomic(folder / LINES) as scratch:
+            measure.lines.to_parquet(scratch, index=False, compression="zstd")
     options = {"nodata": np.nan, "compress": "deflate", "tiled": True}
     with (
         atomic(folder / RASTER) as scratch,
@@ -43,6 +50,11 @@ def write_measure(measure: Measure, crs: CRS, systems: Sequence[str], folder: Pa
         raster.write(_bands(grid, measure.cells))
         raster.descriptions = BANDS
         raster.update_tags(2, **{f"SYSTEM_{number}": name for number, name in enumerate(systems, 1)})
+
+
+def read_lines(settings: Settings, folder: Path) -> gpd.GeoDataFrame | None:
+    """The skylines, if the settings have a yarder."""
+    return gpd.read_parquet(folder / LINES) if settings.has_yarder else None
 
 
 def remove_measure(folder: Path) -> None:
@@ -77,6 +89,9 @@ def measure_faults(settings: Settings, network: Network, plan: Plan, folder: Pat
     ].itertuples():
         yield f"the cell at {cell.x:.0f}, {cell.y:.0f} is beyond its machine's longest distance"
     cost = sum(cost for heading, cost in plan.costs.items() if heading not in BY_THE_M3)
+    if (lines := read_lines(settings, folder)) is not None:
+        yield from (f"{LINES}: {fault}" for fault in layout_faults(settings, lines, harvested))
+        cost += lines["setup_cost"].sum() + lines["landing_cost"].sum()
     cost += present_values(settings)[0] * (harvested["volume_m3"] * harvested["cost_per_m3"]).sum(
         skipna=False
     )

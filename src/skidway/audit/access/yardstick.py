@@ -2,37 +2,44 @@
 
 from dataclasses import dataclass
 
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from skidway.audit.access.analysis import Access, Analyst, GroundNetwork
+from skidway.audit.access.yarding import Yarded, lay_out, possible_lines, rigging_cost, yard
 from skidway.audit.ground.prices import present_values
 from skidway.audit.plan.checks import arcs_of, flows_of
 from skidway.errors import CheckError
-from skidway.model import FIXED_COSTS, Array, Network, Plan
+from skidway.model import FIXED_COSTS, NO_SKYLINE, Array, Network, Plan
+from skidway.network.cable.layout import Skylines
 from skidway.network.candidates import Candidates
 from skidway.network.cells.grid import OFF_THE_GRID, CellGrid, spread_timber
 
 HARVESTED, LEFT, UNREACHABLE = "harvested", "left", "unreachable"
-BY_THE_M3 = ("skidding", "trucking", "maintenance", "onward_haul")  # the costs that are worked out again
+BY_THE_M3 = (
+    "skidding",
+    "rigging",
+    "trucking",
+    "maintenance",
+    "onward_haul",
+)  # the costs that are worked out again
 
 
 @dataclass(frozen=True, eq=False)
 class Measure:
-    """cells: a row for each stand's timber in each cell. docs/outputs.md lists the columns."""
+    """cells: a row for each stand's timber in each cell. lines: the skylines, if there is a yarder.
+
+    docs/systems.md and docs/cable.md list their columns.
+    """
 
     grid: CellGrid
     cells: pd.DataFrame
     ground_cost: float
+    lines: gpd.GeoDataFrame | None = None
 
 
-def measure_plan(
-    analyst: Analyst, candidates: Candidates, network: Network, plan: Plan, timber: pd.DataFrame
-) -> Measure:
-    """The cells that the plan harvests, each by its own best way over the plan's roads, trails and landings.
-
-    `timber` is the table of spread_timber, with each piece's patch as `node`.
-    """
+def _as_built(analyst: Analyst, candidates: Candidates, network: Network, plan: Plan) -> GroundNetwork:
     arcs, is_free = arcs_of(network), network.ways[list(FIXED_COSTS)].sum(axis=1) == 0
     rows = [arcs[arc][0] for arc, _ in flows_of(plan)]
     there = (
@@ -40,14 +47,53 @@ def measure_plan(
         | network.ways["must_build"]
         | (is_free & (candidates.links["status"] != "new"))
     )
-    landings = set(plan.skids["landing"]) if analyst.settings.landing.cost > 0 else None
-    after = analyst.analyse(_on_the_ground(candidates, there.to_numpy(bool), landings))
-    before = analyst.analyse(_on_the_ground(candidates, (candidates.links["status"] != "new").to_numpy()))
+    landings = set(plan.landed_skids["landing"]) if analyst.settings.landing.cost > 0 else None
+    return _on_the_ground(candidates, there.to_numpy(bool), landings)
+
+
+def rig_plan(
+    analyst: Analyst,
+    candidates: Candidates,
+    network: Network,
+    plan: Plan,
+    timber: pd.DataFrame,
+    skylines: Skylines | None,
+) -> tuple[Skylines, float, Array]:
+    """Its skylines, laid out unless given; their cost; and by row, the harvested timber with no way out."""
+    built, is_harvested = (
+        _as_built(analyst, candidates, network, plan),
+        timber["node"].isin(plan.skids["site"]),
+    )
+    ground, wanted = analyst.analyse(built), timber[is_harvested]
+    skylines = skylines or lay_out(analyst, possible_lines(analyst, built, timber), ground, wanted, False)
+    yarded = yard(analyst, built, ground, skylines, wanted)
+    missed = is_harvested.to_numpy() & (_of(yarded.access.system, timber, 0) == 0)
+    return yarded.skylines, rigging_cost(yarded.lines), missed
+
+
+def measure_plan(
+    analyst: Analyst,
+    candidates: Candidates,
+    network: Network,
+    plan: Plan,
+    timber: pd.DataFrame,
+    skylines: Skylines | None = None,
+) -> Measure:
+    """The cells that the plan harvests, each by its own best way over the plan's works and `skylines`.
+
+    `timber` is the table of spread_timber, with each piece's patch as `node`.
+    """
+    built = _as_built(analyst, candidates, network, plan)
+    today = _on_the_ground(candidates, (candidates.links["status"] != "new").to_numpy())
+    after, before_m, yarded = analyst.analyse(built), analyst.analyse(today).distance_m, None
+    if skylines:
+        yarded = yard(analyst, built, after, skylines, timber[timber["node"].isin(plan.skids["site"])])
+        before_m = np.where(np.isnan(before_m), possible_lines(analyst, today, timber).nearest_m(), before_m)
     reasons = {site.node: site.reason for site in plan.unreachable}
     fates = [timber["node"].isin(reasons), timber["node"].isin([site.node for site in plan.left])]
-    cells = _cells(analyst, timber, after, np.select(fates, [UNREACHABLE, LEFT], HARVESTED))
+    cells = _cells(analyst, timber, after, yarded, np.select(fates, [UNREACHABLE, LEFT], HARVESTED))
     cells["reason"] = [reasons.get(node, "") for node in timber["node"]]
-    cells["distance_before_m"] = _of(before.distance_m, timber)
+    cells["distance_before_m"] = _of(before_m, timber)
     harvested = cells[cells["fate"] == HARVESTED]
     if len(lost := harvested[harvested["system"] == 0]):
         raise CheckError(
@@ -59,31 +105,40 @@ def measure_plan(
         )
     works_cost = sum(cost for heading, cost in plan.costs.items() if heading not in BY_THE_M3)
     moving = present_values(analyst.settings)[0] * float(harvested["volume_m3"] @ harvested["cost_per_m3"])
-    return Measure(analyst.grid, cells, works_cost + moving)
+    lines = yarded.lines if yarded else None
+    return Measure(analyst.grid, cells, works_cost + moving + rigging_cost(lines), lines)
 
 
 def measure_roads(analyst: Analyst, candidates: Candidates) -> Measure:
     """With no plan: every road of the candidates is there, and each cell is harvested if it pays.
 
-    Its cost is that of bringing timber out and of what is left, with nothing for building.
+    Its cost is that of bringing timber out, of rigging and of what is left, with nothing for building.
     """
     timber = spread_timber(analyst.grid, analyst.forest)
     timber = timber[timber["volume_m3"] > 0].reset_index(drop=True)
-    access = analyst.analyse(_on_the_ground(candidates, np.ones(len(candidates.links), bool)))
-    cost, value = (
-        _of(access.cost_per_m3, timber),
-        analyst.forest.values_per_m3(analyst.settings.stands)[timber["stand"]],
+    roads = _on_the_ground(candidates, np.ones(len(candidates.links), bool))
+    access, yarded = analyst.analyse(roads), None
+    value = analyst.forest.values_per_m3(analyst.settings.stands)[timber["stand"]]
+    cost, has_a_line = _of(access.cost_per_m3, timber), np.zeros(len(timber), bool)
+    if analyst.riggers:
+        possible = possible_lines(analyst, roads, timber)
+        skylines = lay_out(analyst, possible, access, timber, True)
+        cost = _of(yard(analyst, roads, access, skylines, timber).access.cost_per_m3, timber)
+        yarded = yard(analyst, roads, access, skylines, timber[~(cost > value)])
+        cost, has_a_line = (
+            _of(yarded.access.cost_per_m3, timber),
+            ~np.isnan(_of(possible.nearest_m(), timber)),
+        )
+    is_left = (cost > value) | (np.isnan(cost) & has_a_line & ~np.isnan(value))
+    fate = np.select([is_left, np.isnan(cost)], [LEFT, UNREACHABLE], HARVESTED)
+    cells, lines = _cells(analyst, timber, access, yarded, fate), yarded.lines if yarded else None
+    reasons = np.where(
+        has_a_line, NO_SKYLINE, analyst.land.why_out_of_reach(timber["cell"].to_numpy(), "these roads")
     )
-    cells = _cells(
-        analyst, timber, access, np.select([np.isnan(cost), cost > value], [UNREACHABLE, LEFT], HARVESTED)
-    )
-    cells["reason"] = np.where(
-        np.isnan(cost), analyst.land.why_out_of_reach(timber["cell"].to_numpy(), "these roads"), ""
-    )
-    per_m3 = np.where(np.isnan(cost), 0.0, np.fmin(cost, value))
-    return Measure(
-        analyst.grid, cells, present_values(analyst.settings)[0] * float(timber["volume_m3"] @ per_m3)
-    )
+    cells["reason"] = np.where(fate == UNREACHABLE, reasons, "")
+    per_m3 = np.select([is_left, fate == HARVESTED], [value, cost], 0.0)
+    moving = present_values(analyst.settings)[0] * float(timber["volume_m3"] @ per_m3)
+    return Measure(analyst.grid, cells, moving + rigging_cost(lines), lines)
 
 
 def _on_the_ground(candidates: Candidates, there: Array, landings: set[str] | None = None) -> GroundNetwork:
@@ -97,7 +152,10 @@ def _of(values: Array, timber: pd.DataFrame, missing: float = np.nan) -> Array:
     return np.where(timber["cell"] == OFF_THE_GRID, missing, values[timber["cell"]])
 
 
-def _cells(analyst: Analyst, timber: pd.DataFrame, access: Access, fate: Array) -> pd.DataFrame:
+def _cells(
+    analyst: Analyst, timber: pd.DataFrame, ground: Access, yarded: Yarded | None, fate: Array
+) -> pd.DataFrame:
+    access = yarded.access if yarded else ground
     x, y = (_of(values, timber) for values in analyst.grid.centres().T)
     is_harvested = fate == HARVESTED
     return pd.DataFrame(
@@ -112,5 +170,6 @@ def _cells(analyst: Analyst, timber: pd.DataFrame, access: Access, fate: Array) 
             "system": np.where(is_harvested, _of(access.system, timber, 0), 0).astype("int16"),
             "distance_m": _of(access.distance_m, timber),
             "cost_per_m3": _of(access.cost_per_m3, timber),
+            **({"line": np.where(is_harvested, yarded.line[timber["cell"]], "")} if yarded else {}),
         }
     )

@@ -13,6 +13,7 @@ from skidway.audit.ground.alignment import Alignment
 from skidway.audit.ground.junctions import unmerged
 from skidway.audit.ground.plan_lines import Flag, PlanLine, by_stand, flag, near, plan_lines_of, point_on
 from skidway.audit.ground.prices import mispriced, present_values
+from skidway.audit.ground.skylines import NEAR_MISS, check_skylines
 from skidway.audit.ground.source_dem import SourceDem
 from skidway.audit.ground.turns import sharp_turns, steep_turnarounds, turns_taken, unmarked_ends
 from skidway.audit.plan.checks import Arc, flows_of
@@ -33,6 +34,7 @@ _HEADINGS = {
     "sharp turn": "Turns at junctions that need redesign on the ground",
     "kink": "Kinks to round off on the ground",
     "turnaround": "Dead ends with no room to turn round",
+    NEAR_MISS: "Skylines that just miss a limit, on the source DEM and as exact catenaries",
 }
 
 
@@ -63,7 +65,12 @@ class GroundFindings:
 
 
 def check_on_ground(
-    settings: Settings, forest: Forest, candidates: Candidates, network: Network, plan: Plan
+    settings: Settings,
+    forest: Forest,
+    candidates: Candidates,
+    network: Network,
+    plan: Plan,
+    skylines: gpd.GeoDataFrame | None = None,
 ) -> GroundFindings:
     lines, dem = plan_lines_of(settings, candidates, network, plan), SourceDem(settings, forest.crs)
     land = _Land(settings, forest, candidates)
@@ -96,6 +103,10 @@ def check_on_ground(
     )
     faults += land.landings(network, plan, dem)
     faults += land.exits(network, lines)
+    if skylines is not None:
+        roads = [line.shape for line in lines if line.is_trucked]
+        for found in check_skylines(settings, forest, skylines, roads):
+            (flags if found.kind == NEAR_MISS else faults).append(found)
     # The paper's straight links cross one another by design.
     if settings.grid.links == "routed":
         spurs = [line for line in lines if not line.is_trucked]
@@ -208,7 +219,7 @@ class _Land:
 
     def landings(self, network: Network, plan: Plan, dem: SourceDem) -> Iterator[Flag]:
         landing, nodes = self.settings.landing, network.nodes
-        used = nodes[nodes["node"].isin(plan.skids["landing"]) & ~nodes["is_exit"]]
+        used = nodes[nodes["node"].isin(plan.landed_skids["landing"]) & ~nodes["is_exit"]]
         if network.harvest and not landing.cost:  # Timber may be loaded at the roadside before its node.
             used = used[used["can_land"]]
         for name, cost in zip(used["node"], used["landing_cost"], strict=True):

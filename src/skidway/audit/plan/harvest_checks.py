@@ -67,18 +67,20 @@ class HarvestAudit:
             if not is_joined or before["way"] == leg["way"] == NO_WAY or not math.isnan(before["hauled"]):
                 yield "takes a leg that cannot follow the one before"
         sums = {
-            name: math.fsum(leg[name] for leg in legs) for name in ("effort_m", "distance_m", "longest_m")
+            name: math.fsum(leg[name] for leg in legs)
+            for name in ("effort_m", "distance_m", "longest_m", "rigging_per_m3")
         }
         sums["cost_per_m3"] = system["cost_per_m3"] + system["cost_per_m3_km"] * sums.pop("effort_m") / 1000
         for name, true in sums.items():
-            if not math.isclose(skid[name], true, rel_tol=1e-7, abs_tol=1e-7):
-                yield f"has a {name} of {true:.2f}, stated as {skid[name]:.2f}"
+            if not math.isclose(stated := skid.get(name, 0.0), true, rel_tol=1e-7, abs_tol=1e-7):
+                yield f"has a {name} of {true:.2f}, stated as {stated:.2f}"
         if (
             sums["longest_m"]
             > (limit_m := min(system["max_distance_m"], self.plan.options.max_skid_m)) + _LENGTH_M
         ):
             yield f"is skidded {sums['longest_m']:.1f} m; the limit is {limit_m:g}"
         self.costs["skidding"] += volume_m3 * sums["cost_per_m3"]
+        self.costs["rigging"] += volume_m3 * sums["rigging_per_m3"]
 
         passed = [leg["way"] for leg in legs if leg["way"] != NO_WAY]
         self.times_paid |= Counter([*passed, *roads])

@@ -33,6 +33,7 @@ def harvest_arcs(network: Network, steps: pd.DataFrame, options: SolveOptions) -
             "head": (legs["head"] + layer + n * by_way).where(~roadside, arrived + legs["way"]),
             "per_m3": is_first * machine["cost_per_m3"]
             + machine["cost_per_m3_km"] * legs["effort_m"] / 1000
+            + legs["rigging_per_m3"]
             + hauling,
             "gate": legs["way"].where(by_way, free),
             "skid_m": legs["longest_m"] / limit_m,

@@ -15,7 +15,7 @@ import shapely
 from skidway.audit.plan.checks import arcs_of, flows_of
 from skidway.config.settings import Settings
 from skidway.inputs.forest.record import Forest
-from skidway.model import EXTRA_FIXED_COSTS, FIXED_COSTS, Network, Plan
+from skidway.model import EXTRA_FIXED_COSTS, FIXED_COSTS, PROFILE_COLUMNS, Network, Plan
 from skidway.modes import (
     Layer,
     are_trucked,
@@ -30,10 +30,17 @@ Layers = Mapping[str, gpd.GeoDataFrame]
 _LENGTH_M = 0.01
 _MEASURED = ("status", "max_grade_pct", "max_cut_m", "max_fill_m", "earthwork_m3", "culverts", "bridges")
 # Older summaries lack these.
-_LATER_COLUMNS = ("left_m3", "value_forgone_cost", "design_gap", "ground_cost", "turnarounds_cost")
+_LATER_COLUMNS = (
+    "left_m3",
+    "value_forgone_cost",
+    "design_gap",
+    "ground_cost",
+    "turnarounds_cost",
+    "rigging_cost",
+)
 _HEADINGS = (
     *("road_construction", "trucking", "maintenance", "skidding"),
-    *("spur_construction", "landings", "onward_haul", *EXTRA_FIXED_COSTS.values()),
+    *("spur_construction", "landings", "rigging", "onward_haul", *EXTRA_FIXED_COSTS.values()),
 )
 
 
@@ -111,7 +118,7 @@ def layer_faults(
     sites = nodes.loc[nodes["volume_m3"] > 0, ["volume_m3"]]
     sites["reachable"] = ~sites.index.isin([site.node for site in plan.unreachable])
     sites["longest_skid_m"] = plan.longest_skids_m.groupby(plan.skids["site"]).max()
-    landings = plan.skids.groupby("landing")[["volume_m3"]].sum().rename_axis("node")
+    landings = plan.landed_skids.groupby("landing")[["volume_m3"]].sum().rename_axis("node")
     of_spurs = ["from", "to", "length_m", "volume_m3", "total_cost"]
     for name, true, shapes in (
         ("roads", links[are_trucked(links["mode"])].drop(columns="mode"), drawn),
@@ -129,6 +136,15 @@ def layer_faults(
         if moved or (candidates is not None and not _same_crs(layer, candidates.nodes)):
             where = f" at {true.index.name} {listing(moved, 5)}" if moved else " in its CRS"
             yield f"plan.gpkg, layer {name}: the geometry differs from the network's{where}"
+
+
+def skyline_layer_faults(layer: gpd.GeoDataFrame, lines: gpd.GeoDataFrame) -> Iterator[str]:
+    what, shown, lines = "plan.gpkg, layer cable_lines", layer.set_index("line"), lines.set_index("line")
+    yield from _unlike(what, shown, lines.drop(columns=[*PROFILE_COLUMNS, "geometry"]), "cable_lines.parquet")
+    if moved := [
+        name for name, shape in shown.geometry.items() if not _same_shape(shape, lines.geometry.get(name))
+    ]:
+        yield f"{what}: the geometry differs from cable_lines.parquet at line {listing(moved, 5)}"
 
 
 def _same_crs(a: gpd.GeoDataFrame, b: gpd.GeoDataFrame) -> bool:

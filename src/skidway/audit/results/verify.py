@@ -200,7 +200,8 @@ class _Audit:
         # A cluster job may have had less time than the config gives.
         asked["time_limit_s"] = min(asked["time_limit_s"], plan.options.time_limit_s)
         self.add(folder / "plan.json", _option_faults(vars(plan.options), asked, "settings.json"))
-        merges = bool(settings.merge_links or settings.turnaround.cost) and not settings.inputs.network
+        merges = bool(settings.merge_links or settings.turnaround.cost or settings.has_yarder)
+        merges &= not settings.inputs.network
         self.add(folder / "plan.json", _merge_faults(plan, merges))
         self.add(folder / "checks.json", read_record(folder / "checks.json")["faults"])
         with reading(folder / "candidates"):
@@ -215,10 +216,13 @@ class _Audit:
         if candidates is not None:
             self.add(folder, consistency.price_faults(settings, candidates, network, layers["stands"]))
         if candidates is not None and settings.systems:
-            from skidway.audit.access.files import measure_faults
+            from skidway.audit.access.files import measure_faults, read_lines
 
-            with reading(f"{folder}: access.tif or cells.parquet"):
+            with reading(f"{folder}: access.tif, cells.parquet or cable_lines.parquet"):
                 self.add(folder, measure_faults(settings, network, plan, folder))
+                if (lines := read_lines(settings, folder)) is not None:
+                    shown = geopandas.read_file(folder / "plan.gpkg", layer="cable_lines")
+                    self.add(folder, consistency.skyline_layer_faults(shown, lines))
         return consistency.summary_row(settings, plan, layers)
 
 

@@ -38,8 +38,10 @@ def read_harvest(folder: Path, nodes: pd.DataFrame, ways: pd.DataFrame) -> Harve
     tables = {}
     for (name, columns), file in zip(_COLUMNS.items(), FILES, strict=True):
         try:
-            tables[name] = pd.read_parquet(folder / file, columns=list(columns)).astype(columns)
-        except (OSError, ValueError, TypeError) as error:
+            table = pd.read_parquet(folder / file)
+            table = table.assign(rigging_per_m3=table.get("rigging_per_m3", 0.0))
+            tables[name] = table[list(columns)].astype(columns)
+        except (OSError, KeyError, ValueError, TypeError) as error:
             raise InputError(f"{folder / file}: is missing or damaged ({error}). {_CURE}") from error
     if not _fits(harvest := Harvest(**tables), nodes, ways):
         raise InputError(f"{folder}: the legs of its harvest systems do not fit its nodes and links. {_CURE}")
@@ -53,6 +55,7 @@ def _fits(harvest: Harvest, nodes: pd.DataFrame, ways: pd.DataFrame) -> bool:
         legs["effort_m"],
         legs["distance_m"],
         legs["longest_m"],
+        legs["rigging_per_m3"],
     ]
     ranges = [
         *((legs[end], 0, len(nodes)) for end in ("tail", "head")),

@@ -57,6 +57,8 @@ class Land:
         self.is_off_limits = grid.burnt([forest.off_limits]).ravel() > 0
         self._is_lake = grid.burnt([] if forest.lakes is None else forest.lakes.geometry).ravel() > 0
         self._machines = design.machines.values()
+        steepest_pct = max((one.max_slope_pct for one in self._machines if not one.is_cable), default=-1)
+        self.is_driven = self.slope <= steepest_pct / 100 + 1e-6  # by some machine, in some direction
         self.is_outside = grid.burnt([forest.area], touched=True).ravel() == 0
         self.soil_factor = np.ones(grid.size)
         for name, area in ground.zones.items():
@@ -65,8 +67,13 @@ class Land:
     @cached_property
     def is_near_winching(self) -> Array:
         """By cell: whether a winch there reaches timber that none can take from ground that is driven on."""
-        machines, shape = self._machines, (self.grid.rows, self.grid.columns)
-        is_firm = (self.slope <= max(machine.max_slope_pct for machine in machines) / 100).reshape(shape)
+        machines, shape = (
+            [one for one in self._machines if not one.is_cable],
+            (self.grid.rows, self.grid.columns),
+        )
+        if not machines:  # Every road has towers on it.
+            return np.ones(self.grid.size, bool)
+        is_firm = self.is_driven.reshape(shape)
         surely_m = max(
             min(machine.winch_m, machine.winch_downhill_m or machine.winch_m) for machine in machines
         )
@@ -93,13 +100,13 @@ class Land:
         )
 
     def going(self, machine: System) -> Going:
-        surface = self._surface(machine)
+        surface = self.surface(machine)
         arrives, climbs = np.zeros((2, self.grid.size), np.int64)
         legs.find_steps(surface, STEPS, arrives, climbs)
         offset, step_m = STEPS @ [1, self.grid.columns], CELL_M * np.hypot(*STEPS.T)
         return Going(surface, offset, step_m, arrives, climbs, *legs.winch_lines(surface))
 
-    def _surface(self, machine: System) -> Surface:
+    def surface(self, machine: System) -> Surface:
         shape, steepest = (self.grid.rows, self.grid.columns), machine.max_slope_pct
         across, uphill = (
             min(steepest, math.inf if limit is None else limit) / 100 + 1e-6

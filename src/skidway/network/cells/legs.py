@@ -64,7 +64,7 @@ def climbing(surface: Surface, cell: int, east: float, north: float) -> int:
 
 
 @lean_inline
-def _crosses(surface: Surface, x: float, y: float, east: float, north: float, bits: int) -> bool:
+def crosses(surface: Surface, x: float, y: float, east: float, north: float, bits: int) -> bool:
     """Whether a leg meets a pixel with one of `bits`, other than those at its ends."""
     count = int(math.hypot(east, north) / (0.9 * PIXEL_M)) + 1
     first = int(y / PIXEL_M), int(x / PIXEL_M)
@@ -100,7 +100,7 @@ def can_drive(surface: Surface, cell: int, east: float, north: float, sign: floa
             return False
         if abs(to_east * north - to_north * east) > surface.max_across * length_m:
             return False
-    return not _crosses(surface, x, y, east, north, NO_ENTRY | NO_DRIVING)
+    return not crosses(surface, x, y, east, north, NO_ENTRY | NO_DRIVING)
 
 
 @lean_inline
@@ -125,7 +125,7 @@ def can_winch(surface: Surface, cell: int, east: float, north: float, z: float) 
     for share in (0.3, 0.5, 0.7):
         if _height(surface, x + share * east, y + share * north) - surface.z[cell] - share * rise_m > HUMP_M:
             return False
-    return length_m <= surface.clear_m[cell] or not _crosses(surface, x, y, east, north, NO_ENTRY)
+    return length_m <= surface.clear_m[cell] or not crosses(surface, x, y, east, north, NO_ENTRY)
 
 
 @lean_kernel

@@ -8,7 +8,7 @@ import shapely
 
 from skidway.inputs import Forest
 from skidway.model import CELL_M, Array
-from skidway.network.ground import SLOPE, Ground
+from skidway.network.ground import Ground
 
 
 class Stations(NamedTuple):
@@ -20,6 +20,12 @@ class Stations(NamedTuple):
     share: Array  # of its line that lies before it
     slope_pct: Array
 
+    def every(self, count: int) -> Array:
+        """A mask of each line's ends, and of every so many stations from its start."""
+        return np.asarray(
+            ((np.arange(len(self.line)) - self.first[self.line]) % count == 0) | (self.share == 1)
+        )
+
 
 def stations_on(ground: Ground, lines: Array, finer: int = 1) -> Stations:
     """At most a cell apart. A `finer` set holds every station of the plain one."""
@@ -30,7 +36,7 @@ def stations_on(ground: Ground, lines: Array, finer: int = 1) -> Stations:
     points = shapely.line_interpolate_point(lines[line], share, normalized=True)
     xyz = shapely.get_coordinates(points, include_z=True)
     xyz[:, 2] = np.where(np.isnan(xyz[:, 2]), ground.bilinear(xyz[:, :2]), xyz[:, 2])
-    return Stations(first, line, xyz, share, np.nan_to_num(ground.nearest(xyz[:, :2], SLOPE)))
+    return Stations(first, line, xyz, share, ground.slope_pct(xyz[:, :2]))
 
 
 def public_roads(forest: Forest) -> gpd.GeoDataFrame:

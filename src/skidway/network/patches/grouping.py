@@ -13,6 +13,7 @@ BLOCK_CELLS = 7  # along each side of the squares within which patches are forme
 # would lose more than this many cells' whole choice.
 PATCH_WORTH_CELLS = 5.0
 WINCHED_WEIGHT = 3.0  # A cell that no machine can drive to counts for more: its every way out must be built.
+YARDED_WEIGHT, DRIVEN_WEIGHT_FOR_CABLE = 4.0, 1.0  # the same for its ways out by cable
 
 
 def blocks_of(grid: CellGrid, cell: Array, value_per_m3: Array) -> Array:

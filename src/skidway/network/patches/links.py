@@ -34,6 +34,7 @@ class Links:
         self.stations = stations_on(ground, links.geometry.to_numpy())
 
         is_exit, roads = nodes["is_exit"].to_numpy(bool), self.is_open & self.is_road
+        self.is_exit = is_exit
         self.leads_out = self._leading_out(np.flatnonzero(roads), is_exit, barred)
         gentle = ~(nodes["slope_pct"].to_numpy() > self.landing.slope_limit_pct)
         self.can_land = is_exit | (np.isin(np.arange(len(nodes)), self.tail[self.leads_out]) & gentle)

@@ -15,7 +15,7 @@ from skidway.network.cells.legs import MOST_LEGS, WINCHED, legs_at
 NODE, ALONG, ROADSIDE = range(3)
 WORTHWHILE_M = 12.0  # A link must save this much on going to a node, or it is no further way out.
 EFFORT, DISTANCE, SEED, GOAL = range(4)  # columns of a field; a row holds only for the GOAL that it names
-OWN_GOAL, GROUP, EFFORT_SUM, DISTANCE_SUM, HAULED_SUM, LONGEST = range(6)  # columns of the sums
+OWN_GOAL, GROUP, EFFORT_SUM, DISTANCE_SUM, HAULED_SUM, LONGEST, RIGGING_SUM = range(SUMS := 7)
 
 
 class Goals(NamedTuple):
@@ -161,7 +161,7 @@ def reach(going: Going, goals: Goals, chosen: Array, groups: Groups, whole: bool
     """
     of_node, of_link = _new_field(len(going.arrives)), _new_field(len(going.arrives))
     seen_for, node_goal = np.full(len(groups.first), -1), -1
-    sums, masks, written = np.empty((1024, 6)), np.empty(1024, np.int64), 0
+    sums, masks, written = np.empty((1024, SUMS)), np.empty(1024, np.int64), 0
     for goal in chosen:
         kind = goals.kind[goal]
         node_goal = goal if kind == NODE else node_goal

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+import geopandas as gpd
 import shapely
 from matplotlib.figure import Figure
 
@@ -15,7 +16,12 @@ from skidway.report.relief import Relief
 
 
 def write_access_map(
-    view: AccessView, relief: Relief, forest: Forest, candidates: Candidates, path: Path
+    view: AccessView,
+    relief: Relief,
+    forest: Forest,
+    candidates: Candidates,
+    skylines: gpd.GeoDataFrame | None,
+    path: Path,
 ) -> None:
     west, south, east, north = relief.bounds
     shade, exits = relief.for_drawing().hillshade(), shapely.get_coordinates(forest.exits.geometry)
@@ -27,6 +33,7 @@ def write_access_map(
     lines = [
         (candidates.streams.geometry, "Stream", palette.STREAM, 1.2),
         (public, "Public road", palette.UNUSED_ROAD, 3),
+        ([] if skylines is None else skylines.geometry, "Skyline", palette.SKYLINE, 0.6),
         (candidates.links.geometry, "Road", palette.INK, 1.4),
     ]
     with map_style():

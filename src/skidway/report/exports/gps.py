@@ -1,7 +1,8 @@
-"""New roads and the works along them, for a field GPS (GPX) and for Google Earth (KML)."""
+"""New roads, skylines and the works along them, for a field GPS (GPX) and for Google Earth (KML)."""
 
 import html
 from dataclasses import dataclass
+from itertools import chain
 from pathlib import Path
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
@@ -10,16 +11,17 @@ import pyproj
 
 from skidway.files import atomic
 from skidway.model import Array
+from skidway.report import palette
 from skidway.report.scenario import Scenario
 from skidway.report.tables.road_names import centre_line, whole_roads
-from skidway.report.text import number, printable, volume
+from skidway.report.text import count, number, printable, volume
 
 
 @dataclass(frozen=True, eq=False)
 class _Feature:
     name: str
     note: str
-    points: Array  # longitude, latitude and, for a road, design elevation
+    points: Array  # longitude, latitude and, for a line, design elevation
     colour: str = ""
 
 
@@ -27,9 +29,10 @@ def write_gps(folder: Path) -> None:
     """Write roads.gpx and roads.kml into a scenario's folder."""
     scenario = Scenario(folder.name, folder)
     to_gps = pyproj.Transformer.from_crs(scenario.layer("roads").crs, "EPSG:4326", always_xy=True)
-    roads, places = _roads(scenario, to_gps), _places(scenario, to_gps)
+    lines = {"New roads": _roads(scenario, to_gps), "Skylines": _skylines(scenario, to_gps)}
+    places = _places(scenario, to_gps)
     for suffix, build in (("gpx", _gpx), ("kml", _kml)):
-        root = build(f"New roads: {scenario.name}", roads, places)
+        root = build(f"New roads: {scenario.name}", lines, places)
         indent(root, " ")
         document = f'<?xml version="1.0" encoding="UTF-8"?>\n{printable(tostring(root, "unicode"))}\n'
         with atomic(folder / f"roads.{suffix}") as scratch:
@@ -51,16 +54,34 @@ def _roads(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
     return found
 
 
+def _skylines(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
+    found = []
+    for line in scenario.layer("cable_lines").to_dict("records"):
+        x, y, z = np.array(line["geometry"].coords).T
+        note = (
+            f"Skyline from tower {line['tower']} ({line['system']}): {number(line['length_m'])} m,"
+            f" {count(line['supports'], 'support')}, {volume(line['volume_m3'])}"
+        )
+        found.append(
+            _Feature(line["line"], note, np.column_stack([*to_gps.transform(x, y), z]), palette.SKYLINE)
+        )
+    return found
+
+
 def _places(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
     marks, roads = scenario.marks(), scenario.layer("roads").query("status == 'new'")
     nodes, links = {*roads["from"], *roads["to"]}, set(roads["link"])
     found = []
-    for kind in ("exit", "landing", "turnaround", "culvert", "bridge", "flag"):
+    for kind in ("exit", "landing", "turnaround", "culvert", "bridge", "tower", "support", "flag"):
         for row in marks[kind].to_dict("records") if kind in marks else []:
             if kind == "exit":
                 name, note = f"Exit {row['name']}", volume(row["volume_m3"])
             elif kind == "flag":
                 name, note = f"Check: {row['kind']}", row["text"]
+            elif kind == "tower":
+                name, note = f"Tower {row['name']}", volume(row["volume_m3"])
+            elif kind == "support":
+                name, note = row["name"], "Look for a tree that can hold it, and for anchors"
             elif kind == "turnaround":
                 name, note = f"Turnaround {row['road']}", f"Ground of {number(row['slope_pct'])}%"
             elif kind == "landing" and row["node"] in nodes:
@@ -79,7 +100,7 @@ def _children(parent: Element, **texts: str) -> Element:
     return parent
 
 
-def _gpx(title: str, roads: list[_Feature], places: list[_Feature]) -> Element:
+def _gpx(title: str, lines: dict[str, list[_Feature]], places: list[_Feature]) -> Element:
     root = Element("gpx", version="1.1", creator="Skidway", xmlns="http://www.topografix.com/GPX/1/1")
     _children(SubElement(root, "metadata"), name=title)
     for place in places:
@@ -87,17 +108,19 @@ def _gpx(title: str, roads: list[_Feature], places: list[_Feature]) -> Element:
         _children(
             SubElement(root, "wpt", lat=f"{lat:.7f}", lon=f"{lon:.7f}"), name=place.name, desc=place.note
         )
-    for road in roads:
-        segment = SubElement(_children(SubElement(root, "trk"), name=road.name, desc=road.note), "trkseg")
-        for lon, lat, z in road.points:
+    for line in chain(*lines.values()):
+        segment = SubElement(_children(SubElement(root, "trk"), name=line.name, desc=line.note), "trkseg")
+        for lon, lat, z in line.points:
             _children(SubElement(segment, "trkpt", lat=f"{lat:.7f}", lon=f"{lon:.7f}"), ele=f"{z:.1f}")
     return root
 
 
-def _kml(title: str, roads: list[_Feature], places: list[_Feature]) -> Element:
+def _kml(title: str, lines: dict[str, list[_Feature]], places: list[_Feature]) -> Element:
     root = Element("kml", xmlns="http://www.opengis.net/kml/2.2")
     document = _children(SubElement(root, "Document"), name=title)
-    for heading, features in (("New roads", roads), ("Places", places)):
+    for heading, features in (*lines.items(), ("Places", places)):
+        if heading == "Skylines" and not features:
+            continue
         folder = _children(SubElement(document, "Folder"), name=heading)
         for feature in features:
             # Viewers read a description as HTML, so it is escaped twice.

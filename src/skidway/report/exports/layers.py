@@ -14,7 +14,7 @@ import pyogrio
 import shapely
 
 from skidway.files import atomic, refuse_if_open
-from skidway.model import Network, Plan
+from skidway.model import PROFILE_COLUMNS, Network, Plan
 from skidway.modes import (
     MODES,
     Layer,
@@ -29,6 +29,8 @@ from skidway.report.tables.cost_allocation import SITE_COSTS, CostAllocation, al
 from skidway.report.tables.road_names import EXTREMES, QUANTITIES, name_roads
 
 if TYPE_CHECKING:
+    from pyproj import CRS
+
     from skidway.config.settings import Settings
     from skidway.inputs import Forest
     from skidway.network import Candidates
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
 FORMAT = 1
 _GEOMETRY_TYPES = {
     **{mode.gis_layer: "LineString Z" for mode in MODES.values()},
+    "cable_lines": "LineString Z",
     "landings": "Point",
     "sites": "Point",
     "exits": "Point",
@@ -66,10 +69,12 @@ def write_layers(
     flags: Sequence[Mapping[str, Any]] = (),
     relief: Relief | None = None,
     cells: pd.DataFrame | None = None,
+    skylines: gpd.GeoDataFrame | None = None,
 ) -> None:
     """Write plan.gpkg. Without a forest, links are straight lines between the nodes' x and y, if any.
 
-    `flags` are the places that the checks found, as in checks.json, and `cells` those of an access analysis.
+    `flags` are the places that the checks found, as in checks.json. `cells` and `skylines` are those of an
+    access analysis.
     """
     refuse_if_open([path])
     layers = _plan_layers(settings, forest, candidates, network, plan)
@@ -82,9 +87,15 @@ def write_layers(
     if cells is not None:
         view = AccessView.of(cells, settings)
         layers |= {"harvest": view.polygons(view.by_system), "harvest_cost": view.polygons(view.by_cost)}
+    if skylines is not None:
+        layers["cable_lines"] = skylines.drop(columns=PROFILE_COLUMNS)
     if flags:
         found = pd.DataFrame(flags)
         layers["flags"] = found[["kind", "text"]].assign(geometry=shapely.points(found[["x", "y"]]))
+    write_styled(layers, forest.crs if forest else None, list(settings.standards), path)
+
+
+def write_styled(layers: dict[str, pd.DataFrame], crs: CRS | None, standards: list[str], path: Path) -> None:
     # A fixed date, so that the same plan gives the same bytes.
     pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
     try:
@@ -93,7 +104,7 @@ def write_layers(
             for name, layer in layers.items():
                 kind = _geometry_type(name, layer)
                 pyogrio.write_dataframe(
-                    gpd.GeoDataFrame(layer, geometry="geometry", crs=forest and forest.crs),
+                    gpd.GeoDataFrame(layer, geometry="geometry", crs=crs),
                     scratch,
                     layer=name,
                     driver="GPKG",
@@ -102,7 +113,7 @@ def write_layers(
                     layer_metadata={"SKIDWAY_FORMAT": str(FORMAT)},
                     dataset_options={"VERSION": "1.2"},  # Older GDAL and QGIS warn about later ones.
                 )
-            styles = style_table(layers, list(settings.standards))
+            styles = style_table(layers, standards)
             pyogrio.write_dataframe(styles, scratch, layer="layer_styles", driver="GPKG")
     finally:
         pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": None})

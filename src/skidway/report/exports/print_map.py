@@ -94,6 +94,8 @@ def draw_sheet(scenario: Scenario, terrain: Path | None, by_cost: bool = False) 
             f"Scale 1:{scale:,.0f} on A4. Grid and north: {scenario.layer('sites').crs.name}. "
             "Lines are corridors at the accuracy of the elevation model: survey them before building."
         )
+    if len(scenario.layer("cable_lines")):
+        note += " Anchors and support trees need a field visit."
     _panel(sheet, scenario, keys, note)
     return sheet
 
@@ -177,6 +179,8 @@ def _links(axes: Axes, scenario: Scenario) -> list[Artist]:
         for mode, ways in scenario.skid_ways().items()
         if len(ways)
     ]
+    if len(skylines := scenario.layer("cable_lines")):
+        keys.append(draw_lines(axes, skylines.geometry, "Skyline", palette.SKYLINE, 0.7))
     busiest_m3 = roads["volume_m3"].max()
     widths = roads["volume_m3"].map(lambda m3: round(palette.road_width(m3, busiest_m3) * 2) * 0.4)
     for width, lines in roads.geometry.groupby(widths):

@@ -69,6 +69,8 @@ def _rules(name: str, layer: pd.DataFrame) -> list[Rule]:
     match name:
         case "streams":
             return [("Stream", "", _line(palette.STREAM, 1.5))]
+        case "cable_lines":
+            return [("Skyline", "", _line(palette.SKYLINE, 1.2))]
         case "existing_roads":
             return [
                 ("Public road", '"public"', _line(palette.UNUSED_ROAD, 3)),

@@ -23,6 +23,10 @@ _UNITS = {  # by the end of a key; the first match counts, and ¤ stands for the
     "factor": "\N{MULTIPLICATION SIGN}",
     "detour": "\N{MULTIPLICATION SIGN}",
     "gap": "fraction",
+    "_kg_per_m": "kg per m",
+    "_kn_per_mm2": "kN per mm²",
+    "_kn": "kN",
+    "_mm": "mm",
     "_pct": "%",
     "_m3": "m³",
     "_ha": "ha",
@@ -96,6 +100,8 @@ def flat_settings(scenario: Scenario) -> dict[str, Setting]:
 
 def _walk(model: type[BaseModel], values: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any, str]]:
     for name, field in model.model_fields.items():
+        if name not in values and "kind" in values:  # It is for another kind of machine.
+            continue
         value, section = values.get(name), section_of(field.annotation)
         if section is None or value is None:
             yield prefix + name, value, (field.description or "").replace("`", "")

@@ -13,7 +13,7 @@ import pandas as pd
 import shapely
 from PIL import Image
 
-from skidway.model import Array
+from skidway.model import PROFILE_COLUMNS, Array
 from skidway.report import palette
 from skidway.report.access import AccessView
 from skidway.report.pages.corridors import Corridors
@@ -27,6 +27,8 @@ _MOST_PROFILE_POINTS = 200
 _FACTS = {
     "site": ["node", "stand", "volume_m3", "reason", "total_cost"],
     "landing": ["node", "volume_m3", "cost"],
+    "tower": ["name", "volume_m3", "cost"],
+    "support": ["name"],
     "turnaround": ["road", "cost", "slope_pct"],
     "exit": ["name", "public_road", "volume_m3"],
     "flag": ["text"],
@@ -35,7 +37,7 @@ _FACTS = {
 
 
 def styles() -> dict[str, Any]:
-    colours = ("INK", "CONTOUR", "STAND", "STREAM", "LAKE", "NO_GO", "UNUSED_ROAD")
+    colours = ("INK", "CONTOUR", "STAND", "STREAM", "LAKE", "NO_GO", "UNUSED_ROAD", "SKYLINE")
     return {
         "colours": {name.lower(): getattr(palette, name) for name in colours},
         "tint_opacity": palette.TINT_OPACITY,
@@ -161,10 +163,31 @@ def plan(scenario: Scenario, relief: Relief | None, grain: float) -> dict[str, A
             line=_packed(roads.geometry, grain),
         ),
         "spurs": _table(spurs, [*of_links, "label", "colour"], line=_packed(spurs.geometry, grain)),
+        "skylines": _skylines(scenario, grain),
         "skids": _table(skids, ["site", "volume_m3", "distance_m"], route=skids["route"].map(json.loads)),
         "stands": _table(scenario.layer("stands"), of_stands if scenario.on_terrain else []),
         "marks": [[kind, _points(kind, points, grain)] for kind, points in scenario.marks().items()],
     }
+
+
+def _skylines(scenario: Scenario, grain: float) -> dict[str, Any]:
+    """`tops` has pairs of a distance and a height. The profile's heights are in steps of a decimetre."""
+    if (lines := scenario.skylines) is None:
+        return _table(pd.DataFrame(), [])
+    tops = [shapely.get_coordinates(shape, include_z=True) for shape in lines.geometry]
+    return _table(
+        lines,
+        lines.columns.drop(["line", *PROFILE_COLUMNS, "geometry"]),
+        name=lines["line"],
+        line=_packed(lines.geometry, grain),
+        tops=[
+            np.column_stack([np.hypot(*(xyz - xyz[0]).T[:2]), xyz[:, 2]]).round(1).tolist() for xyz in tops
+        ],
+        **{
+            name: [np.diff(np.rint(10 * heights).astype(int), prepend=0).tolist() for heights in lines[name]]
+            for name in PROFILE_COLUMNS
+        },
+    )
 
 
 def _points(kind: str, points: pd.DataFrame, grain: float) -> dict[str, Any]:

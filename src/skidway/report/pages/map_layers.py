@@ -9,6 +9,7 @@ import shapely
 from jinja2.utils import htmlsafe_json_dumps
 
 from skidway.model import Array
+from skidway.report import palette
 from skidway.report.pages import map_data
 from skidway.report.relief import Relief
 from skidway.report.scenario import Scenario
@@ -83,6 +84,8 @@ def _thumbnail(scenario: Scenario, bounds: Array, extent: Array) -> dict[str, An
 
     roads, marks = scenario.layer("roads"), scenario.marks()
     lines = [(path(ways), mode.label, mode.colour, 2) for mode, ways in scenario.skid_ways().items()]
+    if len(skylines := scenario.layer("cable_lines")):
+        lines.append((path(skylines), "Skyline", palette.SKYLINE, 1))
     for (status, standard), (label, colour) in reversed(scenario.road_styles.items()):
         alike = roads[(roads["status"] == status) & (roads["standard"] == standard)]
         lines.append((path(alike), label, colour, 7))

@@ -22,6 +22,7 @@ def on_the_ground(scenario: Scenario) -> dict[str, Any]:
         return shown | dict.fromkeys(("systems", "distances"))
     distances = access.distance_table()
     return shown | {
+        "skylines": _skylines(scenario),
         "systems": access.system_table().to_dict("records"),
         "themes": [
             {
@@ -33,4 +34,16 @@ def on_the_ground(scenario: Scenario) -> dict[str, Any]:
         ],
         "distances": [(label, values) for label, *values in distances.to_numpy().tolist()],
         "unit": "ha" if "after_ha" in distances else "m³",
+    }
+
+
+def _skylines(scenario: Scenario) -> dict[str, Any] | None:
+    if (lines := scenario.skylines) is None or lines.empty:
+        return None
+    return {
+        "count": len(lines),
+        "towers": lines["tower"].nunique(),
+        "supports": int(lines["supports"].sum()),
+        "km": lines["length_m"].sum() / 1000,
+        "cost": lines["setup_cost"].sum() + lines["landing_cost"].sum(),
     }

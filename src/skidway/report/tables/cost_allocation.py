@@ -38,7 +38,7 @@ def allocate_costs(network: Network, plan: Plan) -> CostAllocation:
     nodes = network.nodes.set_index("node")
     arcs = _arcs(network, plan)
     links = _links(network, arcs, plan.options.road_factor)
-    landings = _landings(nodes, plan.skids)
+    landings = _landings(nodes, plan.landed_skids)
     idle_cost = links.loc[~links.index.isin(arcs["link"]), "fixed_cost"].sum()
     if network.harvest:
         routes = _harvest_routes(network, plan, links, landings, idle_cost)
@@ -180,7 +180,8 @@ def _harvest_routes(
     passes["fixed"] = links["fixed_cost"][link].to_numpy() / passing_m3[link]
     sums = passes[["haul", "fixed"]].groupby(level=0).sum().reindex(skids.index, fill_value=0.0)
     onward = network.nodes.set_index("node")["exit_cost_per_m3"][skids["exit"]].to_numpy(float)
-    at_landing = (landings["cost"] / landings["volume_m3"])[skids["landing"]].to_numpy(float)
+    at_landing = plan.landed_skids["landing"].map(landings["cost"] / landings["volume_m3"]).astype(float)
+    at_landing = at_landing.reindex(skids.index, fill_value=0.0) + skids.get("rigging_per_m3", 0.0)
     return skids.assign(
         m3_m=volume * skids["distance_m"],
         skidding_cost=volume * skids["cost_per_m3"],

@@ -26,7 +26,7 @@ _NUMBER_FORMATS = {  # by the end of a column's name; the first match counts
     "_per_m3": "#,##0.00",
     "m3_km": "#,##0",
     "_km": "#,##0.00",
-    **dict.fromkeys(("_pct", "_ha", "seconds", "cut_m", "fill_m"), "#,##0.0"),
+    **dict.fromkeys(("_pct", "_ha", "seconds", "cut_m", "fill_m", "clearance_m"), "#,##0.0"),
 }
 
 
@@ -69,6 +69,8 @@ def _details(scenario: Scenario, entries: int) -> dict[str, pd.DataFrame]:
         tables["Systems"] = access.system_table().drop(columns="colour")
         tables["Cost per m3"] = access.legend(access.by_cost).drop(columns="colour")
         tables["Distances"] = access.distance_table()
+    if scenario.skylines is not None:
+        tables["Cable lines"] = scenario.layer("cable_lines").drop(columns="geometry")
     return tables
 
 

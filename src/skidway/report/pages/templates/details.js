@@ -1,4 +1,4 @@
-// What the panel beside the map says about a road, a spur, a site or a stand.
+// What the panel beside the map says about a road, a spur, a skyline, a site or a stand.
 
 const number = (value, decimals = 0) =>
   value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
@@ -21,7 +21,7 @@ function overview(plan, choose) {
     element("th", {}, element("button", { onclick: () => choose(road) }, road.name)),
     element("td", {}, distance(road.length_m)), element("td", {}, money(plan, road.fixed_cost))));
   return [
-    ...heading(works.length ? "Roads to build" : "Nothing to build", `Click a road on the map for its profile and cost, or ${plan.tints.length ? "a stand for its timber" : "a site for its route"}. Wider roads carry more timber.`),
+    ...heading(works.length ? "Roads to build" : "Nothing to build", `Click a road${plan.skylines.length ? " or skyline" : ""} on the map for its profile and cost, or ${plan.tints.length ? "a stand for its timber" : "a site for its route"}. Wider roads carry more timber.`),
     element("table", {}, ...rows),
   ];
 }
@@ -92,6 +92,53 @@ const describeSpur = (plan, spur) => [
     "Total cost": money(plan, spur.total_cost),
   }),
 ];
+
+const describeSkyline = (plan, line) => [
+  ...heading(`Skyline ${line.name}`, `Yarded ${line.yarding} to tower ${line.tower}, by ${line.system}`),
+  ...skylineProfile(line),
+  facts({
+    "Length": distance(line.length_m),
+    "Supports": String(line.supports),
+    "Least clearance": unit(line.least_clearance_m, " m", 1),
+    "Pretension": unit(line.pretension_kn, " kN"),
+    "Highest tension": unit(line.peak_tension_kn, " kN"),
+    "Timber": volume(line.volume_m3),
+    "Area": unit(line.area_ha, " ha", 1),
+    "Rigging": money(plan, line.setup_cost),
+    "Share of landing": line.landing_cost && money(plan, line.landing_cost),
+  }),
+];
+
+function skylineProfile({ ground_m, load_path_m, tops, length_m, least_clearance_m }) {
+  const heights = (steps) => {
+    let decimetres = 0;
+    return steps.map((step) => (decimetres += step) / 10);
+  };
+  const [ground, load] = [heights(ground_m), heights(load_path_m)];
+  const [left, right, top, bottom] = [36, 264, 8, 156];
+  const [low, high] = [10 * Math.floor(Math.min(...ground) / 10 - 0.5), 10 * Math.ceil(Math.max(...load) / 10)];
+  const x = (sample) => left + ((right - left) * sample) / (ground.length - 1);
+  const y = (height) => bottom - ((bottom - top) * (height - low)) / (high - low);
+  const points = (series) => series.map((height, sample) => [x(sample), y(height)]);
+  const upright = (sample, height) => `M${x(sample)} ${y(ground[sample])}V${y(height)}`;
+  const posts = tops.map(([along, height]) => [Math.round(((ground.length - 1) * along) / length_m), height]);
+  const gaps = load.map((height, sample) => height - ground[sample]), lowest = gaps.indexOf(Math.min(...gaps));
+  const path = (name, d, stroke, width, more) => element("path", { class: name, d, fill: "none", stroke, "stroke-width": width, ...more });
+  const text = (words, x, y, anchor) => element("text", { x, y, "text-anchor": anchor }, words);
+  const side = lowest < ground.length / 2 ? 1 : -1;
+  const chart = element("svg", { class: "profile", viewBox: "0 0 270 174", role: "img", "aria-label": "Profile of the skyline" },
+    element("polygon", { class: "ground", points: [[left, bottom], ...points(ground), [right, bottom]].join(" "), fill: colours.contour, "fill-opacity": 0.3 }),
+    path("chords", `M${posts.map(([sample, height]) => [x(sample), y(height)]).join(" ")}`, colours.unused_road, 0.6, { "stroke-dasharray": "3 2" }),
+    path("load", `M${points(load).join(" ")}`, colours.skyline, 1.4),
+    path("supports", posts.map((post) => upright(...post)).join(""), colours.ink, 2),
+    path("clearance", upright(lowest, load[lowest]), colours.no_go, 2),
+    text(unit(least_clearance_m, " m", 1), x(lowest) + 2 * side, Math.min(bottom - 2, y(ground[lowest]) + 16), side > 0 ? "start" : "end"),
+    path("axes", `M${left} ${top}V${bottom}H${right}`, colours.ink, 0.6),
+    text(number(high), left - 4, top + 4, "end"), text(number(low), left - 4, bottom, "end"),
+    text("Tower", left, bottom + 13, "start"), text(`Tail, ${distance(length_m)}`, right, bottom + 13, "end"),
+  );
+  return [chart, element("p", {}, "Ground, supports, the path of the loaded carriage and its least clearance, in m")];
+}
 
 function describeSite(plan, site, routes) {
   const rows = routes.map(({ skid, roads }) => facts({

@@ -13,7 +13,7 @@ function readPlan(view) {
   const lines = (table) => records(table).map((row) => ({ ...row, points: unpack(row.line, data.grain) }));
   const points = data.marks.flatMap(([kind, table]) =>
     records(table).map((row) => ({ ...row, kind, at: unpack(row.at, data.grain)[0] })));
-  return { ...read, links: lines(data.links), spurs: lines(data.spurs), points };
+  return { ...read, links: lines(data.links), spurs: lines(data.spurs), skylines: lines(data.skylines), points };
 }
 
 function planThemes() {
@@ -26,6 +26,10 @@ function planThemes() {
     const dashed = { color, weight: 1.4, dashArray: "4 2", lineCap: "butt", smoothFactor: 0.3, interactive: false };
     const alike = plan.spurs.filter((spur) => spur.label === label);
     themes.push({ label, style: dashed, layers: alike.map((spur) => (spur.layer = new Trail(spur.points, dashed))) });
+  }
+  if (plan.skylines.length) {
+    const style = { color: colours.skyline, weight: 1.2, interactive: false };
+    themes.push({ label: "Skyline", style, layers: plan.skylines.map((one) => (one.layer = new Trail(one.points, style))) });
   }
   for (const road of [...plan.roads].reverse()) {
     let theme = themes.find(({ label }) => label === road.label);
@@ -43,7 +47,7 @@ function planThemes() {
     const style = markStyle(kind);
     const points = plan.points.filter((point) => point.kind === kind);
     const layers = points.map((point) => (point.layer = new Mark(point.at, style)));
-    const names = points.filter((point) => point.name && !point.public_road).map(({ name, at }) => ({ text: name, at, kind, room: Infinity }));
+    const names = points.filter((point) => kind === "exit" && !point.public_road).map(({ name, at }) => ({ text: name, at, kind, room: Infinity }));
     themes.push({ label: index.marks[kind].label, style, layers, names });
   }
   return themes;
@@ -83,8 +87,8 @@ function visitRoad(road) {
 // What lies under the pointer: a symbol if the pointer is on it, and otherwise whatever is nearest.
 function nearest(pixel) {
   let best = null, least = REACH_PIXELS;
-  for (const thing of [...plan.spurs, ...plan.links, ...plan.points]) {
-    if (!sheet.map.hasLayer(thing.layer)) continue;
+  for (const thing of [...plan.spurs, ...plan.skylines, ...plan.links, ...plan.points]) {
+    if (thing.kind === "support" || !sheet.map.hasLayer(thing.layer)) continue;
     let gap = thing.at ? sheet.map.latLngToLayerPoint(thing.at).distanceTo(pixel) : thing.layer.closestLayerPoint(pixel)?.distance;
     if (thing.at && gap <= thing.layer.getRadius() * Math.min(1, sheet.map.markScale) + 1) gap = Math.floor(gap / 2) - REACH_PIXELS;
     if (gap <= least) [best, least] = [thing, gap];
@@ -105,6 +109,8 @@ function inspect({ layerPoint }) {
   } else if (thing?.road) {
     const road = plan.roads.find(({ name }) => name === thing.road);
     tell(describeRoad(plan, road, thing), road.links);
+  } else if (thing?.tops) {
+    tell(describeSkyline(plan, thing), [thing]);
   } else if (thing) {
     tell(describeSpur(plan, thing), [thing]);
   } else {

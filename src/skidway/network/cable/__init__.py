@@ -1,0 +1,1 @@
+"""Cable yarding: skylines that can be rigged, the timber that each reaches, and a layout of them."""
