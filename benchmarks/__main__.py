@@ -4,7 +4,7 @@ import subprocess
 import sys
 from functools import partial
 
-from benchmarks import refining, sites, solver, systems
+from benchmarks import cable, refining, sites, solver, systems
 from benchmarks.harness import SHARED, generated, solve
 
 
@@ -33,6 +33,7 @@ BENCHMARKS = {
         systems.system_sites,
         systems.system_scale,
         systems.plains,
+        cable.cable,
     )
 } | {name: partial(_script, name) for name in ("routing", "batch", "large_dem")}
 NEED_SHARED = (
@@ -46,6 +47,7 @@ NEED_SHARED = (
     "routing",
     "system_sites",
     "system_scale",
+    "cable",
 )
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

@@ -37,7 +37,7 @@ PLAINS = ((1000, 1000, 300, 12), (2000, 1500, 200, 8), (2400, 2000, 100, 5), (30
 CRS, CORNER = "EPSG:32617", np.array([500_000.0, 4_000_000.0])
 
 
-def _run(name: str, config: Path, overrides: dict[str, Any]) -> tuple[Plan, float, float]:
+def run_site(name: str, config: Path, overrides: dict[str, Any]) -> tuple[Plan, float, float]:
     """The verified plan, the whole run's seconds, and the peak memory of its largest job in GB."""
     settings = merge(read_yaml(config), overrides | {"scenarios": None})
     settings["inputs"] = {key: str(config.parent / file) for key, file in settings["inputs"].items()}
@@ -57,7 +57,7 @@ def system_sites() -> None:
     def rows() -> Iterator[list[object]]:
         for site, value in SITES:
             overrides = SYSTEMS | {"stands": {"value_per_m3": value}}
-            plan, seconds, peak_gb = _run(
+            plan, seconds, peak_gb = run_site(
                 f"{site}-systems-{value}", SHARED / "sites" / site / "config.yaml", overrides
             )
             assert plan.ground_cost and plan.baseline_costs
@@ -87,7 +87,7 @@ def system_scale() -> None:
                 "stands": {"value_per_m3": 40},
                 "solver": {"gap": 0.05, "time_limit_s": 1200},
             }
-            plan, seconds, peak_gb = _run(f"scale-{times}", config, overrides)
+            plan, seconds, peak_gb = run_site(f"scale-{times}", config, overrides)
             yield [
                 f"{plan.total_m3 / 60:,.0f} ha",
                 f"{plan.design_gap:.2%}",
@@ -145,7 +145,7 @@ def plains() -> None:
                 {"kind": "skidder", "cost_per_m3_km": per_m3_km, "max_distance_m": 2000},
             )
             config = _write_plain(SCRATCH / f"{name}-inputs", width_m, depth_m)
-            plan, _, _ = _run(
+            plan, _, _ = run_site(
                 name, config, {"stands": {"volume_per_ha": m3_per_ha}, "systems": {"skidder": skidder}}
             )
             links = skidway.read_layers(SCRATCH / name / "scenarios/base")["roads"].set_index("from")

@@ -11,7 +11,7 @@ from skidway.audit.ground.skylines import check_skylines
 from skidway.config.settings import Settings
 from skidway.network.cable.annealing import Choices, lay_lines
 from skidway.network.cable.corridors import direction
-from tests.network.land import hills, hillside, layer, line, local, make_land
+from tests.network.land import hills, hillside, layer, line, local, make_land, placed
 from tests.systems.woods import YARDER, exits, measured, roads, stand
 
 HIGHWAY, STEEP = line((100, 600), (1100, 600)), hillside(0.5)
@@ -123,10 +123,10 @@ def test_the_checks_fail_a_layout_that_has_been_tampered_with(slope):
         "may lift off": first.set_geometry([shapely.LineString(sunk)], crs=first.crs),
     }.items():
         assert any(words in found.text for found in check_skylines(land.settings, land.forest, changed, []))
-    turned = lines.set_geometry(lines.geometry.where(lines.index > 0, lines.rotate(60, tower)))
+    moved = lines.set_geometry([placed(line((0, 800), (1200, 800))), *lines.geometry[1:]], crs=lines.crs)
     for words, changed in {
-        "cross": turned,
-        "beyond the lateral reach": turned,
+        "cross": moved,
+        "beyond the lateral reach": moved,
         "has no skyline": lines[1:],
         "setup_cost is misstated": lines.assign(setup_cost=lines["setup_cost"] - 1),
         "landing of tower": lines.assign(landing_cost=7.0),
