@@ -39,7 +39,8 @@ def _without_missed(stager: Stager, draft: Draft, found: Rigging) -> Draft:
     assert patcher and patches
     is_taken = patches.timber["node"].isin(draft.plan.skids["site"]).to_numpy() & ~found.missed
     if found.missed.any():
-        patcher.set_apart(found.missed, directions_used(old.network, draft.plan))
+        line_cost = found.cost / max(1, len(found.skylines.lines))
+        patcher.set_apart(found.missed, directions_used(old.network, draft.plan), line_cost)
         patches = patcher.patches()
     stage = stager.patched(old.drawn, patcher, patches)._replace(skylines=found.skylines)
     is_left = ~stage.network.nodes["node"].isin(patches.timber["node"][is_taken]).to_numpy()

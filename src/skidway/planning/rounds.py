@@ -31,6 +31,8 @@ FIRST_SHARE, REFINING_SHARE, POLISHING_SHARE = 0.35, 0.55, 0.35  # of the time l
 MOST_PROOFS, MOST_RIGGINGS = 6, 3
 OUTDONE = 0.6  # of the gap: a solver's plan that is so much cheaper is worth shaping in its turn
 CLOSEST = 0.15  # of the gap: a proof goes no further, whatever the delivered plan lacks
+# Shaping makes steep roads far cheaper. At their routed prices a first plan would use skylines instead.
+HOPE_WITH_CABLE = 0.7
 OVERRUN = 1.15  # of the skid limit: how long a routed spur may be, where shaping may yet bring it within
 
 
@@ -136,7 +138,9 @@ class _Rounds:
             rough = replace(
                 rough, max_skid_m=rough.max_skid_m * (OVERRUN if refines and not self.new_roads else 1)
             )
-        plan = replace(self._solve(stage.network, rough, FIRST_SHARE), options=self.options)
+        hopes = self.rig and refines and self.shapes
+        first = self.refiner.as_judged(stage, HOPE_WITH_CABLE) if hopes else stage
+        plan = replace(self._solve(first.network, rough, FIRST_SHARE), options=self.options)
         if self.clock.interrupted and not self.rig and replace(rough, gap=self.options.gap) == self.options:
             return stage, plan, plan
         draft, stopped = Draft(stage, plan), self._until(REFINING_SHARE)

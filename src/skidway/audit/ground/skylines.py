@@ -119,8 +119,13 @@ class _Line:
                 self.x[1:-1][lifting][0],
                 empty.bend_deg.min() > LEAST_BEND_DEG - _NEAR_DEG,
             )
-        if (sharp := loaded.bend_deg[len(self.at_m) :].max(axis=0) > MOST_BEND_DEG).any():
-            yield self._flag("bends too sharply over a support", self.x[1:-1][sharp][0])
+        loaded_deg = loaded.bend_deg[len(self.at_m) :].max(axis=0)
+        if (sharp := loaded_deg > MOST_BEND_DEG).any():
+            yield self._flag(
+                "bends too sharply over a support",
+                self.x[1:-1][sharp][0],
+                loaded_deg.max() < 1.1 * MOST_BEND_DEG,
+            )
         fall_pct = -100 * np.diff(self.z) / np.diff(self.x)
         if yarder.carriage == "gravity" and (
             fall_pct.min() < yarder.min_fall_pct - _ROUNDING or empty.end_slope.max() > 0

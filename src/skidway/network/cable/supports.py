@@ -27,6 +27,7 @@ POST_M = SAMPLE_M * SAMPLES_PER_POST
 NO_LINE = -1  # in place of a number of supports
 # Kept in hand, as these formulas are a little off the catenary, and the profile is only sampled.
 SPARE_M, SPARE_SAG, SPARE_TENSION, SPARE_BEND_DEG = 0.25, 1.05, 0.975, 0.15
+SPARE_LOADED_BEND_DEG = 2.5
 _LEAST_BEND = math.radians(LEAST_BEND_DEG + SPARE_BEND_DEG)
 _USUAL_PRETENSION = 0.6  # of the allowed tension; only for choosing which supports to try
 
@@ -204,9 +205,12 @@ def _pretension(rules: Rules, work: Work, x: Array, z: Array) -> float:
         start, end = round(x[span] / POST_M), round(x[span + 1] / POST_M)
         if _spare_m(rules, work, start, end, middle_m, empty / loaded) < 0:
             return 0.0
-        dip = (rope.load + 2 * rope.weight * chord_m(x, z, span)) / (2 * loaded)
         for top in range(max(1, span), min(span + 2, len(x) - 1)):
-            if _angle(x, z, top - 1) - _angle(x, z, top) + dip > math.radians(MOST_BEND_DEG - 2):
+            hanging = rope.load + (rope.weight + rope.running_weight) * (
+                chord_m(x, z, top - 1) + chord_m(x, z, top)
+            )
+            bend = _angle(x, z, top - 1) - _angle(x, z, top) + hanging / (2 * loaded)
+            if bend > math.radians(MOST_BEND_DEG - SPARE_LOADED_BEND_DEG):
                 return 0.0
         droop = rope.weight * (x[span + 1] - x[span]) / (2 * (pretension + above_tower(rope, z, span)))
         if rules.min_fall > -math.inf and _angle(x, z, span) + droop >= 0:  # The carriage would stall.

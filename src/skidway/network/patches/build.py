@@ -83,7 +83,7 @@ class Patcher:
         settings, forest, land, timber = woods.settings, woods.forest, woods.land, woods.timber
         self.forest, self.land, self.timber, self.candidates = forest, land, timber, candidates
         self.barred, threads = barred_turns, threads or usable_cores()
-        links = Links(settings, forest, land, candidates, self.barred)
+        self.links = links = Links(settings, forest, land, candidates, self.barred)
         self.reaches = [
             CableReach(links, woods.swaths[name], threads)
             if machine.is_cable
@@ -97,6 +97,7 @@ class Patcher:
         cell, values = timber["cell"].to_numpy(), forest.values_per_m3(settings.stands)[timber["stand"]]
         self.has_value, placed = ~np.isnan(values), cell != OFF_THE_GRID
         self.is_missed = np.zeros(len(timber), bool)  # by the skylines
+        self.line_cost = 0.0
         self.rigged_ways = np.array([NO_WAY])  # the roads on which those stand, and the exits
         self.patch = np.full(len(timber), -1)  # by row of the timber; -1 with no way out
         block = blocks_of(land.grid, cell[placed], values[placed])
@@ -144,13 +145,13 @@ class Patcher:
         self.patch[moved] = self.patch.max(initial=-1) + 1 + part[member][part[member] >= 0]
         return is_reached[member]
 
-    def set_apart(self, missed: Array, ways: Array) -> None:
+    def set_apart(self, missed: Array, ways: Array, line_cost: float) -> None:
         """Part from their patches the rows of timber that the skylines on these `ways` have missed.
 
-        Those with no value are out of reach.
+        Those with no value are out of reach. `line_cost` is the mean of those lines.
         """
-        self.is_missed |= missed
-        self.rigged_ways = np.union1d(self.rigged_ways, ways)
+        self.is_missed, self.line_cost = self.is_missed | missed, line_cost
+        self.rigged_ways = np.union1d(self.rigged_ways, self.links.roads_along(ways))
         patch = np.where(
             self.is_missed & ~self.has_value, -1, self.patch + missed * (self.patch.max(initial=0) + 1)
         )
@@ -182,7 +183,10 @@ class Patcher:
             np.zeros(first_row), np.bincount(patch, self.is_missed * self.timber["volume_m3"])
         )
         line_cost = np.array(
-            [reach.least_line_cost if isinstance(reach, CableReach) else 0.0 for reach in self.reaches]
+            [
+                max(self.line_cost, reach.least_line_cost) if isinstance(reach, CableReach) else 0.0
+                for reach in self.reaches
+            ]
         )
         volume_m3 = np.where(legs["way"].isin(self.rigged_ways), missed_m3[legs["tail"]], 0.0)
         return np.divide(line_cost[legs["system"]], volume_m3, out=np.zeros(len(legs)), where=volume_m3 > 0)

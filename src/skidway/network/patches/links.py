@@ -9,12 +9,14 @@ from scipy.spatial import KDTree
 
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
-from skidway.model import Array
+from skidway.model import CELL_M, Array
 from skidway.modes import are_trucked
 from skidway.network.candidates import Candidates
 from skidway.network.cells.going import Land
 from skidway.network.cells.stations import public_roads, stations_on
 from skidway.network.ground import Ground
+
+MOSTLY = 0.6
 
 
 class Links:
@@ -41,6 +43,14 @@ class Links:
         self.is_given = np.repeat(((links["status"] != "new") | links["must_build"]).to_numpy(), 2)
         self.has_road = is_exit | np.isin(np.arange(len(nodes)), self.tail[self.is_given])
         self.public_xyz, self.public_exit = self._public_stations(forest, ground, nodes)
+
+    def roads_along(self, ways: Array) -> Array:
+        """The roads that mostly lie within a cell of the roads among these ways, as a shaped one does."""
+        stations = self.stations
+        is_on = np.isin(stations.line, ways[self.is_road[ways]] // 2)
+        away_m = KDTree(stations.xyz[is_on, :2]).query(stations.xyz[:, :2], distance_upper_bound=CELL_M)[0]
+        is_along = np.bincount(stations.line, np.isfinite(away_m)) > MOSTLY * np.diff(stations.first)
+        return np.flatnonzero(np.repeat(is_along, 2) & self.is_road)
 
     def _leading_out(self, roads: Array, is_exit: Array, barred: pd.DataFrame) -> Array:
         """By way: whether a truck on it can reach an exit with no barred turn."""

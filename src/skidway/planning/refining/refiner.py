@@ -118,7 +118,7 @@ class Refiner:
             [np.arange(len(pool.routed.links)), self.trials.around(layout), layout.ways // 2]
         )
         stage = self.stager.stage(rows)
-        hopeful = self._as_judged(stage, hope)
+        hopeful = self.as_judged(stage, hope)
         tried = Draft(stage, self._searched(hopeful, self.stager.plan_over(hopeful, layout), options))
         fresh = pool.chosen(np.setdiff1d(tried.layout.ways // 2, layout.ways // 2))
         if not len(fresh):
@@ -130,7 +130,7 @@ class Refiner:
     def _mixed(self, one: Layout, other: Layout, options: SolveOptions, stopped: Callable[[], bool]) -> Draft:
         """The best plan on the links of both, mended where those of one get in the way of the other's."""
         stage, layouts = self.stager.stage(np.append(one.ways, other.ways) // 2), (one, other)
-        judged = self._as_judged(stage, 1.0)
+        judged = self.as_judged(stage, 1.0)
         start = min((self.stager.plan_over(judged, own) for own in layouts), key=lambda plan: plan.total_cost)
         best = self.alone(stage.layout_of(self._searched(judged, start, options)))
         if self.trouble(best) <= self._known_trouble(best) + 1e-6 * best.plan.total_cost:
@@ -146,7 +146,7 @@ class Refiner:
         self.clock.interrupted |= plan.interrupted
         return plan
 
-    def _as_judged(self, stage: Stage, hope: float) -> Stage:
+    def as_judged(self, stage: Stage, hope: float) -> Stage:
         """With shaped links dearer by what is wrong with them, and other new roads cheaper by a `hope`."""
         ways, rows = stage.network.ways.copy(), stage.drawn.rows
         is_raw = self._is_chosen_road(stage) & ~self.pool.is_shaped[rows]
