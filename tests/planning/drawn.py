@@ -71,7 +71,7 @@ class Result:
         self.settings = land.settings.model_copy(update={"merge_links": merge, "grid": grid})
         options = replace(self.settings.solve_options(1), **options)
         planned = plan_forest(self.settings, land.forest, land.ground, candidates, options, progress)
-        self.land, (self.candidates, self.network, self.plan, _) = land, planned
+        self.land, (self.candidates, self.network, self.plan) = land, planned[:3]
         self.used = gpd.GeoDataFrame(self.candidates.links.iloc[ways_used(self.network, self.plan)], crs=UTM)
 
     def check_on_ground(self):

@@ -24,7 +24,7 @@ SYSTEMS = {
     "a": {"kind": "forwarder", "max_distance_m": 300},
 }
 CABLE = {
-    "systems": {**dict.fromkeys(SYSTEMS), "<i>rig": {"kind": "cable"}},
+    "systems": {**dict.fromkeys(SYSTEMS), "<i>rig": {"kind": "cable", "max_distance_m": 250}},
     "stands": {"value_per_m3": 30},
     "solver": {"gap": 0.05},
 }

@@ -11,6 +11,7 @@ from typing import Any, get_args
 import click
 
 from skidway.errors import CheckError, InputError
+from skidway.garbage import collect_seldom
 from skidway.options import Formulation, MipSolver, SolveOptions
 
 _USUAL = SolveOptions()
@@ -33,6 +34,7 @@ def app() -> None:
 
 
 def main() -> None:
+    collect_seldom()
     atexit.register(gc.freeze)  # A last sweep of all the libraries' objects would take up to a second.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A stand's name must not break a plain terminal.

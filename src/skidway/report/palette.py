@@ -74,7 +74,7 @@ COSTS = {
     "landings": ("Landings", "#f0e442"),
     "spur_construction": ("Spur construction", "#a8e6a1"),
     "skidding": ("Skidding", "#00785a"),
-    "rigging": ("Rigging skylines", "#ff9ec4"),
+    "rigging": ("Rigging skylines", "#3311dd"),
     "trucking": ("Trucking", "#56b4e9"),
     "maintenance": ("Maintenance", "#3d3d3d"),
     "upkeep": ("Yearly upkeep", "#c4c4c4"),

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn, TextIO
 
 from skidway.errors import CheckError, InputError
 from skidway.files import sha256
+from skidway.garbage import collect_seldom
 from skidway.workflow.order import Case, Failure, Order
 
 if TYPE_CHECKING:
@@ -73,6 +74,7 @@ class Job:
 
 def run(main: Callable[[Job], None], script_globals: dict[str, Any]) -> NoReturn:
     """Run a script's `main`, with all that Python or C prints going to the rule's log; then exit."""
+    collect_seldom()
     snakemake = script_globals["snakemake"]
     terminal = os.fdopen(os.dup(2), "w", errors="replace")
     with Path(snakemake.log[0]).open("wb") as log:

@@ -14,7 +14,9 @@ from skidway.network.cable.annealing import Choices, lay_lines
 from skidway.network.cable.corridors import Corridors, Rigger, direction, joined
 from skidway.network.cable.supports import POST_M
 
-MOVES_PER_LINE, FEWEST_MOVES = 30, 4000
+MOVES_PER_LINE = 30
+# A small layout gets this many moves in all; but fewer if a cell has more corridors, which slows each move.
+FEWEST_MOVES, CORRIDORS_PER_CELL = 4000, 60
 HEAT = 0.3  # of what a typical line costs
 MUST_PAY = 30.0  # A cell that must be harvested, and has no other way, is worth this many such lines.
 _TOWERS_PER_TASK = 200
@@ -93,7 +95,10 @@ class PossibleLines:
             otherwise=np.where(np.isinf(otherwise), cost.max() + MUST_PAY * typical, otherwise),
         )
         longest_m = POST_M * (posts - 1 - np.isfinite(setup)[:, ::-1].argmax(axis=1))
-        tail = lay_lines(choices, longest_m, (MOVES_PER_LINE, FEWEST_MOVES), HEAT * typical, seed)
+        crowding = max(1.0, len(cell) / np.count_nonzero(np.diff(choices.first_of_cell)) / CORRIDORS_PER_CELL)
+        tail = lay_lines(
+            choices, longest_m, (MOVES_PER_LINE, int(FEWEST_MOVES / crowding)), HEAT * typical, seed
+        )
         return self._designed(lines.assign(tail=tail)[tail > 0])
 
     def _worth_trying(
