@@ -17,13 +17,14 @@ from skidway.model import Plan
 
 SITE, VALUE_PER_M3 = SHARED / "sites/coweeta", 60
 NO_STEEP_TRAILS = {"spur": {"max_side_slope_pct": 40}}
+# A yarder that never pays. It gives the skidder's plan the same search, whose first plan favours roads.
+IDLE = {"systems": {"yarder": {"kind": "cable", "cost_per_m3": 10 * VALUE_PER_M3, "max_distance_m": 50}}}
 # Hectares, or all; m3 per ha; the gap; any other settings.
 CASES: tuple[tuple[int | None, int, float, dict[str, Any]], ...] = (
     (430, 60, 0.01, {}),
     (430, 200, 0.01, {}),
     (430, 200, 0.01, NO_STEEP_TRAILS),
     (None, 60, 0.02, {}),
-    (None, 200, 0.02, {}),
 )
 
 
@@ -43,7 +44,7 @@ def _with_lost_value(plan: Plan) -> float:
 
 
 def _skylines_afterwards(name: str) -> float:
-    """The same for the roads of the plan with no yarder. Trails, landings and machines are chosen afresh."""
+    """The same for the roads of the skidder's plan. Trails, landings and machines are chosen afresh."""
     out, roads = SCRATCH / f"{name}-afterwards", SCRATCH / f"{name}-ground/scenarios/base/plan.gpkg"
     command = ["evaluate", str(SCRATCH / f"{name}.yaml"), str(roads), "--price-only", "--out", str(out)]
     subprocess.run([sys.executable, "-m", "skidway", *command], check=True, capture_output=True)
@@ -65,7 +66,7 @@ def cable() -> None:
             ground |= {"inputs": {"stands": str(_nearest_to_the_exit(area_ha))}} if area_ha else {}
             both = merge(ground, {"systems": {"yarder": {"kind": "cable"}}})
             plan, seconds, peak_gb = run_site(name, SITE / "config.yaml", both)
-            alone = run_site(f"{name}-ground", SITE / "config.yaml", ground)[0]
+            alone = run_site(f"{name}-ground", SITE / "config.yaml", merge(ground, IDLE))[0]
             lines = gpd.read_parquet(SCRATCH / name / "scenarios/base/cable_lines.parquet")
             assert plan.ground_cost
             cost = _with_lost_value(plan)

@@ -20,6 +20,7 @@ CELL_M = 25.0  # side of the cells in which timber stands, where there are harve
 # The rules for skylines that have no setting.
 KN_PER_KG = 0.00981
 ANCHOR_ROPE_M = 20.0  # of skyline behind the tail
+ROADSIDE_M = 30.0  # Only this near its tower may a line be over a public road, on which the tower may stand.
 LEAST_BEND_DEG, MOST_BEND_DEG = 1.0, 30.0  # over a support: of the empty rope, and of the loaded
 SIDE_HILL_DEG, SLOPE_BASE_M = 30.0, 20.0  # off the fall line; the distance over which that is found
 PROFILE_COLUMNS = ["ground_m", "load_path_m"]  # of a skyline: heights at even steps from its tower

@@ -19,8 +19,10 @@ HIGHWAY, STEEP = line((100, 600), (1100, 600)), hillside(0.5)
 
 def highway_land(folder, height=STEEP, yarder=None, config=None, **layers):
     config = {"systems": {"y": YARDER | (yarder or {})}} | (config or {})
-    given = {"stands": stand(300, 350, 900, 850, 300), "exits": exits((0, 0))[:0]} | layers
-    return make_land(folder, height, config, existing_roads=roads(HIGHWAY, public=True), **given)
+    given = {"stands": stand(300, 350, 900, 850, 300), "exits": exits((0, 0))[:0]}
+    return make_land(
+        folder, height, config, **(given | {"existing_roads": roads(HIGHWAY, public=True)} | layers)
+    )
 
 
 def sound(land):
@@ -62,6 +64,20 @@ def test_no_line_runs_over_a_no_go_area_so_the_timber_behind_it_is_unreachable(t
     lines, cells = sound(land)
     behind = cells[cells["y"] - land.point(0, 0)[1] < 400]
     assert lines.total_bounds[1] > 420 and len(behind) and (behind["fate"] == "unreachable").all()
+
+
+def test_no_line_crosses_a_public_road(tmp_path, slope):
+    """The lower road takes timber at a price that would make the upper one worth yarding to."""
+    both = roads(HIGHWAY, line((100, 450), (1100, 450)), public=True).assign(road_class=["upper", "lower"])
+    costs = {"upper": 0, "lower": 20}
+    prices = {"existing_roads": {"class_column": "road_class", "public": [*costs], "exit_cost_per_m3": costs}}
+    land = highway_land(tmp_path, config=prices, existing_roads=both)
+    lines, cells = sound(land)
+    assert (cells["fate"] == "harvested").mean() > 0.9 and not lines.crosses(
+        line((0, 450), (1200, 450))
+    ).any()
+    found = check_skylines(land.settings, land.forest, slope[1].lines, [])
+    assert any("crosses a public road" in one.text for one in found)
 
 
 def test_timber_that_cannot_pay_for_a_line_is_left(tmp_path):

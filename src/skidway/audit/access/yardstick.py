@@ -17,13 +17,8 @@ from skidway.network.candidates import Candidates
 from skidway.network.cells.grid import OFF_THE_GRID, CellGrid, spread_timber
 
 HARVESTED, LEFT, UNREACHABLE = "harvested", "left", "unreachable"
-BY_THE_M3 = (
-    "skidding",
-    "rigging",
-    "trucking",
-    "maintenance",
-    "onward_haul",
-)  # the costs that are worked out again
+# The costs that are worked out again.
+BY_THE_M3 = ("skidding", "rigging", "trucking", "maintenance", "onward_haul")
 
 
 @dataclass(frozen=True, eq=False)

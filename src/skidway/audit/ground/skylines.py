@@ -19,17 +19,18 @@ from skidway.model import (
     KN_PER_KG,
     LEAST_BEND_DEG,
     MOST_BEND_DEG,
+    ROADSIDE_M,
     SIDE_HILL_DEG,
     SLOPE_BASE_M,
     Array,
 )
 
-NEAR_MISS = (
-    "marginal skyline"  # A flag, not a fault: lines are designed by simpler rules, on a smoother terrain.
-)
+# A flag, not a fault: lines are designed by simpler formulas, on a smoother terrain.
+NEAR_MISS = "marginal skyline"
 _STEP_M = 2.5
 _HEIGHT_M, _ROUNDING = 0.05, 1e-6
 _NEAR_M, _NEAR_TENSION, _NEAR_DEG = 0.5, 1.02, 0.3  # how near such a miss is
+_ROAD_M = 6.0  # slack for the steps in which a line is designed
 _RESAMPLED_M = 1.5  # how far the working terrain may usually lie from the source
 _SLOPE, _ANGLE_DEG, _SIDE_HILL_M = 0.03, 5.0, 15.0  # slack for the same, in what counts as a side-hill
 
@@ -40,7 +41,9 @@ def check_skylines(
     """`roads` are the lines of the plan's roads. All but NEAR_MISS are faults."""
     dem, found = SourceDem(settings, forest.crs), list[Flag]()
     places = [*roads, *forest.exits.geometry]
-    places += [] if forest.existing_roads is None else list(forest.existing_roads.geometry)
+    public: shapely.Geometry = shapely.MultiLineString()
+    if (existing := forest.existing_roads) is not None:
+        places, public = [*places, *existing.geometry], existing[existing["public"]].union_all()
     sites, snap_m = shapely.STRtree(places), 1.01 * settings.existing_roads.snap_m
     for line in lines.to_dict("records"):
         shape, name = shapely.force_2d(line["geometry"]), f"skyline {line['line']}"
@@ -50,6 +53,8 @@ def check_skylines(
             found.append(flag("skyline", f"the tower of {name} is on no road", point_on(tower)))
         if (barred := shape.intersection(forest.off_limits)).length > _HEIGHT_M:
             found.append(flag("skyline", f"{name} runs over a no-go area or a lake", point_on(barred)))
+        if not (over := shape.intersection(public).difference(tower.buffer(ROADSIDE_M + _ROAD_M))).is_empty:
+            found.append(flag("skyline", f"{name} crosses a public road", point_on(over)))
     return found
 
 

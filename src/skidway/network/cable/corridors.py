@@ -76,8 +76,14 @@ class Rigger:
         is_barred = ndimage.binary_dilation(ground.off_limits) | ~ground.in_area
         z = np.where(is_barred, np.float32(np.nan), ground.cells[..., ELEVATION])
         west, south = ground.origin - land.grid.corner
+        is_public = ndimage.binary_dilation(ground.touched(land.public_roads))
         self.terrain = Terrain(
-            z, np.nan_to_num(ground.cells[..., ROUGHNESS]), float(west), float(south), ground.cell_m
+            z,
+            np.nan_to_num(ground.cells[..., ROUGHNESS]),
+            is_public,
+            float(west),
+            float(south),
+            ground.cell_m,
         )
         last_tail = int(machine.max_distance_m / POST_M)
         self.rules = Rules(

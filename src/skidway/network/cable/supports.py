@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skidway.jit import helper, kernel, lean_helper, lean_inline
-from skidway.model import LEAST_BEND_DEG, MOST_BEND_DEG, SIDE_HILL_DEG, SLOPE_BASE_M, Array
+from skidway.model import LEAST_BEND_DEG, MOST_BEND_DEG, ROADSIDE_M, SIDE_HILL_DEG, SLOPE_BASE_M, Array
 from skidway.network.cable.rope import (
     Rope,
     above_tower,
@@ -37,6 +37,7 @@ class Terrain(NamedTuple):
 
     z: Array  # NaN where no line may pass
     roughness_m: Array  # how far the source DEM may rise above it
+    is_public_road: Array
     west: float
     south: float
     cell_m: float
@@ -114,6 +115,8 @@ def trace_profile(
         if math.isnan(work.ground[sample]) or side_hill_m > rules.max_side_hill_m:
             break
         row, column = (at_y - terrain.south) / terrain.cell_m, (at_x - terrain.west) / terrain.cell_m
+        if terrain.is_public_road[round(row), round(column)] and sample * SAMPLE_M > ROADSIDE_M:
+            break
         work.roughness_m[sample] = terrain.roughness_m[round(row), round(column)]
         if sample % SAMPLES_PER_POST == 0:
             last = sample // SAMPLES_PER_POST

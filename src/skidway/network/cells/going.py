@@ -15,6 +15,7 @@ from skidway.modes import SPUR
 from skidway.network.cells import legs
 from skidway.network.cells.grid import OFF_THE_GRID, CellGrid
 from skidway.network.cells.legs import NO_DRIVING, NO_ENTRY, PIXELS, Surface
+from skidway.network.cells.stations import public_roads
 from skidway.network.ground import Ground
 
 # Steps to the cells within three rows and columns, one for each direction. A straight line between two of
@@ -39,7 +40,7 @@ class Land:
     """What all machines have in common."""
 
     def __init__(self, ground: Ground, forest: Forest) -> None:
-        self.ground = ground
+        self.ground, self.public_roads = ground, public_roads(forest).geometry
         self.grid = grid = CellGrid.over(forest.area)
         design, xy = ground.design, grid.centres()
         self.z = ground.bilinear(xy)

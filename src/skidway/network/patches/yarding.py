@@ -106,9 +106,8 @@ class CableReach:
             for start, stop in zip(stations.first[roads], stations.first[roads + 1], strict=True)
         ]
         for node in exits:
-            xy = np.vstack([links.xyz[node], links.public_xyz[links.public_exit == node][::EVERY_STATION]])[
-                :, :2
-            ]
+            on_public_road = links.public_xyz[links.public_exit == node][::EVERY_STATION]
+            xy = np.vstack([links.xyz[node], on_public_road])[:, :2]
             is_fit = can_hold_a_tower(land, xy + land.grid.corner)
             towers.append(np.pad(xy[is_fit], ((0, 0), (0, 2))))
         with ThreadPoolExecutor(threads) as pool:

@@ -125,7 +125,9 @@ function skylineProfile({ ground_m, load_path_m, tops, length_m, least_clearance
   const gaps = load.map((height, sample) => height - ground[sample]), lowest = gaps.indexOf(Math.min(...gaps));
   const path = (name, d, stroke, width, more) => element("path", { class: name, d, fill: "none", stroke, "stroke-width": width, ...more });
   const text = (words, x, y, anchor) => element("text", { x, y, "text-anchor": anchor }, words);
-  const side = lowest < ground.length / 2 ? 1 : -1;
+  // The label goes into the hillside, unless it would run off the chart.
+  const uphill = ground.at(-1) > ground[0] ? 1 : -1;
+  const side = x(lowest) + 30 * uphill > right || x(lowest) + 30 * uphill < left ? -uphill : uphill;
   const chart = element("svg", { class: "profile", viewBox: "0 0 270 174", role: "img", "aria-label": "Profile of the skyline" },
     element("polygon", { class: "ground", points: [[left, bottom], ...points(ground), [right, bottom]].join(" "), fill: colours.contour, "fill-opacity": 0.3 }),
     path("chords", `M${posts.map(([sample, height]) => [x(sample), y(height)]).join(" ")}`, colours.unused_road, 0.6, { "stroke-dasharray": "3 2" }),
