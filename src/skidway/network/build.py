@@ -70,13 +70,12 @@ def build_candidates(
     if new_roads and settings.grid.landmarks and settings.grid.links == "routed":
         nodes = with_landmarks(nodes, landmarks(ground, forest, nodes[["x", "y"]].to_numpy(float)))
 
-    pool = ThreadPoolExecutor(threads or usable_cores())
+    names, pool = nodes["node"].to_numpy(), ThreadPoolExecutor(threads or usable_cores())
     try:
         routed = _route(ground, nodes, roads.pieces, new_roads, pool, progress or (lambda done, total: None))
+        parts = list(pool.map(lambda kind: measure_routed(ground, names, routed[kind], *kind), routed))
     finally:
         pool.shutdown(cancel_futures=True)  # Ctrl-C need not wait for the queue.
-    names = nodes["node"].to_numpy()
-    parts = [measure_routed(ground, names, links, *kind) for kind, links in routed.items()]
     parts += [
         _measure_given(ground, names, alike) for _, alike in roads.pieces.groupby(["status", "standard"])
     ]

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 
 from skidway.config.design import Design
 from skidway.inputs import Forest
+from skidway.jit import lean_inline, lean_kernel
 from skidway.model import Array
 from skidway.modes import (
     is_trucked,
@@ -30,6 +31,7 @@ class Ground:
         self.origin = np.array([float(terrain["x"][0]), float(terrain["y"][-1])])
         self.shape = (terrain.sizes["y"], terrain.sizes["x"])
         self.streams = stream_lines(terrain)
+        self.stream_index = shapely.STRtree(self.streams.geometry.to_numpy())  # Threads share it.
         self.zones = _zone_areas(design, forest.soils)
         self.off_limits, self.in_area = self.touched([forest.off_limits]), self.touched([forest.area])
 
@@ -88,8 +90,9 @@ class Ground:
 
     def bilinear(self, xy: Array, layer: int = ELEVATION) -> Array:
         """NaN off the grid and beside nodata."""
-        where = ((xy - self.origin) / self.cell_m).T[::-1]
-        return ndimage.map_coordinates(self.cells[..., layer], where, float, order=1, cval=np.nan)
+        uv, values = np.ascontiguousarray((xy - self.origin) / self.cell_m), np.empty(len(xy))
+        _interpolate(self.cells, uv, layer, values)
+        return values
 
     def touched(self, geometries: gpd.GeoSeries | list[shapely.Geometry]) -> Array:
         geometries = [shape for shape in geometries if not shape.is_empty]
@@ -112,6 +115,38 @@ class Ground:
             found = banks.query(self.centre_of(*np.nonzero(near)), distance_upper_bound=reach_m)[0]
             distance[near] = np.minimum(found, reach_m)
         return distance
+
+
+@lean_inline
+def whole(place: float) -> int:
+    """A row or column. Known not to be negative, it indexes without a test for counting from the end."""
+    return int(np.uint32(place))
+
+
+@lean_inline
+def surface(cells: Array, u: float, v: float, layer: int) -> tuple[float, float, float]:
+    """A layer's bilinear value at column u and row v, and its change per cell eastwards and northwards."""
+    i, j = whole(v), whole(u)
+    u, v = u - j, v - i
+    south_west, north_west = float(cells[i, j, layer]), float(cells[i + 1, j, layer])
+    along_south, along_north = cells[i, j + 1, layer] - south_west, cells[i + 1, j + 1, layer] - north_west
+    to_north = north_west - south_west + u * (along_north - along_south)
+    return (
+        south_west + u * along_south + v * to_north,
+        along_south + v * (along_north - along_south),
+        to_north,
+    )
+
+
+@lean_kernel
+def _interpolate(cells: Array, uv: Array, layer: int, values: Array) -> None:
+    """Fill `values` with a layer's at each column and row of `uv`."""
+    last_u, last_v = cells.shape[1] - 1, cells.shape[0] - 1
+    for k in range(len(uv)):
+        u, v = uv[k, 0], uv[k, 1]
+        values[k] = np.nan
+        if 0 <= u <= last_u and 0 <= v <= last_v:
+            values[k] = surface(cells, min(u, last_u - 1e-9), min(v, last_v - 1e-9), layer)[0]
 
 
 def _zone_areas(design: Design, soils: gpd.GeoDataFrame | None) -> dict[str, shapely.Geometry]:

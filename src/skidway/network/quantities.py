@@ -167,14 +167,17 @@ def _switchback_slopes(
 
 
 def _crossings(ground: Ground, lines: Array, mode: str) -> gpd.GeoDataFrame:
-    link, reach = ground.streams.sindex.query(lines, "intersects", sort=True)
+    link, reach = np.unique(ground.stream_index.query(lines, "intersects"), axis=1)
     met = shapely.intersection(shapely.force_2d(lines[link]), ground.streams.geometry.to_numpy()[reach])
     parts, pair = shapely.get_parts(met, return_index=True)
+    # Rounding may leave a piece that was cut at a stream just short of it.
+    ending, touched = ground.stream_index.query(shapely.get_point(lines, -1), "dwithin", 1e-6)
+    along_m = shapely.line_locate_point(lines[link[pair]], shapely.point_on_surface(parts))
     found = pd.DataFrame(
         {
-            "link": link[pair],
-            "along_m": shapely.line_locate_point(lines[link[pair]], shapely.point_on_surface(parts)),
-            "catchment_ha": ground.streams["catchment_ha"].to_numpy()[reach[pair]],
+            "link": np.append(link[pair], ending),
+            "along_m": np.append(along_m, shapely.length(lines[ending])),
+            "catchment_ha": ground.streams["catchment_ha"].to_numpy()[np.append(reach[pair], touched)],
         }
     )
     # Where two reaches meet there is one crossing, and a crossing at a cut belongs to the piece it ends.

@@ -36,8 +36,14 @@ def neighbour_pairs(nodes: pd.DataFrame, grid: Grid) -> Array:
             nearest(xy, named, np.flatnonzero(usable), grid.neighbours + 1, 2 * reach_m),
         ]
     )
-    pairs = np.unique(np.sort(pairs), axis=0)
+    pairs = distinct(pairs)
     return pairs[~nodes["is_exit"].to_numpy()[pairs].all(axis=1)]
+
+
+def distinct(pairs: Array) -> Array:
+    """Each pair once, lesser first, in order."""
+    pairs, size = np.sort(pairs).astype(np.int64), pairs.max(initial=0) + 1
+    return np.column_stack(np.divmod(np.unique(pairs[:, 0] * size + pairs[:, 1]), size))
 
 
 def linkable(nodes: pd.DataFrame) -> Array:

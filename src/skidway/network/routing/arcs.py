@@ -6,7 +6,7 @@ Weights are in metres of level road and are fixed, so that a change of price nev
 import math
 from typing import NamedTuple
 
-from skidway.jit import lean_helper
+from skidway.jit import lean_inline
 from skidway.model import Array
 from skidway.network.ground import (
     AVOIDED,
@@ -17,6 +17,8 @@ from skidway.network.ground import (
     SLOPE,
     STREAM,
     STREAM_DISTANCE,
+    surface,
+    whole,
 )
 
 EARTH_WEIGHT = 0.12  # per m2 of cross-section
@@ -29,7 +31,7 @@ SEARCH_SWITCHBACK_TURN = math.radians(110)  # less than is counted later, which 
 
 # Columns of a partial route. Z is its likely design height, within LOW..HIGH; STAY is metres in a buffer.
 X, Y, HEADING, Z, LOW, HIGH, COST, LENGTH, STAY, CHORDS, MEAN_SLOPE, IN_BEND, PARENT, PROMISE = range(14)
-COLUMNS = 14
+PLACE, COLUMNS = 14, 15  # the square and heading bin in which it competes
 
 
 class Rules(NamedTuple):
@@ -38,6 +40,7 @@ class Rules(NamedTuple):
     cell: float
     step: float
     square: float  # side of the squares in which routes compete
+    bins: float  # of headings, likewise
     chord: float  # longest straight piece of an arc
     rise: float
     fall: float
@@ -62,7 +65,7 @@ class Arc(NamedTuple):
     sin: float
 
 
-@lean_helper
+@lean_inline
 def extend(
     cells: Array,
     marks: Array,
@@ -73,20 +76,24 @@ def extend(
     east: float,
     north: float,
     arc: Arc,
+    most: float,
 ) -> bool:
-    """Make row `new` the route `old`, heading (east, north), plus an arc. False if that breaks a rule."""
+    """Make row `new` the route `old`, heading (east, north), plus an arc.
+
+    False if that breaks a rule, or weighs more than `most`.
+    """
     x, y, z, stay = routes[old, X], routes[old, Y], routes[old, Z], routes[old, STAY]
     low, high = routes[old, LOW], routes[old, HIGH]
     east, north = east * arc.cos - north * arc.sin, east * arc.sin + north * arc.cos
     cos, sin = arc.cos * arc.cos - arc.sin * arc.sin, 2 * arc.cos * arc.sin
     chord, per_cell = arc.chord, 1 / rules.cell
-    row, column = int(y * per_cell + 0.5), int(x * per_cell + 0.5)
+    row, column = whole(y * per_cell + 0.5), whole(x * per_cell + 0.5)
     cost, slopes = turn_weight(arc), 0.0
     for _ in range(arc.chords):
         x, y = x + chord * east, y + chord * north
         u, v = x * per_cell, y * per_cell
         # A chord is shorter than a cell, so it can touch only these; and the grid's edge is barred.
-        to_row, to_column = int(v + 0.5), int(u + 0.5)
+        to_row, to_column = whole(v + 0.5), whole(u + 0.5)
         met = marks[to_row, to_column] | marks[row, to_column] | marks[to_row, column]
         if met & BARRED:
             return False
@@ -114,6 +121,9 @@ def extend(
         else:
             stay = 0.0
         cost += weight * chord
+        most -= (weight - 1) * chord
+        if most <= 0:
+            return False
         slopes += cells[row, column, SLOPE]
         east, north = east * cos - north * sin, east * sin + north * cos
 
@@ -139,21 +149,6 @@ def extend(
     return True
 
 
-@lean_helper
+@lean_inline
 def turn_weight(arc: Arc) -> float:
     return abs(arc.turn) * (TURN_M + TIGHT_TURN_M * abs(arc.turn) / (arc.chord * arc.chords))
-
-
-@lean_helper
-def surface(cells: Array, u: float, v: float, layer: int) -> tuple[float, float, float]:
-    """A layer's bilinear value at column u and row v, and its change per cell eastwards and northwards."""
-    i, j = int(v), int(u)
-    u, v = u - j, v - i
-    south_west, north_west = float(cells[i, j, layer]), float(cells[i + 1, j, layer])
-    along_south, along_north = cells[i, j + 1, layer] - south_west, cells[i + 1, j + 1, layer] - north_west
-    to_north = north_west - south_west + u * (along_north - along_south)
-    return (
-        south_west + u * along_south + v * to_north,
-        along_south + v * (along_north - along_south),
-        to_north,
-    )

@@ -11,7 +11,7 @@ from scipy.sparse import coo_array
 from scipy.sparse.csgraph import dijkstra
 
 from skidway.model import Array
-from skidway.network.nodes.pairs import islands, linkable, nearest
+from skidway.network.nodes.pairs import distinct, islands, linkable, nearest
 from skidway.network.routing.router import Router
 
 BATCH = 50  # pairs in one thread's task
@@ -45,7 +45,7 @@ class Linker:
         usable = np.flatnonzero(linkable(self.nodes))
         limit_m = RESCUE_LONGEST * self.grid.spacing_m
         pairs = nearest(self.xyz[:, :2], usable, usable, RESCUE_NEIGHBOURS, limit_m / 2)
-        pairs = np.unique(np.sort(pairs), axis=0)
+        pairs = distinct(pairs)
         apart_m = self._apart_m(pairs)
         rise_m = np.abs(self.xyz[pairs[:, 0], 2] - self.xyz[pairs[:, 1], 2])
         needed_m = np.maximum(apart_m, 100 * rise_m / self.router.limits.max_grade_pct)
@@ -79,29 +79,36 @@ class Linker:
     def _route_all(
         self, pairs: Array, longest_m: Array, batch: int, done: Callable[[int], None]
     ) -> list[Link]:
-        def route_batch(first: int) -> list[list[Link]]:
-            rows = range(first, min(first + batch, len(pairs)))
-            return [self._route(pairs[k, 0], pairs[k, 1], longest_m[k]) for k in rows]
+        def route_batch(first: int) -> list[Link]:
+            return self._route(pairs[first : first + batch], longest_m[first : first + batch])
 
-        found = []
-        for results in self.pool.map(route_batch, range(0, len(pairs), batch)):
-            found += [link for links in results for link in links]
-            done(len(results))
+        found, starts = [], range(0, len(pairs), batch)
+        for first, links in zip(starts, self.pool.map(route_batch, starts), strict=True):
+            found += links
+            done(min(batch, len(pairs) - first))
         return found
 
-    def _route(self, a: int, b: int, longest_m: float) -> list[Link]:
+    def _route(self, pairs: Array, longest_m: Array) -> list[Link]:
         """The line for a load going downhill and, if that is too steep to carry one back, a gentler one."""
-        if self.xyz[a, 2] < self.xyz[b, 2]:
-            a, b = b, a
-        straight = self.grid.links == "straight"
-        down = self.router.route(self.xyz[a], self.xyz[b], longest_m, straight=straight)
-        if down is None:
-            return []
-        east, north, up = np.diff(shapely.get_coordinates(down, include_z=True), axis=0).T
-        if (-100 * up <= self.router.limits.max_adverse_grade_pct * np.hypot(east, north)).all():
-            return [Link(a, b, down, False)]
-        back = self.router.route(self.xyz[b], self.xyz[a], longest_m, straight=straight)
-        return [Link(a, b, down, True), *([] if back is None else [Link(b, a, back, True)])]
+        is_rising = self.xyz[pairs[:, 0], 2] < self.xyz[pairs[:, 1], 2]
+        pairs, straight = np.where(is_rising[:, None], pairs[:, ::-1], pairs), self.grid.links == "straight"
+        downs, found = self.router.route_all(self.xyz[pairs], longest_m, straight), []
+        for (a, b), down, most_m in zip(pairs.tolist(), downs, longest_m, strict=True):
+            if down is None:
+                continue
+            found.append(Link(a, b, down, not self._carries_back(down)))
+            if found[-1].one_way and (
+                back := self.router.route(self.xyz[b], self.xyz[a], most_m, straight=straight)
+            ):
+                found.append(Link(b, a, back, True))
+        return found
+
+    def _carries_back(self, line: shapely.LineString) -> bool:
+        limits = self.router.limits
+        if limits.max_adverse_grade_pct >= limits.max_grade_pct:
+            return True
+        east, north, up = np.diff(shapely.get_coordinates(line, include_z=True), axis=0).T
+        return bool((-100 * up <= limits.max_adverse_grade_pct * np.hypot(east, north)).all())
 
 
 def _worth_trying(island: Array, pairs: Array, untried: Array) -> Array:

@@ -6,8 +6,7 @@ import numpy as np
 
 from skidway.jit import kernel, lean_helper
 from skidway.model import Array
-from skidway.network.ground import ELEVATION, ROUGHNESS, SLOPE, Ground
-from skidway.network.routing.arcs import surface
+from skidway.network.ground import ELEVATION, ROUGHNESS, SLOPE, Ground, surface
 
 PROBES = 8  # samples of the ground between two vertices
 SMOOTHING_PASSES = 4

@@ -17,7 +17,7 @@ from skidway.modes import (
 from skidway.network.ground import BARRED, SLOPE, Ground
 from skidway.network.routing import search
 from skidway.network.routing.arcs import COLUMNS, Rules
-from skidway.network.routing.bends import find_switchbacks, switchback_length_m
+from skidway.network.routing.bends import SWITCHBACK_TURN, find_switchbacks, switchback_length_m
 from skidway.network.routing.profile import fit_heights
 
 LONGEST_CHORD_M = 6.0
@@ -39,6 +39,17 @@ class Effort(NamedTuple):
 EFFORTS = {Layer.TRUCK: Effort(16, 0.7, 1.2), Layer.SKID: Effort(8, 0.8, 1.6)}
 
 
+class _Scratch(threading.local):
+    """Each thread's room for a search. Pages that no search reaches take no memory."""
+
+    def __init__(self) -> None:
+        self.routes = np.empty((MOST_ROUTES, COLUMNS))
+        self.keys, self.queued = np.empty(MOST_ROUTES), np.empty(MOST_ROUTES, np.int32)
+
+
+_scratch = _Scratch()
+
+
 class Router:
     """Routes roads of one standard, or spurs. Threads may share it."""
 
@@ -54,7 +65,8 @@ class Router:
         sharpest = min(8, int(self._step_m / self._radius_m / search.NOTCH))
         notches = sorted({min(notch, sharpest) for notch in (1, 2, 4, 8)})
         self._steps = search.steps_of([0, *notches, *(-n for n in notches)], self._step_m, self._chord_m)
-        self._scratch = threading.local()
+        self._rise, self._fall = self.limits.max_adverse_grade_pct / 100, self.limits.max_grade_pct / 100
+        self._rules = [self._rules_with(share) for share in SEARCH_SHARES]
 
     def route(
         self,
@@ -71,22 +83,44 @@ class Router:
         `leave` fixes its first heading, and `arrive` its last to within 20 degrees; both are in radians
         anticlockwise from east.
         """
-        ends = np.array([start, end], float)
-        rise, fall = self.limits.max_adverse_grade_pct / 100, self.limits.max_grade_pct / 100
-        east, north, up = ends[1] - ends[0]
-        shortest_m = max(math.hypot(east, north), up / rise, -up / fall)
-        if not 0 < shortest_m <= longest_m or (self._marks[self.ground.cell_of(ends[:, :2])] & BARRED).any():
-            return None
-        local = np.column_stack([ends[:, :2] - self.ground.origin, ends[:, 2], [leave, arrive]])
-        for share in SEARCH_SHARES:
-            rules = self._rules(ends, rise, fall, share, longest_m)
-            xy = self._search(rules, local, self._steps[:0] if straight else self._steps)
-            if xy is None:
+        ends = np.array([[start, end]], float)
+        return self.route_all(ends, np.array([longest_m]), straight, (leave, arrive))[0]
+
+    def route_all(
+        self,
+        ends: Array,
+        longest_m: Array,
+        straight: bool = False,
+        headings: tuple[float, float] = (math.nan, math.nan),
+    ) -> list[shapely.LineString | None]:
+        """As `route`, for each pair of points in `ends`."""
+        east, north, up = (ends[:, 1] - ends[:, 0]).T
+        shortest_m = np.max([np.hypot(east, north), up / self._rise, -up / self._fall], axis=0)
+        is_barred = self._marks[self.ground.cell_of(ends[..., :2].reshape(-1, 2))] & BARRED
+        is_possible = (shortest_m > 0) & (shortest_m <= longest_m) & ~is_barred.reshape(-1, 2).any(axis=1)
+        local = np.dstack(
+            [ends[..., :2] - self.ground.origin, ends[..., 2], np.tile(headings, (len(ends), 1))]
+        )
+        steps, hastes = self._steps[:0] if straight else self._steps, self._hastes(ends)
+        return [
+            self._line(ends[k], local[k], steps, longest_m[k], hastes[k]) if is_possible[k] else None
+            for k in range(len(ends))
+        ]
+
+    def _line(
+        self, ends: Array, local: Array, steps: Array, longest_m: float, haste: float
+    ) -> shapely.LineString | None:
+        for rules in self._rules:
+            found = self._search(rules._replace(longest=float(longest_m), haste=float(haste)), local, steps)
+            if found is None:
                 return None
-            xy[[0, -1]] = ends[:, :2]
-            z = self._heights(xy, (ends[0, 2], ends[1, 2]), rise, fall, self.limits.max_cut_fill_m)
-            if z is not None and self._switchbacks_fit(xy):
-                return shapely.linestrings(np.column_stack([xy, z]))
+            xy, swing = found
+            xy[0], xy[-1] = ends[0, :2], ends[1, :2]
+            z = self._heights(
+                xy, (ends[0, 2], ends[1, 2]), self._rise, self._fall, self.limits.max_cut_fill_m
+            )
+            if z is not None and (swing < SWITCHBACK_TURN or self._switchbacks_fit(xy)):
+                return shapely.linestrings(xy[:, 0], xy[:, 1], z)
         return None
 
     def fit(
@@ -132,19 +166,23 @@ class Router:
             bend.slope_pct <= limit_pct for bend in find_switchbacks(self.ground, xy, self.limits)
         )
 
-    def _rules(self, ends: Array, rise: float, fall: float, share: float, longest_m: float) -> Rules:
+    def _hastes(self, ends: Array) -> Array:
+        """Earthwork makes the way still to go dearer on steep ground, and the search must expect that."""
+        between = np.linspace(ends[:, 0, :2], ends[:, 1, :2], 9).reshape(-1, 2)
+        slope = np.fmin(self.ground.nearest(between, SLOPE) / 100, 0.6).reshape(9, -1).mean(axis=0)
+        return np.asarray(self._effort.haste + HASTE_ON_SLOPES * slope * (0.15 + slope**2))
+
+    def _rules_with(self, share: float) -> Rules:
+        """Each search sets its own `longest` and `haste`."""
         water = self.ground.design.water
-        # Earthwork makes the way still to go dearer on steep ground, and the search must expect that.
-        slope = np.fmin(
-            self.ground.nearest(np.linspace(ends[0, :2], ends[1, :2], 9), SLOPE) / 100, 0.6
-        ).mean()
         return Rules(
             cell=self.ground.cell_m,
             step=self._step_m,
             square=self._effort.square * self._step_m,
+            bins=float(self._effort.heading_bins),
             chord=self._chord_m,
-            rise=rise * SEARCH_GRADE_SHARE,
-            fall=fall * SEARCH_GRADE_SHARE,
+            rise=self._rise * SEARCH_GRADE_SHARE,
+            fall=self._fall * SEARCH_GRADE_SHARE,
             cut_fill=self.limits.max_cut_fill_m * share,
             radius=self._radius_m,
             width=float(self.limits.width_m),
@@ -152,15 +190,19 @@ class Router:
             longest_stay=max(water.longest_stay_m - self._chord_m, 0.75 * water.longest_stay_m),
             switchback_slope_pct=self.limits.max_switchback_slope_pct * share / SEARCH_SHARES[0],
             switchback_steps=float(math.ceil(switchback_length_m(self.limits) / self._step_m)),
-            longest=float(longest_m),
-            haste=self._effort.haste + HASTE_ON_SLOPES * slope * (0.15 + slope**2),
+            longest=0.0,
+            haste=0.0,
         )
 
-    def _search(self, rules: Rules, ends: Array, steps: Array) -> Array | None:
-        if not hasattr(self._scratch, "routes"):
-            self._scratch.routes = np.empty((MOST_ROUTES, COLUMNS))
-        side = int(rules.longest / rules.square) + 3 if len(steps) else 1
-        holder = np.full((side, side, self._effort.heading_bins), search.EMPTY, np.int32)
-        routes = self._scratch.routes
-        last = search.search(self.ground.cells, self._marks, rules, steps, ends[0], ends[1], routes, holder)
-        return None if last < 0 else search.trace(routes, last) + self.ground.origin
+    def _search(self, rules: Rules, ends: Array, steps: Array) -> tuple[Array, float] | None:
+        """The line, and the angle between its most unlike headings."""
+        places = search.window_side(rules) ** 2 * self._effort.heading_bins if len(steps) else 0
+        room = np.empty(places, np.int32), np.full(places, np.inf, np.float32), _scratch.keys, _scratch.queued
+        last = search.search(
+            self.ground.cells, self._marks, rules, steps, ends[0], ends[1], _scratch.routes, *room
+        )
+        if last < 0:
+            return None
+        xy = np.empty((int(rules.longest / rules.chord + rules.longest / rules.step) + 4, 2))
+        first, swing = search.trace(_scratch.routes, last, xy)
+        return xy[first:] + self.ground.origin, swing

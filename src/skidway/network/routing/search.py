@@ -6,13 +6,14 @@ the cut and fill limit, and dies when that range is empty. Of the routes that en
 with about the same heading, only the most promising is extended, so the result is good but not proved best.
 """
 
-import heapq
 import math
 
 import numpy as np
 
-from skidway.jit import kernel, lean_helper
+from skidway.heap import pop, push
+from skidway.jit import lean_helper, lean_inline, lean_kernel
 from skidway.model import Array
+from skidway.network.ground import whole
 from skidway.network.routing.arcs import (
     CHORDS,
     COLUMNS,
@@ -23,6 +24,7 @@ from skidway.network.routing.arcs import (
     LENGTH,
     LOW,
     PARENT,
+    PLACE,
     PROMISE,
     Arc,
     Rules,
@@ -38,7 +40,6 @@ NOTCH = 2 * math.pi / HEADINGS  # turns are whole numbers of these
 ARRIVAL_TURN = math.radians(20)  # how far a route may miss a required last heading
 TURN, CHORD, CHORD_COUNT, HALF_COS, HALF_SIN, AHEAD, LEFT = range(7)  # columns of a table of steps
 EAST, NORTH, HEIGHT, BEARING = range(4)  # items of a start or an end
-EMPTY = -1  # a square and heading bin that no route holds
 
 
 def steps_of(notches: list[int], step_m: float, longest_chord_m: float) -> Array:
@@ -52,7 +53,7 @@ def steps_of(notches: list[int], step_m: float, longest_chord_m: float) -> Array
     return np.array(rows).reshape(-1, 7)
 
 
-@kernel
+@lean_kernel
 def search(
     cells: Array,
     marks: Array,
@@ -62,19 +63,24 @@ def search(
     end: Array,
     routes: Array,
     holder: Array,
+    to_beat: Array,
+    keys: Array,
+    queued: Array,
 ) -> int:
     """Hybrid A*. Returns the row of `routes` that ends the best route found, or -1.
 
     start, end: x and y from the grid's origin, height, and a required heading or NaN.
     steps: from `steps_of`; with none, only the straight line is tried.
-    holder: EMPTY for each square and heading bin of a window, centred between the ends, that holds any route.
+    to_beat: infinite for each square and heading bin of a window, centred between the ends, that holds any
+        route. It takes the promise of the best route there, and `holder` takes its row.
+    keys, queued: room for the queue, as long as `routes`.
     """
-    square, bins = rules.square, holder.shape[2]
-    west = (start[EAST] + end[EAST] - square * holder.shape[1]) / 2
-    south = (start[NORTH] + end[NORTH] - square * holder.shape[0]) / 2
+    square, side = rules.square, window_side(rules)
+    west = (start[EAST] + end[EAST] - square * side) / 2
+    south = (start[NORTH] + end[NORTH] - square * side) / 2
     free = math.isnan(start[BEARING])
     ahead = math.atan2(end[NORTH] - start[NORTH], end[EAST] - start[EAST]) if free else start[BEARING]
-    heap = [(0.0, 0)]
+    size = 0
     count = HEADINGS if free and len(steps) else 1
     for k in range(count):
         for column in range(COLUMNS):
@@ -86,25 +92,29 @@ def search(
             start[HEIGHT],
             -1,
         )
-        if k:
-            heapq.heappush(heap, (0.0, k))
+        size = push(keys, queued, size, 0.0, k)
 
     best, best_cost = -1, math.inf
-    while heap and count + len(steps) + 2 < len(routes):
-        promise, at = heapq.heappop(heap)
+    while size and max(count, size) + len(steps) + 2 < len(routes):
+        promise, at = keys[0], queued[0]
+        size = pop(keys, queued, size)
         if promise >= best_cost:
             break
         if promise != routes[at, PROMISE]:  # A better route has taken its row.
             continue
-        routes[at, PROMISE] = -math.inf  # Others will build on this row, so none may take it now.
         x, y, heading = routes[at, X], routes[at, Y], routes[at, HEADING]
         east, north = math.cos(heading), math.sin(heading)
+        routes[at, PROMISE] = -math.inf
+        if routes[at, PARENT] >= 0:  # Others will build on this row, so none may take it now.
+            to_beat[int(routes[at, PLACE])] = -math.inf
         near = 0.25 < ((end[EAST] - x) ** 2 + (end[NORTH] - y) ** 2) / rules.step**2 < 6.25
         arrives = (near or at == 0) and _finish(cells, marks, rules, routes, at, count, east, north, end)
         if arrives and routes[count, COST] < best_cost:
             best, best_cost = count, routes[count, COST]
             count += 1
 
+        cost, z = routes[at, COST], routes[at, Z]
+        to_climb_m = _grade_length(rules, end, z, z) - rules.step
         for k in range(len(steps)):
             arc = Arc(
                 steps[k, TURN],
@@ -119,12 +129,10 @@ def search(
             if routes[at, LENGTH] + rules.step + away > rules.longest:
                 continue
             # Most steps can be dismissed before looking at the ground.
-            place = _bin(to_x - west, to_y - south, heading + arc.turn - ahead, square, bins)
-            held = holder[place] + 0  # as wide as the heap's other rows
-            rival = best_cost if held == EMPTY else min(best_cost, routes[held, PROMISE])
-            if routes[at, COST] + rules.step + turn_weight(arc) + rules.haste * away >= rival:
-                continue
-            if not extend(cells, marks, rules, routes, at, count, east, north, arc):
+            place = _place(rules, side, to_x - west, to_y - south, heading + arc.turn - ahead)
+            rival = min(best_cost, to_beat[place])
+            spare = rival - (cost + rules.step + turn_weight(arc) + rules.haste * max(away, to_climb_m))
+            if spare <= 0 or not extend(cells, marks, rules, routes, at, count, east, north, arc, spare):
                 continue
             least = _grade_length(rules, end, routes[count, LOW], routes[count, HIGH])
             if routes[count, LENGTH] + least > rules.longest:
@@ -133,23 +141,32 @@ def search(
             promise = routes[count, PROMISE] = routes[count, COST] + rules.haste * away
             if promise >= rival:
                 continue
-            if held == EMPTY:
-                held = holder[place] = count
+            if to_beat[place] == math.inf:
+                holder[place] = count
                 count += 1
             else:
                 for column in range(COLUMNS):
-                    routes[held, column] = routes[count, column]
-            heapq.heappush(heap, (promise, held))
+                    routes[holder[place], column] = routes[count, column]
+            to_beat[place], routes[holder[place], PLACE] = promise, place
+            size = push(keys, queued, size, promise, holder[place])
     return best
 
 
-@lean_helper
-def _bin(x: float, y: float, heading: float, square: float, bins: int) -> tuple[int, int, int]:
-    notch = int(heading / NOTCH + 1000 * HEADINGS + 0.5) % HEADINGS
-    return int(y / square), int(x / square), notch * bins // HEADINGS
+@lean_inline
+def window_side(rules: Rules) -> int:
+    """In squares."""
+    return int(rules.longest / rules.square) + 3
 
 
-@lean_helper
+@lean_inline
+def _place(rules: Rules, side: int, x: float, y: float, heading: float) -> int:
+    """The number of a square and heading bin."""
+    notch = whole(heading * (1 / NOTCH) + 1000 * HEADINGS + 0.5) % HEADINGS
+    square = whole(y * (1 / rules.square)) * side + whole(x * (1 / rules.square))
+    return square * int(rules.bins) + notch * int(rules.bins) // HEADINGS
+
+
+@lean_inline
 def _grade_length(rules: Rules, end: Array, low: float, high: float) -> float:
     """How far it takes to get from some height in low..high to that of `end`."""
     return max((end[HEIGHT] - high) / rules.rise, (low - end[HEIGHT]) / rules.fall)
@@ -180,7 +197,7 @@ def _finish(
     chords = int(distance * (off / math.sin(off) if curved else 1.0) / rules.chord) + 1
     chord = distance * (math.sin(off / chords) / math.sin(off) if curved else 1 / chords)
     arc = Arc(2 * off, chord, chords, math.cos(off / chords), math.sin(off / chords))
-    if not extend(cells, marks, rules, routes, old, new, east, north, arc):
+    if not extend(cells, marks, rules, routes, old, new, east, north, arc, math.inf):
         return False
     # A line that gets there only by cut or fill has yet to pay for it.
     miss = abs(routes[new, Z] - end[HEIGHT])
@@ -188,13 +205,25 @@ def _finish(
     return routes[new, LOW] <= end[HEIGHT] <= routes[new, HIGH] and routes[new, LENGTH] <= rules.longest
 
 
-def trace(routes: Array, last: int) -> Array:
-    """The vertices of the route that `search` found."""
-    chain = [last]
-    while routes[chain[-1], PARENT] >= 0:
-        chain.append(int(routes[chain[-1], PARENT]))
-    rows = routes[chain[::-1]]
-    chords = rows[1:, CHORDS].astype(int)
-    bend, chord = (np.diff(rows[:, [HEADING, LENGTH]], axis=0) / chords[:, None]).repeat(chords, axis=0).T
-    moves = chord * np.exp(1j * (rows[0, HEADING] + bend.cumsum() - bend / 2))
-    return np.append(complex(rows[0, X], rows[0, Y]), moves).cumsum().view(float).reshape(-1, 2)
+@lean_kernel
+def trace(routes: Array, last: int, xy: Array) -> tuple[int, float]:
+    """Put the vertices of the route that `search` found at the end of `xy`.
+
+    Returns the row of the first, and the angle between the route's most unlike headings.
+    """
+    first, least, most = len(xy), routes[last, HEADING], routes[last, HEADING]
+    while routes[last, PARENT] >= 0:
+        parent, chords = int(routes[last, PARENT]), int(routes[last, CHORDS])
+        x, y, heading = routes[parent, X], routes[parent, Y], routes[parent, HEADING]
+        bend, chord = (
+            (routes[last, HEADING] - heading) / chords,
+            (routes[last, LENGTH] - routes[parent, LENGTH]) / chords,
+        )
+        first -= chords
+        for k in range(chords):
+            x += chord * math.cos(heading + (k + 0.5) * bend)
+            y += chord * math.sin(heading + (k + 0.5) * bend)
+            xy[first + k, 0], xy[first + k, 1] = x, y
+        least, most, last = min(least, heading), max(most, heading), parent
+    xy[first - 1, 0], xy[first - 1, 1] = routes[last, X], routes[last, Y]
+    return first - 1, most - least

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 from skidway.jit import lean_helper, lean_inline
 from skidway.model import Array
-from skidway.network.ground import ELEVATION, ROUGHNESS, SLOPE
-from skidway.network.routing.arcs import surface
+from skidway.network.ground import ELEVATION, ROUGHNESS, SLOPE, surface
 from skidway.network.routing.profile import BENCHING
 from skidway.planning.shaping.bends import is_turning, kink_after, price_line, price_place
 from skidway.planning.shaping.chords import cell_value, is_on_grid, price_chord

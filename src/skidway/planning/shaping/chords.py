@@ -3,9 +3,8 @@
 import math
 
 from skidway.jit import lean_helper, lean_inline
-from skidway.network.ground import AVOIDED, BARRED, ELEVATION, ROUGHNESS, STREAM, STREAM_DISTANCE
+from skidway.network.ground import AVOIDED, BARRED, ELEVATION, ROUGHNESS, STREAM, STREAM_DISTANCE, surface
 from skidway.network.quantities import cross_section_m2
-from skidway.network.routing.arcs import surface
 from skidway.network.routing.profile import PROBES
 from skidway.planning.shaping.vertices import (
     BUILD,

@@ -4,8 +4,7 @@ import math
 
 from skidway.jit import lean_helper, lean_inline, lean_kernel
 from skidway.model import Array
-from skidway.network.ground import ELEVATION
-from skidway.network.routing.arcs import surface
+from skidway.network.ground import ELEVATION, surface
 from skidway.planning.shaping.changes import (
     CORNERED,
     IS_ALTERED,

@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skidway.heap import pop, push
 from skidway.jit import lean_helper, lean_kernel
 from skidway.model import Array
 from skidway.solve.bound.relaxation import Tolls
-from skidway.solve.graph.heap import pop, push
 from skidway.solve.graph.paths import dijkstra_backwards, to_mill
 from skidway.solve.problem import Problem
 

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skidway.heap import pop, push
 from skidway.jit import lean_helper, lean_kernel
 from skidway.model import Array
-from skidway.solve.graph.heap import pop, push
 from skidway.solve.graph.paths import to_mill
 from skidway.solve.graph.routes import Routes
 from skidway.solve.problem import FELL, FORGO, LOAD, SPUR, Problem, offsets

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
+from skidway.heap import pop, push
 from skidway.jit import lean_helper, lean_inline, lean_kernel
 from skidway.model import Array
-from skidway.solve.graph.heap import pop, push
 from skidway.solve.graph.paths import (
     ARC,
     PREVIOUS,
