@@ -13,7 +13,7 @@ from pathlib import Path
 
 from skidway.config.batch import Batch
 from skidway.cores import usable_cores
-from skidway.workflow import HOME, job
+from skidway.workflow import HOME, engine, job
 from skidway.workflow.events import UNDER_RUNNER, EventReader
 from skidway.workflow.failures import blame, snakemake_failure, with_disk_hint
 from skidway.workflow.folder import begin_records, claimed, refuse_if_foreign
@@ -23,7 +23,8 @@ from skidway.workflow.prepare import prepare
 
 _POLL_S = 0.1
 _LOG = Path("logs", "snakemake.log")
-_CHOOSE_CORES = ("--cores", "-c", "--jobs", "-j", "--profile", "--executor", "-e")
+_CHOOSE_PLACE = ("--profile", "--executor", "-e")
+_CHOOSE_CORES = ("--cores", "-c", "--jobs", "-j", *_CHOOSE_PLACE)
 
 
 def run(
@@ -89,8 +90,8 @@ class _Session:
         with path.open("wb") as log:
             # Its own process group lets one signal reach every job. Its output, as for --dag, is the user's.
             process = subprocess.Popen(
-                [sys.executable, "-m", "snakemake", *where, *args],
-                env=os.environ | {UNDER_RUNNER: "1"},
+                [sys.executable, "-m", engine.__name__, *where, *args],
+                env=os.environ | {UNDER_RUNNER: "1"} | self._preloading(args),
                 stdin=subprocess.PIPE,
                 stdout=log if self.dry_run else None,
                 stderr=log,
@@ -118,6 +119,13 @@ class _Session:
                 run.status = "failed"
         failures = blame([run for run in self._unfinished() if run.status == "failed"], path)
         return with_disk_hint(failures or {"": snakemake_failure(output, path)}, self.out)
+
+    def _preloading(self, args: Sequence[str]) -> dict[str, str]:
+        """A new order that is run here will have jobs, so their libraries load while Snakemake starts."""
+        on_terrain = any(case.forest for cases in self.order.forests.values() for case in cases.values())
+        is_here = not self.dry_run and not any(arg.partition("=")[0] in _CHOOSE_PLACE for arg in args)
+        at_once = is_here and self.order != Order.read_last(self.out)
+        return {engine.PRELOAD: "terrain" if on_terrain else "tables", engine.AT_ONCE: "1" if at_once else ""}
 
     def _unfinished(self) -> list[JobRun]:
         return [run for run in self.jobs.values() if run.status != "done"]

@@ -1,0 +1,13 @@
+"""What `engine` loads once, for all the jobs of a run. A job imports for itself whatever is missing here."""
+
+import gc
+from importlib import import_module
+
+from skidway.garbage import collect_seldom
+
+
+def load(*modules: str) -> None:
+    collect_seldom()
+    for name in modules:
+        import_module(name)
+    gc.freeze()  # A collection in a fork would copy every page that it looked at.
