@@ -4,7 +4,7 @@ import subprocess
 import sys
 from functools import partial
 
-from benchmarks import cable, refining, sites, solver, systems
+from benchmarks import cable, refining, sites, solver, speed, systems
 from benchmarks.harness import SHARED, generated, solve
 
 
@@ -34,6 +34,8 @@ BENCHMARKS = {
         systems.system_scale,
         systems.plains,
         cable.cable,
+        speed.speed,
+        speed.waits,
     )
 } | {name: partial(_script, name) for name in ("routing", "batch", "large_dem")}
 NEED_SHARED = (
@@ -48,6 +50,8 @@ NEED_SHARED = (
     "system_sites",
     "system_scale",
     "cable",
+    "speed",
+    "waits",
 )
 
 if unknown := set(sys.argv[1:]) - set(BENCHMARKS):

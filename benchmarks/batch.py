@@ -27,10 +27,11 @@ def region(example: Path, forests: int, scenarios: int) -> Batch:
     return skidway.load_config(
         example,
         {
-            "grid": {"spacing_m": 700, "neighbours": 8},
+            "grid": {"spacing_m": 700, "neighbours": 8, "refine": False},
             "systems": None,
             "stands": {"volume_cv": 0.2, "value_per_m3": None},
             "scenarios": None,
+            "print_maps": False,
             "monte_carlo": {"draws": scenarios, "vary": prices},
             "forests": {f"forest-{n}": {"inputs": {"margin_m": 100 + n}} for n in range(forests)},
         },

@@ -7,7 +7,7 @@ rule export:
         terrain=jobs.shared("terrain", rules.terrain.output.terrain),
     output:
         layers=f"{SCENARIO}plan.gpkg",
-        maps=[f"{SCENARIO}map.png", f"{SCENARIO}map.pdf"],
+        maps=jobs.with_print_maps(f"{SCENARIO}map.png", f"{SCENARIO}map.pdf"),
         gps=jobs.on_terrain(f"{SCENARIO}roads.gpx", f"{SCENARIO}roads.kml"),
     params:
         digest=jobs.depends_on("export", after="check", code=["report/", "!report/pages/"]),

@@ -7,7 +7,7 @@ from skidway.inputs import load_forest, read_network, scale_volumes
 from skidway.network import load_candidates
 from skidway.report.exports.gps import write_gps
 from skidway.report.exports.layers import write_layers
-from skidway.report.exports.print_map import write_print_map
+from skidway.report.exports.print_map import remove_print_map, write_print_map
 from skidway.report.relief import Relief
 from skidway.report.scenario import Scenario
 from skidway.store import read_plan
@@ -35,7 +35,10 @@ def main(job: Job) -> None:
         scenario.cells,
         scenario.skylines,
     )
-    write_print_map(job.folder, terrain)
+    if job.settings.print_maps:
+        write_print_map(job.folder, terrain)
+    else:
+        remove_print_map(job.folder)
     if forest:
         write_gps(job.folder)
 

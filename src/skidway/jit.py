@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
 from skidway.locks import locked
@@ -29,6 +30,11 @@ _compiling_s = 0.0
 def compiling_seconds() -> float:
     """Time that this process has spent compiling kernels, or waiting for another to."""
     return _compiling_s
+
+
+def start_numba() -> None:
+    """Do now what the first kernel to be loaded would: it takes a third of a second."""
+    cpu_target.target_context.refresh()
 
 
 @cache

@@ -133,7 +133,7 @@ def solve(network: Path, out: Path, **options: Any) -> None:
     from skidway.api import solve_tables
     from skidway.cli.display import SolveDisplay, show_plan
 
-    with SolveDisplay() as display:
+    with SolveDisplay(options["gap"], options["time_limit_s"]) as display:
         plan = solve_tables(network, out, progress=display.update, notes=display.notes, **options)
     show_plan(plan, out)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 from skidway.audit.plan.checks import plan_warnings
 from skidway.model import WARN_SKID_M, Plan, Progress
+from skidway.workflow.countdown import Countdown, ProofCountdown
 from skidway.workflow.outcome import JobRun, Outcome, Watcher
 from skidway.workflow.solving import in_words
 
@@ -16,6 +17,7 @@ if TYPE_CHECKING:
     from rich.live import Live
 
 _MOST_ROWS = 40
+_FEWEST_TO_JUDGE_BY = 12  # jobs; they differ too much for fewer to show a batch's pace
 _NOTHING = "NOTHING DELIVERED"
 
 
@@ -57,8 +59,9 @@ class _Status:
 
 
 class SolveDisplay(_Status):
-    def __init__(self) -> None:
+    def __init__(self, gap: float, time_limit_s: float) -> None:
         super().__init__(every_s=2.0)
+        self._countdown = ProofCountdown(gap, time_limit_s)
         self.notes: list[str] = []
 
     def __exit__(self, *_: object) -> None:
@@ -67,7 +70,7 @@ class SolveDisplay(_Status):
 
     def update(self, state: Progress) -> None:
         self._tell_notes()
-        self.show([f"{state.seconds:6.1f} s  {in_words(state)}"])
+        self.show([f"{state.seconds:6.1f} s  {in_words(state)}{self._countdown.words(state)}"])
 
     def _tell_notes(self) -> None:
         while self.notes:
@@ -78,6 +81,7 @@ class RunDisplay(_Status, Watcher):
     def __init__(self) -> None:
         super().__init__(every_s=10.0)
         self._done = self._due = 0
+        self._countdown = Countdown()
 
     def preparing(self, step: str) -> None:
         self.show([step])
@@ -103,7 +107,8 @@ class RunDisplay(_Status, Watcher):
     def ended(self, job: JobRun) -> None:
         if job.status == "done":
             self._done += 1
-        self.tell(f"[{self._done}/{self._due}] {job.label}: {job.status} in {job.seconds:.1f} s")
+        left = self._countdown.words(self._done, self._due) if self._done >= _FEWEST_TO_JUDGE_BY else ""
+        self.tell(f"[{self._done}/{self._due}] {job.label}: {job.status} in {job.seconds:.1f} s{left}")
 
     def stopping(self) -> None:
         self.tell("Stopping; solves under way keep their best plans. Press Ctrl-C again to stop at once.")

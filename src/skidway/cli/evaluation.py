@@ -65,7 +65,7 @@ def evaluate_proposal(
     files = (RECORD, LAYERS, *(ACCESS_FILES if settings.systems else ()))
     out = claim(out or config.parent / "evaluation", files, [proposal, *input_files(settings)])
 
-    with SolveDisplay() as display:
+    with SolveDisplay(settings.solver.gap, settings.solver.time_limit_s) as display:
         display.notes += forest.notes
         priced, measure, comparison = _solved(
             settings, own, forest, terrain, proposal, cores, price_only, display

@@ -37,6 +37,8 @@ class Settings(Design):
     """Make the plan drivable: join roads that meet, and ease turns. `false` leaves it as solved."""
     currency: str = Field(default="$", max_length=12)
     """Label for money in reports. Prices are not converted."""
+    print_maps: bool = True
+    """Draw `map.png` and `map.pdf`. Turn it off in a large sweep, and on in the scenarios that matter."""
     title: str | None = None
     """Heading of the report. By default the name of the forest, or of the config's folder."""
 

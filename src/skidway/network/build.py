@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor, ThreadPoolExecutor
+from itertools import product
 
 import geopandas as gpd
 import numpy as np
@@ -38,6 +39,7 @@ NODE_COLUMNS = [
     "road_class",
     "unreachable_reason",
 ]
+_PAIRS_IN_A_PART = 4000  # Roads take far longer than spurs, so they take turns, and progress is even.
 Measured = tuple[gpd.GeoDataFrame, gpd.GeoDataFrame]
 
 
@@ -148,7 +150,10 @@ def _route(
         progress(tried, total)
 
     linkers = {kind: Linker(Router(ground, *kind), nodes, pool) for kind in kinds}
-    routed = {kind: linker.link(pairs[kind[0]], done) for kind, linker in linkers.items()}
+    routed: dict[tuple[str, str], list[Link]] = {kind: [] for kind in kinds}
+    parts = 1 + total // _PAIRS_IN_A_PART
+    for part, kind in product(range(parts), kinds):
+        routed[kind] += linkers[kind].link(np.array_split(pairs[kind[0]], parts)[part], done)
     if design.grid.links == "routed":
         # Roads first, steepest standard first; spurs then go to what no road can reach.
         for kind in sorted(

@@ -129,6 +129,9 @@ class Jobs:
         """Outputs that only a scenario with harvest systems has."""
         return self._if_all_have(patterns, lambda case: case.settings.get("systems"))
 
+    def with_print_maps(self, *patterns: str) -> list[str]:
+        return self._if_all_have(patterns, lambda case: case.settings.get("print_maps", True))
+
     def with_a_yarder(self, *patterns: str) -> list[str]:
         def has_one(case: Case) -> bool:
             return any(one["kind"] == "cable" for one in (case.settings.get("systems") or {}).values())

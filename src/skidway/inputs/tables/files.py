@@ -108,7 +108,9 @@ def _even_rows(
     least = max((at + 1 for at, heading in enumerate(headings) if fold(heading) in wanted), default=0)
     even, long, short, remarks = [], [], [], []
     for number, cells in rows:
-        if cells == headings or (str(cells[0]).startswith("#") and not any(cells[1:]) and named > 1):
+        if len(cells) == named == width and cells != headings and str(cells[0])[:1] != "#":
+            even.append((number, cells))
+        elif cells == headings or (str(cells[0]).startswith("#") and not any(cells[1:]) and named > 1):
             remarks.append(number)
         elif is_text and any(cells[named:]):
             long.append(number)

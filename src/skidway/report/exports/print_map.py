@@ -72,6 +72,12 @@ def write_print_map(folder: Path, terrain: Path | None) -> None:
                 pages.savefig(draw_sheet(scenario, terrain, by_cost=True))
 
 
+def remove_print_map(folder: Path) -> None:
+    """One that an earlier run drew may be of another plan."""
+    for name in ("map.png", "map.pdf"):
+        (folder / name).unlink(missing_ok=True)
+
+
 def draw_sheet(scenario: Scenario, terrain: Path | None, by_cost: bool = False) -> Figure:
     sheet = Figure(tuple(_SHEET_MM / 25.4))
     axes = sheet.add_axes(tuple(_FRAME_MM / np.tile(_SHEET_MM, 2)), facecolor=palette.PAPER)

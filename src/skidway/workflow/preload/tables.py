@@ -9,5 +9,5 @@ load(
     *("skidway.audit.plan.checks", "skidway.audit.records.manifest", "skidway.audit.records.scenario"),
     *("skidway.report.exports.gps", "skidway.report.exports.layers", "skidway.report.exports.print_map"),
     *("skidway.report.pages.page", "skidway.report.tables.workbook"),
-    *("matplotlib.backends.backend_agg", "numba.np.arraymath"),
+    *("matplotlib.backends.backend_agg",),
 )
