@@ -1,8 +1,10 @@
 # Needs only make and Python 3.11 or later. Everything is installed into .venv.
 PYTHON ?= python3
 BIN := .venv/bin
+# Some of the tested versions are not built for every Mac.
+PINS := $(if $(filter Darwin,$(shell uname -s)),,--constraint envs/requirements.txt)
 
-.PHONY: demo install test test-faults test-install test-oldest test-slurm lint bench paper pins
+.PHONY: demo install plugin test test-faults test-install test-oldest test-qgis test-slurm lint bench paper pins
 
 demo: install
 	$(BIN)/skidway demo
@@ -12,9 +14,13 @@ install: .venv/installed
 .venv/installed: pyproject.toml envs/requirements.txt
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("Skidway needs Python 3.11 or later: try make PYTHON=python3.12")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/python -m pip install --quiet --constraint envs/requirements.txt --editable '.[dev,slurm]'
+	$(BIN)/python -m pip install --quiet --prefer-binary $(PINS) --editable '.[dev,slurm]'
 	$(BIN)/python -m compileall -q src # Where Python may not keep bytecode, every job would compile it anew.
 	touch $@
+
+# The zip that QGIS installs.
+plugin:
+	$(PYTHON) plugin/pack.py dist/skidway_qgis.zip
 
 test: install
 	$(BIN)/python -m pytest -n 2 --dist loadgroup
@@ -23,7 +29,7 @@ test: install
 test-faults: install
 	$(BIN)/python -m pytest -m faults
 
-# A wheel and a git URL, each installed in a clean environment.
+# The tutorial and the demo, each after a clean install; and ready-built libraries for Windows and macOS.
 test-install: install
 	$(BIN)/python -m pytest -m install
 
@@ -35,10 +41,14 @@ test-oldest: .venv-oldest/installed
 .venv-oldest/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-oldest
 	sed -nE 's/.*"([a-z0-9-]+)>=([0-9.]+).*/\1==\2/p' pyproject.toml > .venv-oldest/floors.txt
-	grep -E '^(hypothesis|playwright|pytest|pytest-xdist)==' envs/requirements.txt > .venv-oldest/tools.txt
+	grep -E '^(ezdxf|hypothesis|playwright|pytest|pytest-xdist)==' envs/requirements.txt > .venv-oldest/tools.txt
 	.venv-oldest/bin/python -m pip install --quiet --constraint .venv-oldest/floors.txt \
 		--requirement .venv-oldest/tools.txt --editable .
 	touch $@
+
+# The plugin, in Debian's qgis and python3-qgis.
+test-qgis: install
+	$(BIN)/python -m pytest -m qgis -n 2
 
 # Needs root, and Debian's slurmctld, slurmd, slurm-client, munge and iproute2.
 test-slurm: install

@@ -21,6 +21,7 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2.2
   - pillow>=11
+  - psutil>=5.9
   - pyarrow>=17
   - pydantic>=2.11
   - pyogrio>=0.13

@@ -1,5 +1,5 @@
 rule export:
-    """Write a checked plan as GIS layers, a print map and GPS tracks."""
+    """Write a checked plan as GIS layers, a print map, GPS tracks and CAD files."""
     input:
         rules.solve.output.plan,
         rules.check.output.checks,
@@ -9,6 +9,7 @@ rule export:
         layers=f"{SCENARIO}plan.gpkg",
         maps=jobs.with_print_maps(f"{SCENARIO}map.png", f"{SCENARIO}map.pdf"),
         gps=jobs.on_terrain(f"{SCENARIO}roads.gpx", f"{SCENARIO}roads.kml"),
+        cad=jobs.on_terrain(f"{SCENARIO}roads.xml", f"{SCENARIO}roads.dxf"),
     params:
         digest=jobs.depends_on("export", after="check", code=["report/", "!report/pages/"]),
         brief=jobs.brief,

@@ -27,7 +27,7 @@ rule solve:
             settings=[
                 # All but those for reading the inputs or for the report, so that a new one solves again.
                 *("*", "!inputs.*", "!stands.*", "!exits.*"),
-                *("!currency", "!title", "!print_maps", "!spur.warn_skid_m"),
+                *("!currency", "!title", "!units", "!print_maps", "!spur.warn_skid_m"),
                 *("stands.volume_factor", "stands.volume_cv", "stands.volume_seed"),
                 "stands.value_per_m3",
             ],

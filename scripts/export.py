@@ -1,10 +1,11 @@
-"""A checked plan -> GIS layers, a print map and GPS tracks."""
+"""A checked plan -> GIS layers, a print map, GPS tracks and CAD files."""
 
 import json
 from pathlib import Path
 
 from skidway.inputs import load_forest, read_network, scale_volumes
 from skidway.network import load_candidates
+from skidway.report.exports.cad import write_cad
 from skidway.report.exports.gps import write_gps
 from skidway.report.exports.layers import write_layers
 from skidway.report.exports.print_map import remove_print_map, write_print_map
@@ -39,8 +40,9 @@ def main(job: Job) -> None:
         write_print_map(job.folder, terrain)
     else:
         remove_print_map(job.folder)
-    if forest:
+    if relief:
         write_gps(job.folder)
+        write_cad(scenario, relief)
 
 
 run(main, globals())

@@ -10,7 +10,7 @@ from skidway.workflow.job import Job, run
 def main(job: Job) -> None:
     forests = {name: job.root / job.order.within("", name) for name in job.order.forests}
     failures = {name: failure.message for name, failure in job.order.failures.items()}
-    write_region(forests, failures, job.root, title=job.order.titles[""])
+    write_region(forests, failures, job.root, job.order.titles[""], job.order.units)
     outputs = [
         Path(job.output.summary),
         Path(job.output.page),

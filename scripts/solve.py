@@ -4,22 +4,18 @@ from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
-from skidway.inputs import load_forest, read_network, scale_volumes, write_network
-from skidway.model import Network, Plan, Progress, SolveOptions
+from skidway.inputs import load_forest, read_network, scale_volumes
+from skidway.model import Progress, SolveOptions
 from skidway.solve import solve
-from skidway.store import write_plan
 from skidway.workflow.countdown import ProofCountdown
 from skidway.workflow.job import Job, run
-from skidway.workflow.solving import in_words, keep_if_interrupted, time_limit_within
+from skidway.workflow.solving import folder_for, in_words, time_limit_within, write_solved
 
 
 def main(job: Job) -> None:
     options = job.settings.solve_options(job.threads)
     options = replace(options, time_limit_s=time_limit_within(options.time_limit_s, job.runtime_s))
-    network, plan = plan_on_terrain(job, options) if job.case.forest else plan_on_tables(job, options)
-    keep_if_interrupted(network, plan, job.folder / "interrupted")
-    write_network(network, job.folder / "network")
-    write_plan(plan, job.folder)
+    (plan_on_terrain if job.case.forest else plan_on_tables)(job, options)
 
 
 def telling(job: Job, options: SolveOptions) -> Callable[[Progress], None]:
@@ -27,7 +23,7 @@ def telling(job: Job, options: SolveOptions) -> Callable[[Progress], None]:
     return lambda state: job.say(in_words(state) + countdown.words(state))
 
 
-def plan_on_terrain(job: Job, options: SolveOptions) -> tuple[Network, Plan]:
+def plan_on_terrain(job: Job, options: SolveOptions) -> None:
     from skidway.audit.access.files import remove_measure, write_measure
     from skidway.network import load_candidates, write_candidates
     from skidway.terrain import load_terrain
@@ -41,20 +37,21 @@ def plan_on_terrain(job: Job, options: SolveOptions) -> tuple[Network, Plan]:
     candidates, network, plan, measure = plan_and_measure(
         *given, telling(job, options), job.folder / "model.mps"
     )
+    folder = folder_for(plan, job.folder)
     if measure:
-        write_measure(measure, forest.crs, list(settings.machines), job.folder)
+        write_measure(measure, forest.crs, list(settings.machines), folder)
     else:
-        remove_measure(job.folder)
-    write_candidates(candidates, job.folder / "candidates")
-    return network, plan
+        remove_measure(folder)
+    write_candidates(candidates, folder / "candidates")
+    write_solved(network, plan, folder)
 
 
-def plan_on_tables(job: Job, options: SolveOptions) -> tuple[Network, Plan]:
+def plan_on_tables(job: Job, options: SolveOptions) -> None:
     assert job.settings.inputs.network
     network = read_network(job.settings.inputs.network)
     job.confirm_inputs()
     plan = solve(network, options, telling(job, options), mip_path=job.folder / "model.mps")
-    return network, plan
+    write_solved(network, plan, folder_for(plan, job.folder))
 
 
 run(main, globals())

@@ -17,19 +17,39 @@ def atomic(path: Path) -> Iterator[Path]:
     scratch = path.with_name(f".partial-{os.getpid()}-{path.name}")
     try:
         yield scratch
-        scratch.replace(path)
+        try:
+            scratch.replace(path)
+        except PermissionError:
+            raise InputError(held_message(path)) from None
     finally:
         scratch.unlink(missing_ok=True)
 
 
-def refuse_if_open(geopackages: Iterable[Path]) -> None:
-    """Refuse to replace a GeoPackage that has a journal: SQLite would apply that to the new file."""
-    faults = [
+def held_message(path: object) -> str:
+    return (
+        f"{path}: cannot be replaced. It is open in another program, such as Excel or QGIS, or is read-only."
+        " Close it there, and run again."
+    )
+
+
+def _is_held(path: Path) -> bool:
+    """Windows will not rename a file that is open, even to its own name. Other systems do nothing."""
+    try:
+        path.replace(path)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    return False
+
+
+def refuse_if_open(paths: Iterable[Path]) -> None:
+    """Refuse files that cannot be replaced, or whose journal SQLite would apply to the new GeoPackage."""
+    listed = list(paths)
+    faults = [held_message(path) for path in listed if _is_held(path)] or [
         f"{path}: is open in a GIS, or was left so: {journal.name} lies beside it. Save any edits"
         " under another name, close it there, and run again."
-        for path in geopackages
+        for path in listed
         for journal in (path.with_name(f"{path.name}-wal"), path.with_name(f"{path.name}-journal"))
-        if journal.exists()
+        if path.suffix == ".gpkg" and journal.exists()
     ]
     if faults:
         raise InputError(*faults)

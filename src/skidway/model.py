@@ -75,7 +75,7 @@ LEG_COLUMNS = {
 
 @dataclass(frozen=True, eq=False)
 class Harvest:
-    """The machines of a network whose timber lies in patches. docs/systems.md has the model.
+    """The machines of a network whose timber lies in patches. docs/harvest_model.md has the model.
 
     systems: `system` (its name), `cost_per_m3`, `cost_per_m3_km` and `max_distance_m`.
     legs: LEG_COLUMNS. A load leaves its patch by one leg, and goes on by legs of the same system. Between
@@ -163,7 +163,7 @@ class AsRouted:
 
 @dataclass(frozen=True, eq=False)
 class Certificate:
-    """Multipliers from which shortest paths alone give a lower bound; see docs/audit.md.
+    """Multipliers from which shortest paths alone give a lower bound; see docs/certificate.md.
 
     Where they prove too little, the plans are split into `branches`, each with multipliers of its own.
     """
@@ -198,7 +198,7 @@ class Plan:
     costs: always road_construction, trucking, maintenance and skidding; where not zero also
         spur_construction, landings, rigging, onward_haul, value_forgone and those of EXTRA_FIXED_COSTS.
 
-    With harvest systems, docs/outputs.md lists the further columns of `flows` and `skids`.
+    With harvest systems, docs/tables.md lists the further columns of `flows` and `skids`.
     """
 
     status: Status

@@ -3,6 +3,8 @@
 import codecs
 import difflib
 import re
+import shlex
+import sys
 import unicodedata
 from collections.abc import Iterable
 from pathlib import Path
@@ -130,3 +132,10 @@ def listing(items: Iterable[object], most: int = 12) -> str:
     words = [str(item) for item in items]
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
+
+
+def for_the_shell(word: object) -> str:
+    """Quoted as this system's shell needs: cmd.exe would keep single quotes as part of a name."""
+    if sys.platform != "win32":
+        return shlex.quote(str(word))
+    return f'"{word}"' if re.search(r"[^\w./:\\-]", str(word)) else str(word)

@@ -74,10 +74,10 @@ def test_anchors_and_merges(load):
         ("  volume_unit: m2\n", "should be 'm3', 'ft3'"),
         (
             "  volume_unit: mbf\n",
-            "Board feet have no fixed equivalent: leave volume_unit as m3, and set volume_factor",
+            "Board feet have no fixed equivalent: set volume_unit to mbf, and m3_per_unit",
         ),
         ("  volume_unit: cords\n", "has no fixed volume"),
-        ("spur: {max_skid_ft: 900}\n", "'max_skid_m' is in another unit: convert the values"),
+        ("spur: {max_skid_yd: 900}\n", "'max_skid_m' is in another unit: convert the values"),
         ("road: {max_grade_pct: 0.1}\n", "Write 10 for 10%"),
         ("solver: {gap: 1}\n", "Write 0.01 or 1%"),
         ("solver: {formulation: papre}\n", "Did you mean 'paper'?"),

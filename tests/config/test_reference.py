@@ -1,4 +1,3 @@
-import re
 from pathlib import Path
 
 from skidway.config import load_config, starter_config
@@ -12,11 +11,15 @@ def test_reference_matches_the_schema():
     )
 
 
-def test_starter_is_valid_and_its_comments_show_the_true_defaults(tmp_path):
+def test_starter_is_short_and_its_figures_are_the_defaults(tmp_path):
     def settings(text):
         (tmp_path / "config.yaml").write_text(text, encoding="utf-8")
-        return load_config(tmp_path / "config.yaml").scenarios["base"]
+        return load_config(tmp_path / "config.yaml").scenarios["base"].model_dump()
 
-    uncommented = re.sub(r"(?m)^( *)# (\w+: [^{])", r"\1\2", starter_config())
-    assert "\n  spacing_m: 200" in uncommented
-    assert settings(uncommented).model_dump() == settings(starter_config()).model_dump()
+    bare = """
+        inputs: {dem: dem.tif, stands: stands.gpkg, exits: exits.gpkg}
+        stands: {volume_column: volume_m3}
+        systems: {skidder: {kind: skidder}, forwarder: {kind: forwarder}}
+    """
+    assert settings(starter_config()) == settings(bare)
+    assert len(starter_config().splitlines()) <= 40

@@ -1,11 +1,15 @@
+import shutil
 from xml.etree import ElementTree
 
+import ezdxf
+import ezdxf.path
 import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
 from PIL import Image
 
+from skidway.report.exports.cad import write_cad
 from skidway.report.exports.gps import write_gps
 from skidway.report.exports.print_map import draw_sheet, write_print_map
 from skidway.report.relief import Relief
@@ -22,6 +26,53 @@ def test_gps_files_hold_the_new_roads_where_they_are(folders, file, layer):
     assert np.abs(shapely.get_coordinates(roads.geometry[0]) - expected).max() < 0.05
     names = {name.text for name in ElementTree.parse(folders["cheap"] / file).iterfind(".//{*}name")}
     assert {f"Exit {hillside.EXIT_NAME}", "Culvert R2", "Landing D", "Check: sharp turn"} < names
+
+
+@pytest.fixture(scope="module")
+def cad(folders, terrain):
+    write_cad(Scenario("cheap", folders["cheap"]), Relief.read(terrain))
+    return folders["cheap"]
+
+
+def test_landxml_reads_back_as_the_roads_with_their_profiles(cad):
+    root = ElementTree.parse(cad / "roads.xml").getroot()
+    assert root.tag == "{http://www.landxml.org/schema/LandXML-1.2}LandXML"
+    assert root.find("{*}Units/{*}Metric").get("linearUnit") == "meter"
+    assert root.find("{*}CoordinateSystem").get("epsgCode") == "32617"
+    roads = {road.get("name"): road for road in root.iterfind("{*}Alignments/{*}Alignment")}
+    assert {name: float(road.get("length")) for name, road in roads.items()} == {"R1": 800, "R2": 300}
+
+    def pairs(road, tag):
+        texts = " ".join(one.text for one in roads[road].iterfind(f".//{{*}}{tag}"))
+        return np.array(texts.split(), float).reshape(-1, 2)
+
+    north_first = np.array([hillside.at(node)[::-1] for node in "ABDC"])
+    assert pairs("R1", "Start") == pytest.approx(north_first[:2], abs=1e-3)
+    assert pairs("R1", "End") == pytest.approx(north_first[1:3], abs=1e-3)
+    assert pairs("R2", "End") == pytest.approx(north_first[3:], abs=1e-3)
+    assert pairs("R1", "PVI").tolist() == [[0, 120], [400, 140], [800, 160]]
+    stations_m, ground_m = pairs("R1", "PntList2D").T
+    assert stations_m[-1] == 800 and ground_m == pytest.approx(120 + 0.05 * stations_m, abs=0.01)
+
+
+def test_dxf_reads_back_in_another_library(cad):
+    drawing = ezdxf.readfile(cad / "roads.dxf")
+    assert drawing.units == ezdxf.units.M and not drawing.audit().has_errors
+    lines = {line.dxf.layer: line for line in drawing.modelspace().query("POLYLINE LWPOLYLINE")}
+    expected = [(*hillside.at(node), hillside.height_m(hillside.at(node)[1])) for node in "ABD"]
+    assert [point.xyz for point in lines["R1"].points()] == expected
+    assert [point.xyz for point in ezdxf.path.make_path(lines["R2"]).control_vertices()] == [
+        (*hillside.at(node), 120) for node in "AC"
+    ]
+    assert [text.plain_text() for text in drawing.modelspace().query("MTEXT")] == ["R1", "R2"]
+
+
+def test_cad_files_of_a_plan_with_no_new_road_still_open(folders, terrain, tmp_path):
+    scenario = Scenario("base", shutil.copytree(folders["base"], tmp_path / "base"))
+    scenario.layer("roads")["status"] = "existing"
+    write_cad(scenario, Relief.read(terrain))
+    assert not len(ezdxf.readfile(scenario.folder / "roads.dxf").modelspace())
+    assert ElementTree.parse(scenario.folder / "roads.xml").find(".//{*}Alignment") is None
 
 
 def test_print_map_is_drawn_as_png_and_pdf(folders, terrain):

@@ -1,6 +1,7 @@
 """Small projects to run the workflow on, and ways to run it."""
 
 import json
+import os
 import subprocess
 import sys
 import time
@@ -25,6 +26,12 @@ LINKS = (
     "a,b,300,5000,1,0,5\nb,out,300,900,1,0,5\n"
 )
 DEAR, CHEAP = 1500, 1050
+# A skid limit on a fine grid, to be proved exactly, lasts long enough to interrupt.
+SLOW_TO_PROVE = {
+    "grid": {"spacing_m": 35, "links": "straight", "neighbours": 20},
+    "spur": {"max_skid_m": 80},
+    "solver": {"gap": 0, "time_limit_s": 500},
+}
 
 
 def write_config(folder: Path, **config) -> Path:
@@ -80,6 +87,11 @@ def block_solve(out: Path, scenario: str) -> None:
     """Make a solve fail on sound inputs: a folder stands where it clears away a file."""
     (out / scenario / "interrupted/plan.json").mkdir(parents=True)
     (out / ".skidway").mkdir()
+
+
+def as_on_windows(held: Path | str = "") -> dict[str, str]:
+    """The environment for a command that is to meet Windows' limits, with this file open elsewhere."""
+    return os.environ | {"PYTHONPATH": str(Path(__file__).with_name("as_on_windows")), "HELD": str(held)}
 
 
 def command(*args) -> list[str]:

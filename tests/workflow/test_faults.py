@@ -1,13 +1,26 @@
 """After a kill, Ctrl-C or a full disk, the same command finishes the job with the same plan."""
 
+import json
 import os
 import signal
 import subprocess
+from pathlib import Path
 
+import geopandas as gpd
 import psutil
 import pytest
 
-from tests.workflow.projects import command, forest_project, plans, read_json, skidway, wait_for, write_config
+from tests.workflow.projects import (
+    SLOW_TO_PROVE,
+    as_on_windows,
+    command,
+    forest_project,
+    plans,
+    read_json,
+    skidway,
+    wait_for,
+    write_config,
+)
 
 pytestmark = [pytest.mark.faults, pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals")]
 
@@ -23,11 +36,13 @@ def undisturbed(config):
     return plans(config.parent / "results")
 
 
-def start(*args):
+def start(*args, **options):
     def heed_ctrl_c():  # A test run in the background passes on its deafness to it.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
-    return subprocess.Popen(command("run", *args), stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c)
+    return subprocess.Popen(
+        command("run", *args), stderr=subprocess.PIPE, text=True, preexec_fn=heed_ctrl_c, **options
+    )
 
 
 def alive(processes):
@@ -84,10 +99,41 @@ def test_a_disk_that_fills_at_one_point_after_another(config, undisturbed, tmp_p
     assert plans(tmp_path) == undisturbed
 
 
+@pytest.mark.parametrize("victim", ["runner", "snakemake"])
+def test_without_process_groups_no_job_outlives_a_kill(tmp_path, victim):
+    log = tmp_path / "results/logs/solve/base.log"
+    with start(forest_project(tmp_path, **SLOW_TO_PROVE), env=as_on_windows()) as run:
+        wait_for(lambda: (log.exists() and "gap" in log.read_text()) or run.poll() is not None)
+        family = psutil.Process(run.pid).children(recursive=True)
+        assert len(family) > 1
+        os.kill(run.pid if victim == "runner" else family[0].pid, signal.SIGKILL)
+        assert run.wait() != 0
+    wait_for(lambda: not alive(family), seconds=60)
+
+
+@pytest.mark.parametrize("env", [None, as_on_windows()], ids=["as it is", "as on Windows"])
+def test_a_stop_file_keeps_the_best_plan_and_draws_it(tmp_path, env):
+    config, stop_file = forest_project(tmp_path, **SLOW_TO_PROVE), tmp_path / "stop"
+    with subprocess.Popen(
+        command("run", config, "--progress", "json", "--stop-file", stop_file),
+        stdout=subprocess.PIPE,
+        env=env,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_IGN),  # as for a background job
+    ) as run:
+        for event in map(json.loads, run.stdout):
+            if event["event"] == "running" and "gap" in event["message"]:
+                stop_file.touch()
+    assert run.returncode == 1 and event["event"] == "stopped"
+    (kept,) = map(Path, event["kept"])
+    assert read_json(kept / "plan.json")["volume_m3"]["delivered"] == pytest.approx(15_000)
+    roads = gpd.read_file(kept / "best_so_far.gpkg", layer="roads")
+    assert roads["road_construction_cost"].sum() == pytest.approx(
+        read_json(kept / "plan.json")["costs"]["road_construction"]
+    )
+
+
 def test_ctrl_c_keeps_the_best_plan_aside(tmp_path):
-    # A skid limit on a fine grid, to be proved exactly, lasts long enough to interrupt.
-    hard = {"grid": {"spacing_m": 35, "links": "straight", "neighbours": 20}, "spur": {"max_skid_m": 80}}
-    config = forest_project(tmp_path, **hard, solver={"gap": 0, "time_limit_s": 500})
+    config = forest_project(tmp_path, **SLOW_TO_PROVE)
     log, folder = tmp_path / "results/logs/solve/base.log", tmp_path / "results/scenarios/base"
     with start(config) as run:
         wait_for(lambda: (log.exists() and "gap" in log.read_text()) or run.poll() is not None)

@@ -11,9 +11,12 @@ from typing import Any, get_args
 import click
 
 from skidway.errors import CheckError, InputError
+from skidway.files import held_message
 from skidway.garbage import collect_seldom
 from skidway.options import Formulation, MipSolver, SolveOptions
+from skidway.stopping import heed_stop_file
 
+_WINDOWS_FILE_IN_USE = 32
 _USUAL = SolveOptions()
 _PATH = click.Path(path_type=Path, readable=False)  # The library says better what is wrong with a path.
 _cores = click.option(
@@ -21,6 +24,14 @@ _cores = click.option(
 )
 _scenario = click.option(
     "--scenario", metavar="NAME", help="Whose prices and limits to use.  [default: the first]"
+)
+_stop_file = click.option(
+    "--stop-file",
+    type=_PATH,
+    metavar="FILE",
+    expose_value=False,
+    callback=lambda _context, _option, file: heed_stop_file(file),
+    help="Stop as Ctrl-C would, when this file appears.",
 )
 _forest = click.option(
     "--forest", "forest_name", metavar="NAME", help="Which forest, if CONFIG plans several."
@@ -45,6 +56,9 @@ def main() -> None:
         print(error, file=sys.stderr)
         sys.exit(2 if isinstance(error, InputError) else 1)
     except OSError as error:
+        if getattr(error, "winerror", None) == _WINDOWS_FILE_IN_USE:
+            print(held_message(error.filename), file=sys.stderr)
+            sys.exit(2)
         full = error.errno in (errno.ENOSPC, errno.EDQUOT)
         print(
             f"{error}{'. Free some space and run the same command again.' if full else ''}", file=sys.stderr
@@ -68,11 +82,12 @@ def demo(folder: Path, cores: int | None) -> None:
 
 @app.command()
 @click.argument("folder", metavar="DIR", type=_PATH)
-def init(folder: Path) -> None:
-    """Write a commented starting config into DIR."""
+@click.option("--example", is_flag=True, help="Also write the example's DEM, stands and exits, to learn on.")
+def init(folder: Path, example: bool) -> None:
+    """Write a short starting config into DIR."""
     from skidway.cli.projects import start_project
 
-    start_project(folder)
+    start_project(folder, example)
 
 
 @app.command()
@@ -91,6 +106,13 @@ def check(config: Path) -> None:
 @_cores
 @click.option("--dry-run", "-n", is_flag=True, help="Say what would run, and why.")
 @click.option("--slurm", is_flag=True, help="Send the jobs to a Slurm cluster.")
+@click.option(
+    "--progress",
+    type=click.Choice(["text", "json"]),
+    default="text",
+    help="`json` writes one JSON object a line, for other programs.",
+)
+@_stop_file
 def run(**options: Any) -> None:
     """Plan every forest and scenario of a config.
 
@@ -125,6 +147,7 @@ def run(**options: Any) -> None:
     "--mip-solver", type=click.Choice(get_args(MipSolver)), default=_USUAL.mip_solver, help="Solves `paper`."
 )
 @click.option("--seed", default=_USUAL.seed, help="Seed of the search for plans.")
+@_stop_file
 def solve(network: Path, out: Path, **options: Any) -> None:
     """Solve network tables; no terrain is needed.
 
@@ -150,6 +173,7 @@ def solve(network: Path, out: Path, **options: Any) -> None:
 @click.option("--smooth", is_flag=True, help="Take the steps out of lines that were traced on a raster.")
 @click.option("--price-only", is_flag=True, help="Leave out the bound, and the routing that it needs.")
 @_cores
+@_stop_file
 def evaluate(**options: Any) -> None:
     """Price a drawn road network, and compare it with the bound.
 
@@ -167,6 +191,7 @@ def evaluate(**options: Any) -> None:
 @_scenario
 @_forest
 @click.option("--layer", metavar="NAME", help="The layer of LINES, if it has several.")
+@_stop_file
 def access(**options: Any) -> None:
     """Map what today's roads reach: each cell's machine, distance and cost.
 

@@ -5,6 +5,7 @@ import sys
 from pathlib import Path
 
 import geopandas as gpd
+import pandas as pd
 
 from skidway.audit.access.analysis import Analyst
 from skidway.audit.access.files import FILES, RASTER, write_measure
@@ -12,7 +13,7 @@ from skidway.audit.access.yarding import rigging_cost
 from skidway.audit.access.yardstick import HARVESTED, LEFT, UNREACHABLE, measure_roads
 from skidway.audit.ground.plan_lines import Flag
 from skidway.audit.ground.skylines import NEAR_MISS, check_skylines
-from skidway.cli.choosing import chosen_scenario, claim
+from skidway.cli.choosing import chosen_scenario, claim, faults_in
 from skidway.cli.display import show_table
 from skidway.config.settings import Settings
 from skidway.config.systems import System
@@ -31,6 +32,7 @@ from skidway.report.exports.layers import write_styled
 from skidway.report.relief import Relief
 from skidway.report.text import count, number
 from skidway.terrain import build_terrain
+from skidway.units import Units
 
 FORMAT = 1
 RECORD, MAP, LAYERS = "access.json", "access.png", "access.gpkg"
@@ -45,6 +47,12 @@ def map_access(
     layer: str | None,
 ) -> None:
     scenario, settings = chosen_scenario(config, forest_name, scenario)
+    with faults_in(settings.shown_units):
+        _map_access(scenario, settings, roads, layer, out or config.parent / "access")
+
+
+def _map_access(scenario: str, settings: Settings, roads: Path | None, layer: str | None, out: Path) -> None:
+    units = settings.shown_units
     if settings.inputs.network:
         raise InputError("Access is mapped on the ground: give a config with inputs.dem.")
     if not settings.systems:
@@ -58,7 +66,7 @@ def map_access(
         with_proposal(settings, forest, roads, layer) if roads else (forest, build_terrain(settings, forest))
     )
     out = claim(
-        out or config.parent / "access",
+        out,
         (*FILES, RECORD, MAP, LAYERS),
         [*input_files(settings), *filter(None, [roads])],
     )
@@ -66,18 +74,17 @@ def map_access(
     candidates = given_candidates(settings, forest, ground)
     remarks = [remark for remark in forest.remarks if "--smooth" not in remark]  # No road is priced here.
     for remark in (*remarks, *(f"Note: {note}" for note in candidates.notes)):
-        print(remark, file=sys.stderr)
+        print(units.retold(remark), file=sys.stderr)
 
     measure = measure_roads(Analyst(settings, forest, Land(ground, forest)), candidates)
     warnings = [] if measure.lines is None else _checked(settings, forest, candidates, measure.lines)
     view = AccessView.of(measure.cells, settings)
     write_measure(measure, forest.crs, list(settings.machines), out)
     write_access_map(view, Relief.of(terrain), forest, candidates, measure.lines, out / MAP)
-    (out / LAYERS).unlink(missing_ok=True)
+    layers = view.layers()
     if measure.lines is not None:
-        write_styled(
-            {"cable_lines": measure.lines.drop(columns=PROFILE_COLUMNS)}, forest.crs, [], out / LAYERS
-        )
+        layers["cable_lines"] = measure.lines.drop(columns=PROFILE_COLUMNS)
+    write_styled(layers, forest.crs, [], out / LAYERS)
     cells, systems = measure.cells, view.system_table().drop(columns="colour")
     distances = view.distance_table().rename(columns={"after_ha": "area_ha", "after_m3": "volume_m3"})
     by_fate = cells.groupby("fate")["volume_m3"].sum().reindex([HARVESTED, LEFT, UNREACHABLE], fill_value=0.0)
@@ -99,21 +106,32 @@ def map_access(
         "crs": forest.crs.to_string(),
     }
     write_json(out / RECORD, record)
-    rows = [
-        (str(name), number(area_ha, 1), number(volume_m3), number(mean_m), number(cost, 2))
-        for name, area_ha, volume_m3, mean_m, cost, _ in systems.itertuples(index=False)
-    ]
-    show_table([("", "ha", "m3", "mean m", "cost per m3"), *rows])
+    _show_systems(systems, units)
     if measure.lines is not None:
         lines, cost = count(len(measure.lines), "skyline"), number(rigging_cost(measure.lines))
-        print(f"{lines}, costing {cost} to rig: {out / LAYERS}")
+        print(f"{lines}, costing {cost} to rig.")
     for warning in warnings:
-        print(f"Warning: {warning}")
+        print(f"Warning: {units.retold(str(warning))}")
     reached = 1 - by_fate[UNREACHABLE] / (by_fate.sum() or 1)
     print(
-        f"These roads reach {reached:.1%} of the timber.\nMap: {out / MAP}\nRaster:"
+        f"These roads reach {reached:.1%} of the timber.\nMap: {out / MAP}\nLayers: {out / LAYERS}\nRaster:"
         f" {out / RASTER}\nFigures: {out / RECORD}"
     )
+
+
+def _show_systems(systems: pd.DataFrame, units: Units) -> None:
+    area, timber, length = units.area, units.timber, units.length
+    rows = [
+        (
+            str(name),
+            number(area.of(area_ha), 1),
+            number(timber.of(volume_m3)),
+            number(length.of(mean_m)),
+            number(cost * timber.size, 2),
+        )
+        for name, area_ha, volume_m3, mean_m, cost, _ in systems.itertuples(index=False)
+    ]
+    show_table([("", area.word, timber.word, f"mean {length.word}", f"cost per {timber.word}"), *rows])
 
 
 def _checked(

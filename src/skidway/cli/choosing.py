@@ -1,6 +1,7 @@
-"""What `evaluate` and `access` have in common: one scenario of a config, and a folder to write in."""
+"""What the commands on a config have in common: one of its scenarios, its units, a folder to write in."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from skidway.config.settings import Settings
 from skidway.errors import InputError
 from skidway.files import refuse_if_open
 from skidway.text import listing
+from skidway.units import Units
 
 
 def chosen_scenario(config: Path, forest: str | None, scenario: str | None) -> tuple[str, Settings]:
@@ -40,7 +42,7 @@ def claim(out: Path, files: Iterable[str], inputs: Iterable[Path]) -> Path:
         raise InputError(
             f"{out}: holds a plan, whose files would be replaced. Choose another folder with --out."
         )
-    refuse_if_open(path for path in written if path.suffix == ".gpkg")
+    refuse_if_open(written)
     try:
         out.mkdir(parents=True, exist_ok=True)
     except (FileExistsError, NotADirectoryError, PermissionError) as error:
@@ -48,3 +50,12 @@ def claim(out: Path, files: Iterable[str], inputs: Iterable[Path]) -> Path:
             f"{out}: cannot be a folder ({error.strerror}). Choose another with --out."
         ) from None
     return out
+
+
+@contextmanager
+def faults_in(units: Units) -> Iterator[None]:
+    """Word bad input in the user's units."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(*map(units.retold, error.faults)) from error

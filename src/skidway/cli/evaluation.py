@@ -1,6 +1,7 @@
 """The `evaluate` command: a drawn proposal's costs, the limits it breaks, and its distance from the bound."""
 
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import asdict, replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +16,7 @@ from skidway.audit.ground.checks import check_on_ground
 from skidway.audit.ground.gaps import gaps
 from skidway.audit.ground.plan_lines import Flag, idle_roads, plan_lines_of, site_names
 from skidway.audit.plan.checks import plan_warnings
-from skidway.cli.choosing import chosen_scenario, claim
+from skidway.cli.choosing import chosen_scenario, claim, faults_in
 from skidway.cli.display import SolveDisplay, show_table
 from skidway.config.settings import Settings
 from skidway.errors import CheckError, InputError
@@ -38,6 +39,7 @@ from skidway.planning.proposals.spanning_bends import with_spanning_switchbacks
 from skidway.report.exports.layers import write_layers
 from skidway.report.relief import Relief
 from skidway.terrain import build_terrain
+from skidway.units import Unit
 from skidway.workflow.measuring import plan_and_measure
 
 FORMAT = 1
@@ -60,12 +62,14 @@ def evaluate_proposal(
     scenario, settings = chosen_scenario(config, forest_name, scenario)
     if settings.inputs.network:
         raise InputError("A drawn proposal is priced on the ground: give a config with inputs.dem.")
-    own = read_forest(settings)
-    forest, terrain = with_proposal(settings, own, proposal, layer, smooth)
+    units = settings.shown_units
+    with faults_in(units):
+        own = read_forest(settings)
+        forest, terrain = with_proposal(settings, own, proposal, layer, smooth)
     files = (RECORD, LAYERS, *(ACCESS_FILES if settings.systems else ()))
     out = claim(out or config.parent / "evaluation", files, [proposal, *input_files(settings)])
 
-    with SolveDisplay(settings.solver.gap, settings.solver.time_limit_s) as display:
+    with SolveDisplay(settings.solver.gap, settings.solver.time_limit_s, units) as display:
         display.notes += forest.notes
         priced, measure, comparison = _solved(
             settings, own, forest, terrain, proposal, cores, price_only, display
@@ -86,10 +90,11 @@ def evaluate_proposal(
     if measure:
         write_measure(measure, forest.crs, list(settings.machines), out)
     write_json(out / RECORD, record)
-    _show_costs(priced.plan, comparison)
-    _show_flags(flags)
+    retold = partial(units.retold, names=forest.stands["stand"])
+    _show_costs(priced.plan, comparison, units.timber)
+    _show_flags(flags, retold)
     for warning in record["warnings"]:
-        print(f"Warning: {warning}")
+        print(f"Warning: {retold(warning)}")
     print(f"Layers: {out / LAYERS}\nFigures: {out / RECORD}")
 
 
@@ -179,7 +184,7 @@ def _record(
     return record | {"warnings": warnings}
 
 
-def _show_costs(plan: Plan, comparison: Comparison | None) -> None:
+def _show_costs(plan: Plan, comparison: Comparison | None, timber: Unit) -> None:
     plans = {"proposal": plan} | ({"best found": comparison.best} if comparison else {})
     headings = dict.fromkeys(name for one in plans.values() for name in one.costs)
     rows = [(name.replace("_", " "), [one.costs.get(name, 0) for one in plans.values()]) for name in headings]
@@ -187,10 +192,9 @@ def _show_costs(plan: Plan, comparison: Comparison | None) -> None:
     show_table([("", *plans), *((name, *(f"{cost:,.0f}" for cost in costs)) for name, costs in rows)])
     if plan.ground_cost is not None:
         print(f"Measured from the stump, the proposal costs {plan.ground_cost:,.0f}.")
-    if plan.delivers_nothing:
-        return print(f"The proposal delivers none of the {plan.total_m3:,.0f} m3.")
-    print(f"The proposal delivers {plan.delivered_m3:,.0f} of {plan.total_m3:,.0f} m3.")
-    if comparison:
+    delivered = "none of the" if plan.delivers_nothing else f"{timber.of(plan.delivered_m3):,.0f} of"
+    print(f"The proposal delivers {delivered} {timber.of(plan.total_m3):,.0f} {timber.word}.")
+    if comparison and not plan.delivers_nothing:
         bound = comparison.lower_bound
         share = f" ({plan.total_cost / bound - 1:.1%})" if bound > 0 else ""
         print(
@@ -199,11 +203,11 @@ def _show_costs(plan: Plan, comparison: Comparison | None) -> None:
         )
 
 
-def _show_flags(flags: list[Flag]) -> None:
+def _show_flags(flags: list[Flag], retold: Callable[[str], str]) -> None:
     print(f"Places to look at: {len(flags)}" if flags else "It breaks no limit.")
     for kind, count in Counter(flag.kind for flag in flags).items():
         print(f"  {kind}: {count}")
         for flag in [flag for flag in flags if flag.kind == kind][:_SHOWN_OF_A_KIND]:
-            print(f"    {flag}")
+            print(f"    {retold(str(flag))}")
         if count > _SHOWN_OF_A_KIND:
             print(f"    and {count - _SHOWN_OF_A_KIND} more in the `flags` layer")

@@ -1,10 +1,10 @@
 """The commands that work on a config: init, check and run."""
 
-import shlex
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from skidway.cli.choosing import faults_in
 from skidway.config.batch import load_batch
 from skidway.config.settings import Settings
 from skidway.errors import InputError
@@ -12,11 +12,12 @@ from skidway.files import atomic
 from skidway.modes import (
     MODES,
 )
-from skidway.text import listing, plural
+from skidway.text import for_the_shell, listing, plural
 
 
-def start_project(folder: Path) -> None:
+def start_project(folder: Path, example: bool = False) -> None:
     from skidway.config import starter_config
+    from skidway.example import write_example_data
 
     path = folder / "config.yaml"
     if path.exists():
@@ -24,8 +25,11 @@ def start_project(folder: Path) -> None:
     if folder.is_file():
         raise InputError(f"{folder}: is a file. Give a folder.")
     with atomic(path) as scratch:
-        scratch.write_text(starter_config(), encoding="utf-8")
-    print(f"Wrote {path}. Name your inputs in it, then try: skidway check {shlex.quote(str(path))}")
+        scratch.write_text(starter_config(example), encoding="utf-8")
+    if example:
+        write_example_data(folder)
+    first = "" if example else "Name your inputs in it. "
+    print(f"Wrote {path}. {first}Then try: skidway check {for_the_shell(path)}")
 
 
 def check_project(config: Path) -> None:
@@ -43,7 +47,10 @@ def check_project(config: Path) -> None:
             try:
                 lines = _understood(scenarios[names[0]])
             except InputError as error:
-                faults += [f"Forest {forest}: {fault}" if forest else fault for fault in error.faults]
+                faults += [
+                    f"Forest {forest}: {fault}" if forest else fault
+                    for fault in map(scenarios[names[0]].shown_units.retold, error.faults)
+                ]
                 continue
             print(f"{f'Forest {forest}, scenario' if forest else 'Scenario'} {listing(names, most=6)}")
             warnings += sum(line.startswith("Warning:") for line in lines)
@@ -64,7 +71,8 @@ def _understood(settings: Settings) -> list[str]:
 
     if not settings.inputs.network:
         forest = read_forest(settings)
-        return [*describe(settings, forest), *forest.remarks]
+        lines = [*describe(settings, forest), *forest.remarks]
+        return [settings.shown_units.retold(line, forest.stands["stand"]) for line in lines]
     notes: list[str] = []
     network = read_network(settings.inputs.network, notes)
     nodes, modes = network.nodes, network.ways["mode"]
@@ -72,7 +80,7 @@ def _understood(settings: Settings) -> list[str]:
     return [
         f"Nodes: {len(nodes):,}, of which {sites:,} are sites and {exits:,} exits",
         f"Links: {' and '.join(f'{(modes == mode).sum():,} possible {mode}s' for mode in MODES)}",
-        f"Volume: {nodes['volume_m3'].sum():,.0f} m3",
+        settings.shown_units.retold(f"Volume: {nodes['volume_m3'].sum():,.0f} m3"),
         *(f"Note: {note}" for note in notes),
     ]
 
@@ -84,27 +92,25 @@ def run_project(
     dry_run: bool = False,
     slurm: bool = False,
     args: Sequence[str] = (),
+    progress: str = "text",
 ) -> None:
-    from skidway.cli.display import RunDisplay, show_dry_run, show_results
+    from skidway.cli.json_lines import JsonLines
+    from skidway.cli.run_display import RunDisplay, Teller
     from skidway.workflow import runner
     from skidway.workflow.slurm import profile_args
 
-    batch = load_batch(config)
-    profile = profile_args(batch.forests, runner.results_folder(batch, out)) if slurm else []
+    teller: Teller = JsonLines() if progress == "json" else RunDisplay()
     try:
-        with RunDisplay() as display:
-            outcome = runner.run(batch, out, cores, dry_run, [*profile, *args], display)
+        batch = load_batch(config)
+        teller.units = batch.units
+        profile = profile_args(batch.forests, runner.results_folder(batch, out)) if slurm else []
+        with faults_in(batch.units), teller:
+            outcome = runner.run(batch, out, cores, dry_run, [*profile, *args], teller)
     except KeyboardInterrupt as stop:
-        print(f"{stop}\nStopped. The same command carries on from here.".lstrip(), file=sys.stderr)
+        teller.stopped(stop, f"{stop}\nStopped. The same command carries on from here.".lstrip())
         sys.exit(1)
-    if "" not in outcome.failures:
-        if dry_run:
-            show_dry_run(outcome)
-        elif outcome.is_complete:
-            show_results(outcome)
-    for forest, failure in outcome.failures.items():
-        print(
-            f"Forest {forest} was not planned: {failure.message}" if forest else failure.message,
-            file=sys.stderr,
-        )
+    except Exception as error:
+        teller.failed(error)
+        raise
+    teller.finished(outcome, dry_run)
     sys.exit(outcome.exit_status)

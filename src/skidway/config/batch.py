@@ -11,6 +11,7 @@ from skidway.config.settings import Settings
 from skidway.config.sweeps import MonteCarlo, Sweep, expand
 from skidway.config.yaml_file import read_yaml
 from skidway.errors import InputError
+from skidway.units import METRIC, Units
 
 
 @dataclass(frozen=True)
@@ -31,6 +32,11 @@ class Batch:
     def scenarios(self) -> dict[str, Settings]:
         """Those of a lone forest; empty for a region."""
         return self.forests.get("", {})
+
+    @property
+    def units(self) -> Units:
+        """Of what speaks for the whole run: those of its first scenario."""
+        return next((one.shown_units for cases in self.forests.values() for one in cases.values()), METRIC)
 
     @property
     def notes(self) -> list[str]:

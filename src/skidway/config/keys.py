@@ -2,11 +2,14 @@
 
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from skidway.config.settings import Settings
+from skidway.config.us_keys import in_metric, metric_key
 from skidway.text import listing, suggestion
 
 Trail = tuple[str, ...]
@@ -37,20 +40,65 @@ def is_named(annotation: Any) -> bool:
 
 
 def all_keys(model: type[BaseModel], trail: Trail = ()) -> Iterator[Trail]:
-    for name, field in model.model_fields.items():
+    for name, about in model.model_fields.items():
         yield (*trail, name)
-        if section := section_of(field.annotation):
+        if section := section_of(about.annotation):
             yield from all_keys(
-                section, (*trail, name, "NAME") if is_named(field.annotation) else (*trail, name)
+                section, (*trail, name, "NAME") if is_named(about.annotation) else (*trail, name)
             )
 
 
-def prepare(
-    model: type[BaseModel], given: Mapping[str, Any], trail: Trail, faults: list[Fault]
+@cache
+def own_name(key: str) -> str:
+    """The setting that a key states, whatever its unit. It may be dotted."""
+    section, dot, name = key.rpartition(".")
+    return section + dot + (metric_key(name, _setting_names()) or name)
+
+
+@cache
+def _setting_names() -> list[str]:
+    return sorted({key[-1] for key in all_keys(Settings)})
+
+
+@dataclass
+class Reading:
+    """Of one scenario's settings."""
+
+    stands: Any  # that section as it is given, for the size of a unit of timber
+    faults: list[Fault] = field(default_factory=list)
+    written: dict[Trail, Trail] = field(default_factory=dict)  # for each key that is given in other units
+
+    def as_written(self, fault: Fault) -> Fault:
+        key, text = fault
+        return (self.written[key], f"gives {key[-1]}, which {text}") if key in self.written else fault
+
+
+def _in_own_units(
+    model: type[BaseModel], given: Mapping[str, Any], trail: Trail, reading: Reading
 ) -> dict[str, Any]:
-    """`given` without its unknown keys, which become faults, and with percentages read."""
-    values: dict[str, Any] = {}
+    values = dict(given)
     for key, value in given.items():
+        if key in model.model_fields or (own := own_name(str(key))) not in model.model_fields:
+            continue
+        del values[key]
+        if own in values:
+            reading.faults.append(((*trail, key), f"sets {own} a second time. Keep one"))
+            continue
+        try:
+            values[own] = in_metric(key, own, value, reading.stands)
+            reading.written[(*trail, own)] = (*trail, key)
+        except LookupError as error:
+            reading.faults.append(((*trail, key), error.args[0]))
+    return values
+
+
+def prepare(
+    model: type[BaseModel], given: Mapping[str, Any], trail: Trail, reading: Reading
+) -> dict[str, Any]:
+    """`given` without its unknown keys, which become faults, and with percentages and other units read."""
+    values: dict[str, Any] = {}
+    faults = reading.faults
+    for key, value in _in_own_units(model, given, trail, reading).items():
         here = (*trail, str(key))
         if key not in model.model_fields:
             faults.append((here, f"is not a setting.{_meant(model, here)}"))
@@ -61,14 +109,14 @@ def prepare(
             continue  # a heading whose settings are all commented out
         if section and isinstance(value, Mapping) and is_named(annotation):
             values[key] = {
-                name: prepare(section, item or {}, (*here, str(name)), faults)
+                name: prepare(section, item or {}, (*here, str(name)), reading)
                 if isinstance(item, Mapping | None)
                 else item
                 for name, item in value.items()
                 if item is not None or key != "systems"  # A scenario does without this machine.
             }
         elif section and isinstance(value, Mapping):
-            values[key] = prepare(section, value, here, faults)
+            values[key] = prepare(section, value, here, reading)
         elif isinstance(value, bool) and bool not in parts(annotation):
             faults.append((here, f"cannot be {str(value).lower()}. Give a value, or leave the key out"))
         else:
@@ -95,7 +143,7 @@ def _meant(model: type[BaseModel], key: Trail) -> str:
     name, known = key[-1], list(model.model_fields) + (["scenarios"] if len(key) == 1 else [])
     if name == "scenarios":
         return " Scenarios belong at the top level, and do not nest."
-    if elsewhere := [".".join(other) for other in all_keys(Settings) if other[-1] == name]:
+    if elsewhere := [".".join(other) for other in all_keys(Settings) if other[-1] == own_name(name)]:
         return f" Did you mean {' or '.join(map(repr, elsewhere[:3]))}? Check the indent."
     if "." in name:
         return f" Write it nested, as `{name.replace('.', ': {', 1)}: ...}}`."

@@ -9,7 +9,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from skidway.config.keys import Fault, Trail, explain, prepare
+from skidway.config.keys import Fault, Reading, Trail, explain, own_name, prepare
 from skidway.config.settings import Settings
 from skidway.config.sources import VOLUME_KEYS, Inputs
 from skidway.config.yaml_file import key_lines, read_yaml
@@ -46,16 +46,18 @@ def config_from_mapping(
     faults: list[Fault] = []
     scenarios = {}
     for name, overrides in _scenarios(mapping.get("scenarios"), faults).items():
-        found: list[Fault] = []
-        values = prepare(Settings, merge(base, overrides), (), found)
-        found += _missing(values)
+        given = merge(base, overrides)
+        reading = Reading(given.get("stands"))
+        values = prepare(Settings, given, (), reading)
+        found = [*reading.faults, *_missing(values)]
         try:
             scenarios[name] = Settings.model_validate(
                 {"inputs": {}} | values, context={"folder": path.parent}
             )
         except ValidationError as error:
             found += explain(error)
-        faults += [(place(name, key) if sets(overrides, key) else key, text) for key, text in found]
+        for key, text in map(reading.as_written, found):
+            faults.append((place(name, key) if sets(overrides, key) else key, text))
     if faults:
         lines, told, messages = key_lines(path), Counter[Trail](), []
         for key, text in dict.fromkeys(faults):
@@ -68,9 +70,10 @@ def config_from_mapping(
 
 def merge(base: Mapping[str, Any], overrides: Mapping[str, Any], trail: Trail = ()) -> dict[str, Any]:
     """`base` with `overrides` laid over it, key by key; lists are replaced whole."""
-    merged = dict(base)
+    restated = {own_name(str(key)) for key in overrides}  # `width_ft` takes the place of `width_m`.
+    merged = {key: old for key, old in base.items() if key in overrides or own_name(str(key)) not in restated}
     if trail == ("stands",) and any(overrides.get(key) is not None for key in VOLUME_KEYS):
-        merged = {key: value for key, value in base.items() if key not in VOLUME_KEYS}
+        merged = {key: value for key, value in merged.items() if key not in VOLUME_KEYS}
     for key, new in overrides.items():
         old = merged.get(key)
         if trail == ("inputs",) and isinstance(new, Mapping):

@@ -1,6 +1,7 @@
 """All the settings of one scenario."""
 
 import math
+from typing import Literal
 
 from pydantic import Field
 
@@ -8,6 +9,7 @@ from skidway.config.design import Design
 from skidway.config.section import Section
 from skidway.config.sources import ExistingRoads, Exits, Inputs, Stands
 from skidway.options import Formulation, SolveOptions
+from skidway.units import Units
 
 _USUAL = SolveOptions()
 
@@ -35,12 +37,18 @@ class Settings(Design):
     """Scales road construction, trucking and maintenance (the paper's Rfact)."""
     merge_links: bool = True
     """Make the plan drivable: join roads that meet, and ease turns. `false` leaves it as solved."""
+    units: Literal["metric", "us"] = "metric"
+    """Units of the report, maps, workbook and messages. Stored files stay metric."""
     currency: str = Field(default="$", max_length=12)
     """Label for money in reports. Prices are not converted."""
     print_maps: bool = True
     """Draw `map.png` and `map.pdf`. Turn it off in a large sweep, and on in the scenarios that matter."""
     title: str | None = None
     """Heading of the report. By default the name of the forest, or of the config's folder."""
+
+    @property
+    def shown_units(self) -> Units:
+        return Units.of(self.model_dump(include={"units", "stands"}))
 
     @property
     def shapes_lines(self) -> bool:

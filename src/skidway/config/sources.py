@@ -10,6 +10,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo, fie
 
 from skidway.config.design import ExistingRoadUse
 from skidway.config.section import Section
+from skidway.units import FIXED_VOLUMES_M3, OWN_VOLUMES
 
 VOLUME_KEYS = (
     "volume_column",
@@ -20,8 +21,8 @@ VOLUME_KEYS = (
 )
 BOARD_FEET = r"\b(m{0,2}bf|m?bd ?ft|m?fbm|board ?f(ee|oo)t|scribner|doyle)\b"
 BOARD_FEET_CURE = (
-    "Board feet have no fixed equivalent: leave volume_unit as m3, and set volume_factor to the m3 in one"
-    " unit by your own log rule (nominally 2.36 for a thousand board feet)"
+    "Board feet have no fixed equivalent: set volume_unit to mbf, and m3_per_unit to the m3 in a thousand"
+    " board feet by your own log rule (nominally 2.36)"
 )
 
 
@@ -184,14 +185,17 @@ class Stands(Section):
     """Column with each stand's volume per acre."""
     volume_per_acre: float | None = Field(default=None, ge=0)
     """One volume per acre for all stands."""
-    volume_unit: Literal["m3", "ft3", "ccf", "mcf"] = "m3"
-    """Unit of those volumes: cubic metres, or one, a hundred or a thousand cubic feet."""
+    volume_unit: Literal["m3", "ft3", "ccf", "mcf", "mbf", "ton", "cord"] = "m3"
+    """Unit of those volumes. `ccf` and `mcf` are a hundred and a thousand cubic feet."""
+    m3_per_unit: float | None = Field(default=None, gt=0)
+    """Your own figure for the solid m3 in one `mbf` (thousand board feet), `ton` or `cord`."""
     volumes_id_column: Text | None = None
     """Column of `inputs.volumes` that names the stand, if it differs from `id_column`."""
     value_per_m3: float | None = Field(default=None, ge=0)
     """What timber is worth at the exit, net of felling. Timber that costs more to bring out is left."""
     value_column: Text | None = None
-    """Column with each stand's value per m3. Where it is empty, `value_per_m3` holds, if that is set."""
+    """Column with each stand's value: per m3, or per `mbf`, `ton` or `cord` if that is the `volume_unit`.
+    Where it is empty, `value_per_m3` holds, if that is set."""
     volume_factor: float = Field(default=1, ge=0)
     """Multiplies every volume: 0.3 for a thinning that takes 30%, say."""
     volume_cv: float = Field(default=0, ge=0, le=2)
@@ -201,15 +205,32 @@ class Stands(Section):
 
     @field_validator("volume_unit", mode="before")
     @classmethod
-    def _has_a_fixed_size(cls, unit: Any) -> Any:
-        if re.search(BOARD_FEET, str(unit).casefold().replace("_", " ")):
+    def _known_spelling(cls, unit: Any) -> Any:
+        word = str(unit).casefold()
+        if word.removesuffix("s") in (*FIXED_VOLUMES_M3, *OWN_VOLUMES):
+            return word.removesuffix("s")
+        if re.search(BOARD_FEET, word.replace("_", " ")):
             raise ValueError(f"is {unit!r}. {BOARD_FEET_CURE}")
-        if re.fullmatch(r"(green |short |metric )?(t|tons?|tonnes?|cords?|cd|steres?)", str(unit).casefold()):
+        if re.fullmatch(r"(green |short |metric )?(t|tons?|tonnes?|cd|steres?)", word):
             raise ValueError(
-                f"is {unit!r}, which has no fixed volume. Leave volume_unit as m3, and set volume_factor to"
-                " the m3 in one unit"
+                f"is {unit!r}, which has no fixed volume. Write ton or cord, and set m3_per_unit to"
+                " the m3 in one"
             )
         return unit
+
+    @model_validator(mode="after")
+    def _own_unit_has_a_size(self) -> Self:
+        if self.volume_unit in OWN_VOLUMES and self.m3_per_unit is None:
+            cure = "Set m3_per_unit to the solid m3 in one"
+            cure = BOARD_FEET_CURE if self.volume_unit == "mbf" else f"It has no fixed volume. {cure}"
+            raise ValueError(f"has volume_unit {self.volume_unit}, but no m3_per_unit. {cure}")
+        if self.volume_unit not in OWN_VOLUMES and self.m3_per_unit is not None:
+            raise ValueError("has m3_per_unit, which is for a volume_unit of mbf, ton or cord. Set that too")
+        return self
+
+    @property
+    def unit_m3(self) -> float:
+        return self.m3_per_unit or FIXED_VOLUMES_M3[self.volume_unit]
 
     @property
     def volume_key(self) -> str | None:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from skidway.config.keys import Trail, dotted
+from skidway.config.keys import Trail, dotted, own_name
 from skidway.config.loader import MAX_SCENARIOS, config_from_mapping, merge, sets
 from skidway.config.section import Section
 from skidway.config.settings import Settings
@@ -109,8 +109,8 @@ def _multiplied(
     keys = [key for axis in axes for key in axis[0][1]]
     scenarios, made_from = {}, {}
     for name, own in named.items():
-        setters = [*keys, *dotted(own or {})]
-        if twice := sorted({key for key in keys if setters.count(key) > 1}):
+        setters = list(map(own_name, [*keys, *dotted(own or {})]))
+        if twice := sorted({key for key in keys if setters.count(own_name(key)) > 1}):
             raise InputError(
                 f"{path}: {', '.join(twice)} is set by more than one of `scenarios`, `matrix` and"
                 " `monte_carlo`. Keep it in one."

@@ -17,7 +17,7 @@ ZONE_PREFIX = "zone_m:"  # of the columns that hold a link's length in each soil
 
 @dataclass(frozen=True, eq=False)
 class Candidates:
-    """Everything that a plan may use. docs/network.md lists the columns.
+    """Everything that a plan may use. docs/tables.md lists the columns.
 
     nodes: points, each with the one elevation `z_m` that all its links share.
     links: a row for each way, drawn from > to at design elevation.

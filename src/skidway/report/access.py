@@ -18,6 +18,7 @@ from skidway.model import CELL_M, Array
 from skidway.network.cells.grid import CellGrid
 from skidway.report import palette
 from skidway.report.text import money, number
+from skidway.units import METRIC, Units
 
 OUT_OF_REACH = "Out of reach"
 
@@ -36,11 +37,15 @@ class AccessView:
     cells: pd.DataFrame
     systems: dict[str, float]
     currency: str
+    units: Units = METRIC  # of the labels and classes; tables keep metric columns
 
     @classmethod
     def of(cls, cells: pd.DataFrame, settings: Settings) -> "AccessView":
         return cls(
-            cells, {name: one.max_distance_m for name, one in settings.machines.items()}, settings.currency
+            cells,
+            {name: one.max_distance_m for name, one in settings.machines.items()},
+            settings.currency,
+            settings.shown_units,
         )
 
     def _theme(self, title: str, labels: list[str], colours: list[str], of_harvested: Array) -> Theme:
@@ -61,7 +66,7 @@ class AccessView:
     @cached_property
     def by_cost(self) -> Theme:
         """In round steps, which leave out the few dearest cells so that they do not flatten the rest."""
-        cost = self.cells["cost_per_m3"].to_numpy(float)
+        cost = self.cells["cost_per_m3"].to_numpy(float) * self.units.timber.size
         known = cost[self.cells["fate"] == HARVESTED]
         low, high = np.percentile(known, [1, 99]) if len(known) else (0.0, 1.0)
         steps = MaxNLocator(len(palette.COST_BANDS) - 1, steps=[1, 2, 2.5, 5, 10], min_n_ticks=3)
@@ -72,7 +77,7 @@ class AccessView:
             *(f"{start} to {end}" for start, end in pairwise(shown)),
             f"{shown[-1]} or more",
         ]
-        labels = [f"{label} per m³" for label in labels]
+        labels = [f"{label} per {self.units.timber.one}" for label in labels]
         colours = [
             palette.COST_BANDS[k]
             for k in np.linspace(0, len(palette.COST_BANDS) - 1, len(labels)).round().astype(int)
@@ -110,6 +115,9 @@ class AccessView:
         legend = self.legend(theme)
         return legend.assign(geometry=[shapely.MultiPolygon(parts.get(row, [])) for row in legend.index])
 
+    def layers(self) -> dict[str, pd.DataFrame]:
+        return {"harvest": self.polygons(self.by_system), "harvest_cost": self.polygons(self.by_cost)}
+
     def system_table(self) -> pd.DataFrame:
         cells, classes = self.cells, self.by_system.of_cells
         weight = cells["volume_m3"].where(cells["fate"] == HARVESTED)
@@ -123,11 +131,12 @@ class AccessView:
 
         In hectares; or in m3 if the stands are points.
         """
-        cells, edges = (
-            self.cells,
-            MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, max(self.longest_m, CELL_M)),
+        cells, length = self.cells, self.units.length
+        edges = np.array(
+            MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(0, length.of(max(self.longest_m, CELL_M)))
         )
-        labels = [*(f"{number(start)} to {number(end)} m" for start, end in pairwise(edges)), OUT_OF_REACH]
+        labels = [f"{number(start)} to {number(end)} {length.name}" for start, end in pairwise(edges)]
+        labels, edges = [*labels, OUT_OF_REACH], edges * length.size
         table, unit = pd.DataFrame({"distance": labels}), "ha" if cells["area_ha"].any() else "m3"
         for name, column in (("before", "distance_before_m"), ("after", "distance_m")):
             if column in cells:

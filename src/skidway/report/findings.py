@@ -8,8 +8,9 @@ import numpy as np
 
 from skidway.audit.plan.checks import LEFT, LONG_SKIDS, STOPPED, UNREACHABLE
 from skidway.report.scenario import Scenario
-from skidway.report.text import count, gap_pct, money, number, volume
+from skidway.report.text import count, gap_pct, money, number
 from skidway.text import listing, plural
+from skidway.units import METRIC, Units
 
 _SLIGHT = 5e-4
 _DEAR, _WORTH_A_WORD = (
@@ -18,10 +19,10 @@ _DEAR, _WORTH_A_WORD = (
 )  # times the median cost per m3; the part of all costs that such timber must take
 
 
-def headline(row: dict[str, Any]) -> str:
+def headline(row: dict[str, Any], units: Units = METRIC) -> str:
     """From a row of the summary."""
     works = [
-        f"{verb} {number(km, 1 if km >= 1 else 2)} km of {what}"
+        f"{verb} {units.distance.say(km, 1 if units.distance.of(km) >= 1 else 2)} of {what}"
         for verb, km, what in (
             ("build", row["new_road_km"], "new road"),
             ("upgrade", row["upgraded_road_km"], "existing road"),
@@ -34,7 +35,7 @@ def headline(row: dict[str, Any]) -> str:
         return "No timber is worth bringing out."
     work = " and ".join(works).capitalize() or "Build no new road"
     harvests = f" in each of {row['entries']} harvests" if row["entries"] > 1 else ""
-    return f"{work} to bring out {volume(row['delivered_m3'])} of timber{harvests}."
+    return f"{work} to bring out {units.volume(row['delivered_m3'])} of timber{harvests}."
 
 
 def _delivers_nothing(row: dict[str, Any]) -> bool:
@@ -99,12 +100,12 @@ def saving(row: dict[str, Any]) -> str:
 def warnings(scenario: Scenario) -> list[str]:
     plan, sites = scenario.plan, scenario.layer("sites")
     warn_skid_m = scenario.settings["spur"]["warn_skid_m"]
-    found = []
+    found, volume, length = [], scenario.units.volume, scenario.units.length
     if plan.unreachable:
         lost_m3 = sum(site.volume_m3 for site in plan.unreachable)
         by_reason = Counter[str]()
         for site in plan.unreachable:
-            by_reason[site.reason] += math.ceil(site.volume_m3)
+            by_reason[scenario.retold(site.reason)] += math.ceil(site.volume_m3)
         found.append(
             f"{volume(lost_m3)} {_where(scenario, 'unreachable_m3', len(plan.unreachable))}"
             f" ({lost_m3 / plan.total_m3:.1%} "
@@ -123,8 +124,8 @@ def warnings(scenario: Scenario) -> list[str]:
     if long_skids := int(sites["long_skid"].sum()):
         found.append(
             f"Timber from {count(long_skids, 'site')} is skidded more than "
-            f"{number(warn_skid_m)} m; the longest skid is "
-            f"{number(plan.longest_skid_m)} m. Set spur.max_skid_m to forbid such skids."
+            f"{length.say(warn_skid_m)}; the longest skid is "
+            f"{length.say(plan.longest_skid_m)}. Set spur.max_skid_{length.word} to forbid such skids."
         )
     if plan.status == "time_limit":
         found.append(
@@ -138,7 +139,9 @@ def warnings(scenario: Scenario) -> list[str]:
         )
     reworded = (UNREACHABLE, LEFT, LONG_SKIDS, STOPPED)
     return found + [
-        text for text in scenario.checks["warnings"] if not any(words in text for words in reworded)
+        scenario.retold(text)
+        for text in scenario.checks["warnings"]
+        if not any(words in text for words in reworded)
     ]
 
 
@@ -148,7 +151,9 @@ def _within_reach(scenario: Scenario) -> list[str]:
         return []
     value_per_m3 = cells["stand"].map(scenario.layer("stands").set_index("stand")["value_per_m3"])
     pays_m3 = cells["volume_m3"][(cells["fate"] == "left") & (cells["cost_per_m3"] < value_per_m3)].sum()
-    said = f"Of the timber left, {volume(pays_m3)} lies at the edge of the harvest and would pay."
+    said = (
+        f"Of the timber left, {scenario.units.volume(pays_m3)} lies at the edge of the harvest and would pay."
+    )
     return [said] if pays_m3 else []
 
 
@@ -163,12 +168,12 @@ def _dear_timber(scenario: Scenario) -> list[str]:
     dear = sites.loc[per_m3.index[per_m3 > _DEAR * per_m3.iloc[halfway]]]
     if dear["total_cost"].sum() < _WORTH_A_WORD * scenario.plan.total_cost:
         return []
+    timber, dear_m3 = scenario.units.timber, dear["volume_m3"].sum()
     return [
-        f"{volume(dear['volume_m3'].sum())} ({dear['volume_m3'].sum() / scenario.plan.total_m3:.1%} of the"
-        " timber) takes"
+        f"{scenario.units.volume(dear_m3)} ({dear_m3 / scenario.plan.total_m3:.1%} of the timber) takes"
         f" {dear['total_cost'].sum() / scenario.plan.total_cost:.0%} of the cost, at over {_DEAR} times the"
-        " usual cost per"
-        " m³. Set stands.value_per_m3, and what does not pay is left standing."
+        f" usual cost per {timber.one}. Set stands.value_per_{timber.word}, and what does not pay is left"
+        " standing."
     ]
 
 

@@ -14,6 +14,7 @@ from scipy.ndimage import gaussian_filter, map_coordinates
 
 from skidway.model import Array
 from skidway.report import palette
+from skidway.units import METRIC, Unit
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -33,7 +34,8 @@ class Relief:
 
     @classmethod
     def read(cls, terrain: Path) -> "Relief":
-        with netCDF4.Dataset(terrain) as stored:  # Every export job would pay for importing xarray.
+        # An export job would pay for importing xarray. On Windows netCDF4 cannot open a path with accents.
+        with netCDF4.Dataset("terrain", memory=terrain.read_bytes()) as stored:
             x, y, elevation = (np.ma.filled(stored[name][:], np.nan) for name in ("x", "y", "elevation_m"))
             source_cell_m = float(stored.source_cell_m)
         return cls._on(x, y, elevation, source_cell_m)
@@ -78,19 +80,20 @@ class Relief:
         )
         return np.asarray(255 * np.where(np.isnan(colours), to_rgb(palette.PAPER), colours), np.uint8)
 
-    @property
-    def contour_interval_m(self) -> float:
-        span_m = np.nanmax(self.elevation_m) - np.nanmin(self.elevation_m)
-        return next(step for step in (1, 2, 5, 10, 20, 50, 100, 200, 500) if span_m / step <= _MOST_CONTOURS)
+    def contour_interval(self, unit: Unit = METRIC.length) -> float:
+        span = unit.of(np.nanmax(self.elevation_m) - np.nanmin(self.elevation_m))
+        return next(
+            step for step in (1, 2, 5, 10, 20, 50, 100, 200, 500, 1000) if span / step <= _MOST_CONTOURS
+        )
 
-    def contours(self) -> list[tuple[float, bool, Array]]:
-        """For each level: its height, whether it is an index contour, and its lines."""
+    def contours(self, unit: Unit = METRIC.length) -> list[tuple[float, bool, Array]]:
+        """For each level: its height in that unit, whether it is an index contour, and its lines."""
         rows, columns = self.elevation_m.shape
         x = self.west + (np.arange(columns) + 0.5) * self.cell_m
         y = self.north - (np.arange(rows) + 0.5) * self.cell_m
-        tracer = contourpy.contour_generator(x, y, self.elevation_m, line_type="Separate")
-        interval = self.contour_interval_m
-        low, high = np.nanmin(self.elevation_m) / interval, np.nanmax(self.elevation_m) / interval
+        heights, interval = unit.of(self.elevation_m), self.contour_interval(unit)
+        tracer = contourpy.contour_generator(x, y, heights, line_type="Separate")
+        low, high = np.nanmin(heights) / interval, np.nanmax(heights) / interval
         found = []
         for step in range(math.floor(low) + 1, math.ceil(high)):
             lines = [shapely.LineString(line) for line in tracer.lines(step * interval) if len(line) > 8]

@@ -1,6 +1,7 @@
 """One scenario's results folder, as every table, map and page reads it."""
 
 import json
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +23,7 @@ from skidway.report import palette
 from skidway.report.access import AccessView
 from skidway.report.shapes import tops_of
 from skidway.store import read_plan
+from skidway.units import Units
 
 _STRUCTURES = ("ford", "culvert", "bridge")
 
@@ -30,6 +32,7 @@ _STRUCTURES = ("ford", "culvert", "bridge")
 class Scenario:
     name: str
     folder: Path
+    shown_in: Units | None = None  # in place of its own, so that a page has one set of units
     _layers: dict[str, gpd.GeoDataFrame] = field(default_factory=dict)
 
     @cached_property
@@ -63,7 +66,7 @@ class Scenario:
         if self.cells is None:
             return None
         systems = {name: system["max_distance_m"] for name, system in self.settings["systems"].items()}
-        return AccessView(self.cells, systems, self.currency)
+        return AccessView(self.cells, systems, self.currency, self.units)
 
     @property
     def settings(self) -> dict[str, Any]:
@@ -72,6 +75,14 @@ class Scenario:
     @property
     def currency(self) -> str:
         return str(self.settings["currency"])
+
+    @cached_property
+    def units(self) -> Units:
+        return self.shown_in or Units.of(self.settings)
+
+    def retold(self, message: str) -> str:
+        """A stored message, in the units that are shown."""
+        return self.units.retold(message, self.layer("stands").get("stand", ()))
 
     @cached_property
     def _layer_names(self) -> set[str]:
@@ -146,7 +157,15 @@ class Scenario:
             "landing": landings[busy],
             **{kind: crossings[crossings["structure"] == kind] for kind in _STRUCTURES if len(crossings)},
             "unreachable": sites[~sites["reachable"]],
-            "flag": self.layer("flags"),
+            "flag": flags.assign(text=flags["text"].map(self.retold))
+            if len(flags := self.layer("flags"))
+            else flags,
             "exit": exits,
         }
         return {kind: points for kind, points in marks.items() if len(points)}
+
+
+def side_by_side(folders: Mapping[str, Path]) -> list[Scenario]:
+    """All in the units of the first."""
+    units = Scenario(*next(iter(folders.items()))).units
+    return [Scenario(name, folder, units) for name, folder in folders.items()]

@@ -7,6 +7,7 @@ import pandas as pd
 import shapely
 
 from skidway.model import Array
+from skidway.units import Unit, Units
 
 
 def outlines(shapes: object) -> list[Array]:
@@ -30,6 +31,13 @@ def round_length(most: float) -> float:
     """The longest of 1, 2 or 5 times a power of ten that is no more than `most`."""
     power = 10.0 ** math.floor(math.log10(most))
     return max(step * power for step in (1, 2, 5) if step * power <= most * (1 + 1e-9))
+
+
+def scale_bar(most_m: float, units: Units) -> tuple[float, Unit]:
+    """A round length of no more than `most_m`, in metres, and the unit to label it in."""
+    long = units.distance._replace(size=1000 * units.distance.size)
+    unit = long if most_m >= long.size else units.length
+    return round_length(unit.of(most_m)) * unit.size, unit
 
 
 def tops_of(skylines: pd.DataFrame) -> dict[str, pd.DataFrame]:

@@ -31,11 +31,6 @@ def number(value: float | None, decimals: int = 0) -> str:
     return f"{value:z,.{decimals}f}"
 
 
-def volume(m3: float) -> str:
-    """A little timber must not read as none."""
-    return f"{m3:.2g} m³" if 0 < m3 < 10 else f"{number(m3)} m³"
-
-
 def money(value: float, currency: str, decimals: int = 0) -> str:
     space = "\N{NO-BREAK SPACE}" if currency[-1:].isalpha() else ""
     return f"{currency}{space}{number(value, decimals)}"

@@ -1,4 +1,4 @@
-"""A network with harvest systems as the solver's graph. docs/systems.md describes it."""
+"""A network with harvest systems as the solver's graph. docs/harvest_model.md describes it."""
 
 from typing import Any
 

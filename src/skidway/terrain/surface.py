@@ -4,6 +4,7 @@ import math
 from itertools import product
 from pathlib import Path
 
+import netCDF4
 import numpy as np
 import rioxarray  # noqa: F401 (adds the .rio accessor)
 import xarray as xr
@@ -47,12 +48,16 @@ def build_terrain(settings: Settings, forest: Forest) -> xr.Dataset:
 
 
 def write_terrain(terrain: xr.Dataset, path: Path) -> None:
+    """By way of memory, as in reading: on Windows netCDF4 cannot open a path with accents."""
+    stored = netCDF4.Dataset("terrain", "w", memory=terrain.nbytes)
+    terrain.dump_to_store(xr.backends.NetCDF4DataStore(stored))
     with atomic(path) as scratch:
-        terrain.to_netcdf(scratch, engine="netcdf4")
+        scratch.write_bytes(stored.close())
 
 
 def load_terrain(path: Path) -> xr.Dataset:
-    terrain = xr.load_dataset(path, engine="netcdf4", decode_coords="all")
+    stored = netCDF4.Dataset("terrain", memory=path.read_bytes())
+    terrain = xr.load_dataset(xr.backends.NetCDF4DataStore(stored), decode_coords="all")
     if terrain.attrs.get("format") != FORMAT:
         raise InputError(f"{path}: written by another version of Skidway. Delete it and run again.")
     return terrain

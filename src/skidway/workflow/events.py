@@ -1,16 +1,12 @@
-"""How Snakemake, started by `runner`, tells it which jobs start and end, and stops when it does."""
+"""How Snakemake, started by `runner`, tells it which jobs start and end."""
 
 import json
 import logging
-import os
 import re
-import signal
-import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
-from skidway.workflow import slurm
 from skidway.workflow.order import STATE
 
 EVENTS = STATE / "events.jsonl"
@@ -74,20 +70,3 @@ class EventReader:
             lines = file.read().split(b"\n")[:-1]  # The last may be half written.
         self._read += sum(len(line) + 1 for line in lines)
         return map(json.loads, lines)
-
-
-def end_with_runner() -> None:
-    """Kill this process and its jobs when standard input closes, as it does however the runner dies.
-
-    The folder's lock dies with the runner, so nothing may go on writing there.
-    """
-    lifeline = os.dup(0)
-
-    def watch() -> None:
-        os.read(lifeline, 1)
-        slurm.abandon_jobs(Path.cwd())
-        if hasattr(os, "killpg"):
-            os.killpg(0, signal.SIGKILL)
-        os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()

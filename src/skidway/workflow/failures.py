@@ -1,15 +1,18 @@
 """From a Snakemake that failed to what its user needs to hear."""
 
+import re
 import shutil
 from dataclasses import replace
 from pathlib import Path
 
+from skidway.files import held_message
 from skidway.workflow import job
 from skidway.workflow.order import Failure
 from skidway.workflow.outcome import JobRun
 
 _MOST_LINES = 8  # of one failure; the log has the rest
 _LITTLE_ROOM_BYTES = 200e6
+_HELD = re.compile(r"\[WinError (?:5|32)\][^'\n]*'(.+?)'$", re.MULTILINE)
 _SILENT = "ended without a word: killed, out of memory or time, or never started."
 
 
@@ -54,6 +57,8 @@ def snakemake_failure(output: str, log: Path) -> Failure:
     lines = output.strip().splitlines() or [""]
     if "usage: " in output and "error: " in lines[-1]:
         return Failure(f"Snakemake: {lines[-1].partition('error: ')[2]}", bad_input=True)
+    if held := _HELD.search(output):  # It removes a job's old files before it starts the job.
+        return Failure(held_message(held[1].replace("\\\\", "\\")), bad_input=True)
     words = [line for line in lines if not line.startswith((" ", "Traceback"))]
     return Failure("\n  ".join(["Snakemake stopped.", *words[-_MOST_LINES:], f"More in {log}"]), False)
 

@@ -1,6 +1,7 @@
 """Taking a results folder for one run, without harm to whatever else is in it."""
 
-from collections.abc import Iterable, Iterator
+import sys
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -25,8 +26,11 @@ _IN_A_SCENARIO = (
         "checks.json",
     ),
     *("settings.json", "map.png", "map.pdf", "roads.gpx", "roads.kml", "network/*.csv", "candidates/*"),
+    *("roads.xml", "roads.dxf"),
     *("access.tif", "access.json", "cells.parquet", "cable_lines.parquet", "network/*.parquet"),
 )
+_LONGEST_IN_A_SCENARIO = "/interrupted/candidates/.partial-1234567-crossings.parquet"
+_WINDOWS_PATH_CHARACTERS = 259
 
 # Snakemake takes a file of which it has no record to be up to date. This one is kept beside its records and
 # is an input of every job whose output has a fixed name, so those jobs run again if the records are lost.
@@ -40,15 +44,34 @@ def refuse_if_foreign(out: Path) -> None:
     manifest = out / "manifest.json"
     if (out / STATE).is_dir() or (manifest.is_file() and b'"skidway":' in manifest.read_bytes()):
         return
-    taken = [name for name in _FILES if (out / name).exists()]
-    of_scenarios = [f"scenarios/*/{name}" for name in _IN_A_SCENARIO]
-    of_forests = [f"forests/*/{name}" for name in (*of_scenarios, *_FILES)]
-    for pattern in (*of_scenarios, *of_forests):
-        taken += [path.relative_to(out).as_posix() for path in out.glob(pattern)]
+    taken = [path.relative_to(out).as_posix() for path in _results_in(out)]
     if taken:
         raise InputError(
             f"{out}: holds {listing(taken)}, which no run wrote there and this one would replace."
             " Choose another folder with --out."
+        )
+
+
+def _results_in(out: Path) -> list[Path]:
+    of_a_forest = [*_FILES, *(f"scenarios/*/{name}" for name in _IN_A_SCENARIO)]
+    patterns = [*of_a_forest, *(f"forests/*/{name}" for name in of_a_forest)]
+    return [path for pattern in patterns for path in out.glob(pattern)]
+
+
+def refuse_long_paths(out: Path, forests: Mapping[str, Iterable[str]]) -> None:
+    """GDAL, SQLite and Excel fail beyond Windows' old limit, whatever its settings."""
+    if sys.platform != "win32":
+        return
+    folders = [
+        out.joinpath(*(("forests", forest) if forest else ()), "scenarios", name)
+        for forest, names in forests.items()
+        for name in names
+    ]
+    longest = max(folders, key=lambda folder: len(str(folder)), default=out)
+    if (over := len(str(longest)) + len(_LONGEST_IN_A_SCENARIO) - _WINDOWS_PATH_CHARACTERS) > 0:
+        raise InputError(
+            f"{longest}: the files in this folder would have paths {over} characters too long for Windows."
+            " Choose a shorter folder with --out, or shorter names."
         )
 
 
@@ -76,7 +99,7 @@ def claimed(out: Path, dry_run: bool = False) -> Iterator[None]:
             )
         if not dry_run:
             slurm.end_jobs(out)
-            refuse_if_open([*out.glob("scenarios/*/plan.gpkg"), *out.glob("forests/*/scenarios/*/plan.gpkg")])
+            refuse_if_open(_results_in(out))
         _clear_partial_files(out)
         try:
             yield

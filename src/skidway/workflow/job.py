@@ -13,6 +13,7 @@ from skidway.errors import CheckError, InputError
 from skidway.files import sha256
 from skidway.garbage import collect_seldom
 from skidway.workflow.order import Case, Failure, Order
+from skidway.workflow.processes import tie_job
 
 if TYPE_CHECKING:
     from skidway.config.settings import Settings
@@ -82,6 +83,7 @@ def run(main: Callable[[Job], None], script_globals: dict[str, Any]) -> NoReturn
         os.dup2(log.fileno(), 2)
     sys.stdout = sys.stderr = os.fdopen(os.dup(1), "w", buffering=1, encoding="utf-8")
     try:
+        tie_job()
         job = Job(snakemake, terminal)
         if snakemake.wildcards.get("scenario"):  # The manifests above it are about to be untrue.
             for folder in {job.folder.parents[1], job.root}:

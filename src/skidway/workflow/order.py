@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from skidway.files import atomic, write_json
+from skidway.units import Units
 
 STATE = Path(".skidway")
 _ORDER, _LAST = STATE / "order.json", STATE / "last-order.json"
@@ -79,6 +80,12 @@ class Order:
             return cls.read(out, _LAST)
         except (FileNotFoundError, TypeError):  # There was none, or it was another release's.
             return None
+
+    @property
+    def units(self) -> Units:
+        """Of what speaks for the whole run: those of its first scenario."""
+        first = next((case for cases in self.forests.values() for case in cases.values()), None)
+        return Units.of(first.settings if first else {})
 
     def within(self, path: str, forest: str = "{forest}") -> str:
         """`path` inside a forest's folder; without a forest, the pattern for rules."""

@@ -50,8 +50,16 @@ class Outcome:
         return 2 if all(failure.bad_input for failure in self.failures.values()) else 1
 
 
+class Stopped(KeyboardInterrupt):
+    def __init__(self, message: str, kept: list[Path]) -> None:
+        super().__init__(message)
+        self.kept = kept  # the folder of each best plan so far
+
+
 class Watcher:
     """Is told how a run is getting on. This one keeps it to itself."""
+
+    has_stdout = False  # whether standard output is for it alone
 
     def preparing(self, step: str) -> None: ...
 

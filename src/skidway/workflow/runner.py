@@ -1,13 +1,12 @@
 """Run the workflow on a config, and follow its jobs."""
 
 import os
-import signal
 import subprocess
 import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -16,10 +15,11 @@ from skidway.cores import usable_cores
 from skidway.workflow import HOME, engine, job
 from skidway.workflow.events import UNDER_RUNNER, EventReader
 from skidway.workflow.failures import blame, snakemake_failure, with_disk_hint
-from skidway.workflow.folder import begin_records, claimed, refuse_if_foreign
+from skidway.workflow.folder import begin_records, claimed, refuse_if_foreign, refuse_long_paths
 from skidway.workflow.order import STATE, Failure, Order
-from skidway.workflow.outcome import JobRun, Outcome, Watcher
+from skidway.workflow.outcome import JobRun, Outcome, Stopped, Watcher
 from skidway.workflow.prepare import prepare
+from skidway.workflow.processes import Family
 
 _POLL_S = 0.1
 _LOG = Path("logs", "snakemake.log")
@@ -35,6 +35,7 @@ def run(
     if cores or not any(arg.partition("=")[0] in _CHOOSE_CORES for arg in args):
         args = ["--cores", str(cores or usable_cores()), *args]
     args = ["--dry-run", *args] if dry_run else args
+    refuse_long_paths(out, batch.forests)
     with _working_folder(out, dry_run) as folder, claimed(folder, dry_run):
         begin_records(folder)
         order, notes = prepare(batch, folder, watcher.preparing)
@@ -88,30 +89,24 @@ class _Session:
         # Unless it is named, Snakemake prefers any `default` or `profiles/default` in the current folder.
         where += ["--workflow-profile", str(HOME / "profiles" / "default" / "config.yaml")]
         with path.open("wb") as log:
-            # Its own process group lets one signal reach every job. Its output, as for --dag, is the user's.
-            process = subprocess.Popen(
+            family = Family(
                 [sys.executable, "-m", engine.__name__, *where, *args],
-                env=os.environ | {UNDER_RUNNER: "1"} | self._preloading(args),
-                stdin=subprocess.PIPE,
-                stdout=log if self.dry_run else None,
-                stderr=log,
-                start_new_session=True,
+                os.environ | {UNDER_RUNNER: "1", "PYTHONUTF8": "1"} | self._preloading(args),
+                self.out,
+                log if self.dry_run or self.watcher.has_stdout else None,  # That of --dag is the user's.
+                log,
             )
         try:
-            self._follow(process, listener)
+            self._follow(family.head, listener)
         except KeyboardInterrupt:
-            _signal(process, signal.SIGINT)  # Each solve keeps its best plan so far.
+            family.interrupt()
             self.watcher.stopping()
-            self._follow(process, listener)
-            said = [job.failure(run.log) for run in self._unfinished() if run.rule == "solve"]
-            raise KeyboardInterrupt("\n".join(failure.message for failure in said if failure)) from None
+            self._follow(family.head, listener)
+            raise self._stopped() from None
         finally:
-            assert process.stdin
-            process.stdin.close()
-            _signal(process, getattr(signal, "SIGKILL", signal.SIGTERM))
-            process.wait()
-        output = path.read_text(errors="replace")
-        if not process.returncode:
+            family.kill()
+        output = path.read_text(encoding="utf-8", errors="replace")
+        if not family.head.returncode:
             self.is_complete |= "Nothing to be done" in output and (self.out / "manifest.json").exists()
             return {}
         if "At least one job did not complete" in output:  # Of one whose files never came, it tells no more.
@@ -119,6 +114,24 @@ class _Session:
                 run.status = "failed"
         failures = blame([run for run in self._unfinished() if run.status == "failed"], path)
         return with_disk_hint(failures or {"": snakemake_failure(output, path)}, self.out)
+
+    def _stopped(self) -> Stopped:
+        """With each best plan so far drawn as layers."""
+        from skidway.workflow.best_so_far import draw_best_so_far
+        from skidway.workflow.solving import ASIDE, KEPT
+
+        said, kept = [], []
+        for run in self._unfinished():
+            if run.rule != "solve" or not (failure := job.failure(run.log)):
+                continue
+            said.append(failure.message)
+            if failure.message.startswith(KEPT):
+                forest, scenario = run.users[0]
+                case = self.order.forests[forest][scenario]
+                kept.append(self.order.folders(forest, self.out)[scenario] / ASIDE)
+                if case.forest:
+                    draw_best_so_far(case, self.out, kept[-1])
+        return Stopped("\n".join(said), kept)
 
     def _preloading(self, args: Sequence[str]) -> dict[str, str]:
         """A new order that is run here will have jobs, so their libraries load while Snakemake starts."""
@@ -154,12 +167,3 @@ class _Session:
             if not self.dry_run:
                 self.watcher.running({run: job.status(run.log) for run in self._running.values()})
             time.sleep(_POLL_S)
-
-
-def _signal(process: "subprocess.Popen[bytes]", number: int) -> None:
-    """To Snakemake and its jobs."""
-    with suppress(ProcessLookupError, PermissionError):
-        if hasattr(os, "killpg"):
-            os.killpg(process.pid, number)
-        elif number != signal.SIGINT:  # On Windows they share the console, and have had Ctrl-C already.
-            process.kill()

@@ -2,8 +2,6 @@
 
 import atexit
 import os
-import shlex
-import subprocess
 import sys
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
@@ -17,10 +15,12 @@ from snakemake.logging import logger
 from skidway.config import read_yaml
 from skidway.config.batch import Batch, batch_of, load_batch
 from skidway.errors import InputError
-from skidway.workflow import HOME, events, slurm
+from skidway.text import for_the_shell
+from skidway.workflow import HOME, events, processes, slurm
 from skidway.workflow.digests import Dependencies, Digests, digest
 from skidway.workflow.folder import RECORDS_BEGAN, begin_records, claimed
 from skidway.workflow.order import STATE, Case, Order, Wildcards
+from skidway.workflow.record_names import shorten_record_names
 from skidway.workflow.resources import Resources
 
 _held = ExitStack()  # results folders, until a Snakemake that was started by hand ends
@@ -46,11 +46,13 @@ class Jobs:
         if is_module(workflow):  # The working directory is the other workflow's.
             self.out = Path(config.get("out", "results")).as_posix() + "/"
             self._prefix = workflow.modifier.path_modifier.prefix or ""
+        else:
+            shorten_record_names()
         self._root = Path(self._prefix, self.out)
         self.records_began = Path(RECORDS_BEGAN).absolute().as_posix() if self.out else RECORDS_BEGAN
         _quote_interpreter()
         if workflow.is_main_process and not self._by_hand:
-            events.end_with_runner()
+            processes.tie_snakemake(lambda: slurm.abandon_jobs(Path.cwd()))
             logger.addHandler(events.EventWriter(self._explain))
         elif workflow.is_main_process and self._root.resolve() not in _prepared:
             _prepare_here(workflow, config, self._root.resolve())
@@ -250,8 +252,7 @@ def _filled(pattern: Any, **wildcards: str) -> str:
 @cache
 def _quote_interpreter() -> None:
     """Snakemake puts the interpreter's path into shell commands as it stands, spaces and all."""
-    path = sys.executable
-    sys.executable = subprocess.list2cmdline([path]) if os.name == "nt" else shlex.quote(path)
+    sys.executable = for_the_shell(sys.executable)
 
 
 def _prepare_here(workflow: Any, config: dict[str, Any], out: Path) -> None:

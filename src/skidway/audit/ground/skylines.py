@@ -114,7 +114,7 @@ class _Line:
         loaded = rope.loaded(empty.length_m[0], np.append(self.at_m, middles_m), load, allowed)
         if not (peak := loaded.peak_tension.max()) <= allowed:
             yield self._flag(
-                f"has a tension of {peak:.1f} kN; the limit is {allowed:.1f}",
+                f"has a tension of {peak:.1f} kN; the limit is {allowed:.1f} kN",
                 0.0,
                 peak < _NEAR_TENSION * allowed,
             )
@@ -140,11 +140,11 @@ class _Line:
         load_z, designed_m = loaded.load_z[: len(self.at_m)], self._designed_ground(self.at_m)
         clearance_m = load_z - np.where(np.isnan(ground_m), designed_m, ground_m)
         if not clearance_m.min() >= yarder.clearance_m:
-            text = f"clears the ground by {clearance_m.min():.1f} m; it should by {yarder.clearance_m:g}"
+            text = f"clears the ground by {clearance_m.min():.1f} m; it should by {yarder.clearance_m:g} m"
             is_near = (load_z - np.fmin(ground_m, designed_m)).min() > yarder.clearance_m - _NEAR_M
             yield self._flag(text, self.at_m[clearance_m.argmin()], is_near)
         if (height_m := load_z - np.fmax(ground_m, designed_m)).max() > yarder.max_height_m + _RESAMPLED_M:
-            text = f"hangs {height_m.max():.0f} m above the ground; the limit is {yarder.max_height_m:g}"
+            text = f"hangs {height_m.max():.0f} m above the ground; the limit is {yarder.max_height_m:g} m"
             yield self._flag(text, self.at_m[height_m.argmax()], height_m.max() < 1.2 * yarder.max_height_m)
 
     def _side_hill(self) -> Iterator[Flag]:

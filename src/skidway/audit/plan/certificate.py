@@ -1,4 +1,4 @@
-"""The lower bound that a certificate proves, with all its branches. docs/audit.md has the proof.
+"""The lower bound that a certificate proves, with all its branches. docs/certificate.md has the proof.
 
 Any tolls, prices and questions give a true bound, so nothing here trusts the solver.
 """

@@ -1,4 +1,4 @@
-"""The bound that one set of tolls proves, worked out from the network alone. docs/audit.md has the proof."""
+"""The bound that one set of tolls proves, worked out from the network alone. See docs/certificate.md."""
 
 import math
 import sys

@@ -1,7 +1,7 @@
 """What changed between two sets of results: inputs, settings, cost and roads."""
 
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -22,6 +22,7 @@ from skidway.modes import (
 )
 from skidway.store import read_plan
 from skidway.text import listing
+from skidway.units import Units
 
 SAME_ROAD_M = 10.0  # roads this near each other are one road, whatever their nodes are called
 _ABSENT = "not set"
@@ -55,6 +56,10 @@ class _Side:
         return {
             key: v for key, v in read_record(self.folder / "plan.json")["options"].items() if key != "threads"
         }
+
+    @property
+    def units(self) -> Units:
+        return Units.of(self.record.get("settings", {}))
 
     @property
     def on_terrain(self) -> bool:
@@ -103,7 +108,7 @@ def _compare(a: _Side, b: _Side) -> list[str]:
     else:
         settings = _changes(a.options, b.options)
     causes = [*_section("Inputs", _inputs(a.inputs, b.inputs)), *_section("Settings", settings)]
-    costs = _section("Cost", _costs(a.plan, b.plan))
+    costs = _section("Cost", _costs(a.plan, b.plan, b.units))
     roads = _section("Roads to build or upgrade", _roads(a, b))
     if not (causes or costs or roads):
         return []
@@ -143,8 +148,9 @@ def _inputs(a: dict[str, str], b: dict[str, str]) -> Iterator[str]:
     yield from (f"{path}: added" for path in fresh)
 
 
-def _costs(a: Plan, b: Plan) -> Iterator[str]:
-    figures = {
+def _costs(a: Plan, b: Plan, units: Units) -> Iterator[str]:
+    timber, length = units.timber, units.length
+    figures: dict[str, Sequence[float]] = {
         "total cost": (a.total_cost, b.total_cost),
         **{
             f"  {heading.replace('_', ' ')}": (a.costs.get(heading, 0.0), b.costs.get(heading, 0.0))
@@ -152,9 +158,9 @@ def _costs(a: Plan, b: Plan) -> Iterator[str]:
         },
         "lower bound": (a.lower_bound, b.lower_bound),
         "gap in %": (100 * a.gap, 100 * b.gap),
-        "m3 delivered": (a.delivered_m3, b.delivered_m3),
-        "m3 unreachable": (a.total_m3 - a.delivered_m3, b.total_m3 - b.delivered_m3),
-        "longest skid in m": (a.longest_skid_m, b.longest_skid_m),
+        f"{timber.word} delivered": [timber.of(one.delivered_m3) for one in (a, b)],
+        f"{timber.word} unreachable": [timber.of(one.total_m3 - one.delivered_m3) for one in (a, b)],
+        f"longest skid in {length.word}": [length.of(one.longest_skid_m) for one in (a, b)],
     }
     for name, (old, new) in figures.items():
         if abs(new - old) >= 0.005:
@@ -179,11 +185,12 @@ def _roads(a: _Side, b: _Side) -> Iterator[str]:
     changed = {"dropped": old[old["apart_m"] > 0.5], "added": new[new["apart_m"] > 0.5]}
     if abs(new_km - old_km) < 0.005 and all(roads.empty for roads in changed.values()):
         return
-    yield f"{old_km:,.2f} km -> {new_km:,.2f} km"
+    distance, length = b.units.distance, b.units.length
+    yield f"{distance.say(old_km, 2)} -> {distance.say(new_km, 2)}"
     for label, roads in changed.items():
         if len(apart := roads.groupby("road")["apart_m"].sum().sort_values(ascending=False, kind="stable")):
-            names = listing((f"{road} ({metres:,.0f} m)" for road, metres in apart.items()), 8)
-            yield f"{label} {apart.sum() / 1000:,.2f} km: {names}"
+            names = listing((f"{road} ({length.say(metres)})" for road, metres in apart.items()), 8)
+            yield f"{label} {distance.say(apart.sum() / 1000, 2)}: {names}"
 
 
 def _apart_m(roads: gpd.GeoDataFrame, others: gpd.GeoDataFrame) -> pd.Series:

@@ -4,8 +4,9 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from skidway.config.keys import dotted
+from skidway.config.keys import dotted, own_name
 from skidway.config.sweeps import MonteCarlo
+from skidway.config.us_keys import in_metric
 
 
 def as_cell(setting: Any) -> str | float:
@@ -32,7 +33,10 @@ def draw_faults(manifest: Mapping[str, Any]) -> Iterator[str]:
         if len(names := by_draw.get(draw, [])) != each:
             yield f"has {len(names)} of its scenarios in {draw}, but {section.draws} draws share them equally"
         for name in names:
-            settings = dotted(manifest["scenarios"][name]["settings"])
+            settings = manifest["scenarios"][name]["settings"]
             for key in section.vary:
-                if settings.get(key) != values[key]:
-                    yield f"scenario {name}: {key} is {settings.get(key)}, but the seed draws {values[key]}"
+                own, drawn = own_name(key), values[key]
+                if own != key:
+                    drawn = in_metric(key.split(".")[-1], own.split(".")[-1], drawn, settings["stands"])
+                if (stated := dotted(settings).get(own)) != drawn:
+                    yield f"scenario {name}: {own} is {stated}, but the seed draws {drawn}"

@@ -30,8 +30,10 @@ def describe(settings: Settings, forest: Forest) -> list[str]:
         f"Nodes: about {nodes:,}, {settings.grid.spacing_m:g} m apart",
     ]
     if len(exits):
+        timber = settings.shown_units.timber
         onward = [
-            f" (onward {settings.currency}{cost:g}/m3)" if cost else "" for cost in exits["cost_per_m3"]
+            f" (onward {settings.currency}{cost * timber.size:g}/{timber.word})" if cost else ""
+            for cost in exits["cost_per_m3"]
         ]
         lines.append(
             f"Exits: {listing(name + cost for name, cost in zip(exits['name'], onward, strict=True))}"
@@ -57,8 +59,9 @@ def _harvest_lines(settings: Settings, forest: Forest) -> list[str]:
     systems = listing(f"{name} ({machine.kind})" for name, machine in settings.machines.items())
     lines = ["Systems: " + (systems or "none, so the model is the paper's")]
     if "value_per_m3" in forest.stands:
-        known = forest.stands["value_per_m3"].dropna()
-        span = f", from {known.min():g} to {known.max():g} per m3" if len(known) else ""
+        timber = settings.shown_units.timber
+        known = forest.stands["value_per_m3"].dropna() * timber.size
+        span = f", from {known.min():g} to {known.max():g} per {timber.word}" if len(known) else ""
         lines.append(f"Values: for {len(known):,} of {len(forest.stands):,} stands{span}")
     return lines
 

@@ -13,12 +13,12 @@ from skidway.errors import InputError
 from skidway.inputs.coordinates.crs import horizontal
 from skidway.inputs.findings import Findings
 from skidway.inputs.forest.stocking import Stocking
-from skidway.inputs.forest.volumes import ACRE_HA, UNIT_M3
 from skidway.inputs.raster.dem import MAX_CELLS
 from skidway.inputs.raster.files import find_rasters, open_raster, raster_parts
 from skidway.inputs.raster.tiles import apply, outline, raster_crs, reprojected, shifted
 from skidway.model import CELL_M, Array
 from skidway.text import listing
+from skidway.units import ACRE_HA
 
 KEY = "inputs.volume_raster"
 MOST_M3_PER_HA = 20_000  # several times what any forest holds
@@ -135,5 +135,5 @@ def _resampled(
         **how,
     )
     return found * np.float32(
-        UNIT_M3[settings.stands.volume_unit] / {"ha": 1.0, "acre": ACRE_HA, "cell": cell_ha}[source.per]
+        settings.stands.unit_m3 / {"ha": 1.0, "acre": ACRE_HA, "cell": cell_ha}[source.per]
     )

@@ -14,10 +14,8 @@ from skidway.inputs.tables.table import Table
 from skidway.inputs.vector.source import open_source
 from skidway.model import Array
 from skidway.text import listing, suggestion
+from skidway.units import ACRE_HA
 
-_FT3_M3 = 0.3048**3
-UNIT_M3 = {"m3": 1.0, "ft3": _FT3_M3, "ccf": 100 * _FT3_M3, "mcf": 1000 * _FT3_M3}
-ACRE_HA = 0.40468564224
 _AREA_OF_KEY = {"volume_column": None, "volume_per_ha_column": "hectare", "volume_per_acre_column": "acre"}
 
 
@@ -41,20 +39,21 @@ def stated_volumes(settings: Settings, layer: Table, names: list[str], needed: A
         values = _joined(settings, column, layer, names, needed)
     else:
         values = _column(settings, layer, column, needed)
-    return values * UNIT_M3[settings.stands.volume_unit] / (ACRE_HA if "acre" in key else 1)
+    return values * settings.stands.unit_m3 / (ACRE_HA if "acre" in key else 1)
 
 
 def stated_values(settings: Settings, layer: Table, names: list[str], needed: Array) -> Array:
     """For each feature, the value per m3 in its own row or else in inputs.volumes; NaN if that is empty."""
     column, source = settings.stands.value_column or "", settings.inputs.volumes
+    unit_m3 = settings.stands.m3_per_unit or 1.0
     if layer.has(column) or not source:
         layer.require(column)
-        return layer.numbers(column, False)
+        return layer.numbers(column, False) / unit_m3
     id_column = settings.stands.volumes_id_column or settings.stands.id_column or ""
     table, _, _ = open_source(source, "inputs.volumes", (), [id_column, column], layer.findings)
     table.require(id_column, column)
     rows = _matching_rows(table, table.texts(id_column), layer, names)
-    return np.where(needed & (rows >= 0), table.numbers(column, False)[rows], np.nan)
+    return np.where(needed & (rows >= 0), table.numbers(column, False)[rows] / unit_m3, np.nan)
 
 
 def _column(settings: Settings, table: Table, column: str, needed: Array) -> Array:
@@ -67,7 +66,7 @@ def _column(settings: Settings, table: Table, column: str, needed: Array) -> Arr
             f"{table.path}: '{column}' was read as each stand's {read}. If it is per {implied}, name it"
             f" under {key}."
         )
-    if re.search(BOARD_FEET, _words(column)):
+    if re.search(BOARD_FEET, _words(column)) and settings.stands.volume_unit != "mbf":
         table.findings.notes.append(
             f"{table.path}: '{column}' was read as {settings.stands.volume_unit}. {BOARD_FEET_CURE}."
         )

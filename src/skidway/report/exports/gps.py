@@ -4,17 +4,17 @@ import html
 from dataclasses import dataclass
 from itertools import chain
 from pathlib import Path
-from xml.etree.ElementTree import Element, SubElement, indent, tostring
+from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 import pyproj
 
-from skidway.files import atomic
 from skidway.model import Array
 from skidway.report import palette
+from skidway.report.exports.xml_file import write_xml
 from skidway.report.scenario import Scenario
 from skidway.report.tables.road_names import centre_line, whole_roads
-from skidway.report.text import count, number, printable, volume
+from skidway.report.text import count, number
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,11 +32,7 @@ def write_gps(folder: Path) -> None:
     lines = {"New roads": _roads(scenario, to_gps), "Skylines": _skylines(scenario, to_gps)}
     places = _places(scenario, to_gps)
     for suffix, build in (("gpx", _gpx), ("kml", _kml)):
-        root = build(f"New roads: {scenario.name}", lines, places)
-        indent(root, " ")
-        document = f'<?xml version="1.0" encoding="UTF-8"?>\n{printable(tostring(root, "unicode"))}\n'
-        with atomic(folder / f"roads.{suffix}") as scratch:
-            scratch.write_text(document, encoding="utf-8")
+        write_xml(build(f"New roads: {scenario.name}", lines, places), folder / f"roads.{suffix}")
 
 
 def _roads(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
@@ -47,8 +43,9 @@ def _roads(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
         road, (x, y, z) = totals.loc[name], centre_line(its_links).T
         label, colour = styles["new", road["standard"]]
         note = (
-            f"{label}: {number(road['length_m'])} m, steepest grade {number(road['max_grade_pct'], 1)}%, "
-            f"up to {volume(road['volume_m3'])}"
+            f"{label}: {scenario.units.length.say(road['length_m'])},"
+            f" steepest grade {number(road['max_grade_pct'], 1)}%,"
+            f" up to {scenario.units.volume(road['volume_m3'])}"
         )
         found.append(_Feature(name, note, np.column_stack([*to_gps.transform(x, y), z]), colour))
     return found
@@ -59,8 +56,9 @@ def _skylines(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
     for line in scenario.layer("cable_lines").to_dict("records"):
         x, y, z = np.array(line["geometry"].coords).T
         note = (
-            f"Skyline from tower {line['tower']} ({line['system']}): {number(line['length_m'])} m,"
-            f" {count(line['supports'], 'support')}, {volume(line['volume_m3'])}"
+            f"Skyline from tower {line['tower']} ({line['system']}):"
+            f" {scenario.units.length.say(line['length_m'])},"
+            f" {count(line['supports'], 'support')}, {scenario.units.volume(line['volume_m3'])}"
         )
         found.append(
             _Feature(line["line"], note, np.column_stack([*to_gps.transform(x, y), z]), palette.SKYLINE)
@@ -71,7 +69,7 @@ def _skylines(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
 def _places(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
     marks, roads = scenario.marks(), scenario.layer("roads").query("status == 'new'")
     nodes, links = {*roads["from"], *roads["to"]}, set(roads["link"])
-    found = []
+    found, volume = [], scenario.units.volume
     for kind in ("exit", "landing", "turnaround", "culvert", "bridge", "tower", "support", "flag"):
         for row in marks[kind].to_dict("records") if kind in marks else []:
             if kind == "exit":
@@ -87,7 +85,10 @@ def _places(scenario: Scenario, to_gps: pyproj.Transformer) -> list[_Feature]:
             elif kind == "landing" and row["node"] in nodes:
                 name, note = f"Landing {row['node']}", volume(row["volume_m3"])
             elif kind != "landing" and row["link"] in links:
-                name, note = f"{kind.title()} {row['road']}", f"Catchment {number(row['catchment_ha'])} ha"
+                name, note = (
+                    f"{kind.title()} {row['road']}",
+                    f"Catchment {scenario.units.area.say(row['catchment_ha'])}",
+                )
             else:
                 continue
             found.append(_Feature(name, note, np.array([to_gps.transform(*row["geometry"].coords[0])])))

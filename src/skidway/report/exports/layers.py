@@ -85,8 +85,7 @@ def write_layers(
             side_slope_lengths(layers["roads"]["geometry"].to_numpy(), relief)
         )
     if cells is not None:
-        view = AccessView.of(cells, settings)
-        layers |= {"harvest": view.polygons(view.by_system), "harvest_cost": view.polygons(view.by_cost)}
+        layers |= AccessView.of(cells, settings).layers()
     if skylines is not None:
         layers["cable_lines"] = skylines.drop(columns=PROFILE_COLUMNS)
     if flags:

@@ -1,4 +1,4 @@
-"""A scenario's map on an A4 sheet, at a round scale."""
+"""A scenario's map on an A4 or Letter sheet, at a round scale."""
 
 import math
 import textwrap
@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib as mpl
 import numpy as np
@@ -26,14 +26,32 @@ from skidway.report import findings, palette
 from skidway.report.access import AccessView, Theme
 from skidway.report.relief import Relief
 from skidway.report.scenario import Scenario
-from skidway.report.shapes import label_point, outlines, round_length
+from skidway.report.shapes import label_point, outlines, scale_bar
 from skidway.report.tables.summary import summarise
 from skidway.report.text import money, number, printable
+from skidway.units import Unit, Units
 
-_SHEET_MM = np.array([297.0, 210.0])
-_FRAME_MM = np.array([12.0, 12.0, 206.0, 188.0])  # left, bottom, width, height
-_PANEL_MM = 225.0
-_SCALES = (1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 10)
+
+class _Paper(NamedTuple):
+    name: str
+    size_mm: Array
+    frame_mm: Array  # left, bottom, width, height
+    scales: tuple[float, ...]  # those in common use, times a power of ten
+
+
+_A4 = _Paper(
+    "A4",
+    np.array([297.0, 210.0]),
+    np.array([12.0, 12.0, 206.0, 188.0]),
+    (1, 1.25, 1.5, 1.75, 2, 2.25, 2.5, 3, 3.5, 4, 4.5, 5, 6, 7, 8, 10),
+)
+_LETTER = _Paper(  # Its scales give a round number of feet to the inch.
+    "Letter",
+    np.array([279.4, 215.9]),
+    np.array([12.0, 12.0, 188.4, 193.9]),
+    (1.2, 1.584, 1.8, 2.4, 3, 3.6, 4.8, 6, 7.2, 9.6, 12),
+)
+_TO_PANEL_MM = 7.0
 _POINTS_PER_PIXEL = 0.6
 _MOST_LABELS = 60
 _MARKERS = {"circle": "o", "square": "s", "diamond": "D", "triangle": "^", "cross": "X"}
@@ -79,15 +97,17 @@ def remove_print_map(folder: Path) -> None:
 
 
 def draw_sheet(scenario: Scenario, terrain: Path | None, by_cost: bool = False) -> Figure:
-    sheet = Figure(tuple(_SHEET_MM / 25.4))
-    axes = sheet.add_axes(tuple(_FRAME_MM / np.tile(_SHEET_MM, 2)), facecolor=palette.PAPER)
+    units = scenario.units
+    paper = _LETTER if units.is_us else _A4
+    sheet = Figure(tuple(paper.size_mm / 25.4))
+    axes = sheet.add_axes(tuple(paper.frame_mm / np.tile(paper.size_mm, 2)), facecolor=palette.PAPER)
     if scenario.bounds is None:
         axes.set_axis_off()
         axes.text(0.5, 0.5, "Give x and y for every node to see the plan on a map.", ha="center", size=10)
-        _panel(sheet, scenario, [], "")
+        _panel(sheet, paper, scenario, [], "")
         return sheet
-    scale = _frame(axes, scenario.bounds)
-    ground = _ground(axes, Relief.read(terrain).for_drawing()) if terrain else []
+    scale = _frame(axes, paper, scenario.bounds)
+    ground = _ground(axes, Relief.read(terrain).for_drawing(), units.length) if terrain else []
     keys = [*_surroundings(axes, scenario), *ground]
     if access := scenario.access:
         keys = [*tint(axes, access, access.by_cost if by_cost else access.by_system), *keys]
@@ -95,23 +115,23 @@ def draw_sheet(scenario: Scenario, terrain: Path | None, by_cost: bool = False) 
     keys = [*_links(axes, scenario), *_marks(axes, scenario), *keys]
     note = "Links are drawn straight, on the x and y of the network tables."
     if scenario.on_terrain:
-        _scale_and_north(axes, scale)
+        _scale_and_north(axes, scale, units)
         note = (
-            f"Scale 1:{scale:,.0f} on A4. Grid and north: {scenario.layer('sites').crs.name}. "
+            f"Scale 1:{scale:,.0f} on {paper.name}. Grid and north: {scenario.layer('sites').crs.name}. "
             "Lines are corridors at the accuracy of the elevation model: survey them before building."
         )
     if len(scenario.layer("cable_lines")):
         note += " Anchors and support trees need a field visit."
-    _panel(sheet, scenario, keys, note)
+    _panel(sheet, paper, scenario, keys, note)
     return sheet
 
 
-def _frame(axes: Axes, bounds: Array) -> float:
+def _frame(axes: Axes, paper: _Paper, bounds: Array) -> float:
     """Centre the map at the largest round scale that shows it all, and return that scale's divisor."""
-    needed = float(max((bounds[2:] - bounds[:2]) * 1000 / _FRAME_MM[2:]))
+    needed = float(max((bounds[2:] - bounds[:2]) * 1000 / paper.frame_mm[2:]))
     power = 10 ** math.floor(math.log10(needed))
-    scale = next(step * power for step in _SCALES if step * power >= needed)
-    centre, half = (bounds[:2] + bounds[2:]) / 2, _FRAME_MM[2:] * scale / 2000
+    scale = next(step * power for step in paper.scales if step * power >= needed)
+    centre, half = (bounds[:2] + bounds[2:]) / 2, paper.frame_mm[2:] * scale / 2000
     axes.set(xlim=(centre[0] - half[0], centre[0] + half[0]), ylim=(centre[1] - half[1], centre[1] + half[1]))
     axes.set_autoscale_on(False)
     for axis in (axes.xaxis, axes.yaxis):
@@ -134,18 +154,18 @@ def draw_lines(
     return axes.plot(*points.T, c=colour, lw=width, ls=style, label=printable(label))[0]
 
 
-def _ground(axes: Axes, relief: Relief) -> list[Artist]:
+def _ground(axes: Axes, relief: Relief, unit: Unit) -> list[Artist]:
     west, south, east, north = relief.bounds
     axes.imshow(relief.hillshade(), extent=(west, east, south, north), aspect="auto", interpolation="none")
-    contours, label = relief.contours(), f"Contour, every {relief.contour_interval_m:g} m"
+    contours, label = relief.contours(unit), f"Contour, every {relief.contour_interval(unit):g} {unit.name}"
     for bold, pixels in ((False, 0.35), (True, 0.8)):
         alike = [line for _, is_index, lines in contours if is_index == bold for line in lines]
         key = draw_lines(axes, alike, label, palette.CONTOUR + "99", pixels)
-    for height_m, is_index, lines in contours:
+    for height, is_index, lines in contours:
         if is_index and len(lines):
             longest = lines[np.argmax(shapely.length(lines))]
             for place in shapely.line_interpolate_point(longest, [0.25, 0.75], normalized=True):
-                _label(axes, place.x, place.y, number(height_m), size=5, color=palette.CONTOUR, zorder=2)
+                _label(axes, place.x, place.y, number(height), size=5, color=palette.CONTOUR, zorder=2)
     return [key] if contours else []
 
 
@@ -244,17 +264,16 @@ def _names(axes: Axes, scenario: Scenario, scale: float) -> None:
         _label(axes, exit_.geometry.x, exit_.geometry.y - 3.2 * m_per_mm, exit_.name, size=6, zorder=5)
 
 
-def _scale_and_north(axes: Axes, scale: float) -> None:
+def _scale_and_north(axes: Axes, scale: float, units: Units) -> None:
     m_per_mm = scale / 1000
-    bar_m = round_length(55 * m_per_mm)
+    bar_m, unit = scale_bar(55 * m_per_mm, units)
     left, bottom = axes.get_xlim()[0] + 7 * m_per_mm, axes.get_ylim()[0] + 6 * m_per_mm
     for half, fill in enumerate((palette.INK, "white")):
         corner = (left + half * bar_m / 2, bottom)
         axes.add_artist(
             Rectangle(corner, bar_m / 2, 1.3 * m_per_mm, fc=fill, ec=palette.INK, lw=0.5, zorder=6)
         )
-    unit_m, unit = (1000, "km") if bar_m >= 1000 else (1, "m")
-    for part, text in ((0, "0"), (0.5, f"{bar_m / 2 / unit_m:g}"), (1, f"{bar_m / unit_m:g} {unit}")):
+    for part, text in ((0, "0"), (0.5, f"{unit.of(bar_m / 2):,g}"), (1, f"{unit.of(bar_m):,g} {unit.name}")):
         _label(axes, left + part * bar_m, bottom + 3.4 * m_per_mm, text, zorder=6)
     tip = np.array([axes.get_xlim()[1] - 8 * m_per_mm, axes.get_ylim()[1] - 9 * m_per_mm])
     for side, fill in ((-1, palette.INK), (1, "white")):
@@ -263,23 +282,25 @@ def _scale_and_north(axes: Axes, scale: float) -> None:
     _label(axes, tip[0], tip[1] + 2.6 * m_per_mm, "N", size=10, weight="bold", zorder=6)
 
 
-def _panel(sheet: Figure, scenario: Scenario, keys: list[Artist], note: str) -> None:
+def _panel(sheet: Figure, paper: _Paper, scenario: Scenario, keys: list[Artist], note: str) -> None:
     """Title, answer and legend, beside the map."""
-    row, left = summarise(scenario), _PANEL_MM / _SHEET_MM[0]
-    top_mm = _FRAME_MM[1] + _FRAME_MM[3]
+    row, left = summarise(scenario), (paper.frame_mm[0] + paper.frame_mm[2] + _TO_PANEL_MM) / paper.size_mm[0]
+    top_mm = paper.frame_mm[1] + paper.frame_mm[3]
 
     def paragraph(text: str, size: float = 7.5, **style: Any) -> None:
         nonlocal top_mm
         lines = textwrap.wrap(printable(text), int((285 if style.get("weight") else 325) / size))
         sheet.text(
-            left, top_mm / _SHEET_MM[1], "\n".join(lines), size=size, va="top", linespacing=1.3, **style
+            left, top_mm / paper.size_mm[1], "\n".join(lines), size=size, va="top", linespacing=1.3, **style
         )
         top_mm -= len(lines) * size * 0.47 + 2.5
 
     paragraph(scenario.settings["title"] or "Road and spur plan", color=palette.STAND)
     paragraph(scenario.name, 13, weight="bold")
-    paragraph(findings.headline(row), 8.5)
-    per_m3 = f", or {money(row['cost_per_m3'], row['currency'], 2)} per m³" if row["delivered_m3"] else ""
+    paragraph(findings.headline(row, scenario.units), 8.5)
+    timber, per_m3 = scenario.units.timber, ""
+    if row["delivered_m3"]:
+        per_m3 = f", or {money(row['cost_per_m3'] * timber.size, row['currency'], 2)} per {timber.one}"
     if row["left_m3"]:
         per_m3 = f", with {money(row['value_forgone_cost'], row['currency'])} for timber left"
     paragraph(f"Total cost {money(row['total_cost'], row['currency'])}{per_m3}. {findings.proof(row)}")
@@ -291,7 +312,7 @@ def _panel(sheet: Figure, scenario: Scenario, keys: list[Artist], note: str) -> 
             textwrap.shorten(caution, 180, placeholder=" …"), 6.5, color=palette.MARKS["unreachable"].fill
         )
     if keys:
-        corner = (left, (top_mm - 2) / _SHEET_MM[1])
+        corner = (left, (top_mm - 2) / paper.size_mm[1])
         placed: dict[str, Any] = {
             "loc": "upper left",
             "bbox_to_anchor": corner,
@@ -302,5 +323,10 @@ def _panel(sheet: Figure, scenario: Scenario, keys: list[Artist], note: str) -> 
         placed["labelspacing"] = 0.6 if len(keys) <= 16 else 0.2
         sheet.legend(handles=keys, frameon=False, title=title, alignment="left", **placed)
     sheet.text(
-        left, _FRAME_MM[1] / _SHEET_MM[1], textwrap.fill(note, 52), size=6, va="bottom", linespacing=1.3
+        left,
+        paper.frame_mm[1] / paper.size_mm[1],
+        textwrap.fill(note, 52),
+        size=6,
+        va="bottom",
+        linespacing=1.3,
     )

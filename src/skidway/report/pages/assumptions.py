@@ -11,33 +11,32 @@ from pydantic import BaseModel
 from skidway.config.keys import is_named, section_of
 from skidway.config.settings import Settings
 from skidway.report.scenario import Scenario
+from skidway.units import METRIC, Units, is_about_earth
 
-_UNITS = {  # by the end of a key; the first match counts, and ¤ stands for the currency
-    "cost_per_m3_km": "¤ per m³ and km",
-    "cost_per_km_year": "¤ per km and year",
-    "cost_per_km": "¤ per km",
-    "_per_m3": "¤ per m³",
+_UNITS = {  # by the end of a metric key; the first match counts, and ¤ stands for the currency
+    "cost_per_m3_km": "¤ per {m3.one} and {km.one}",
+    "cost_per_km_year": "¤ per {km.one} and year",
+    "cost_per_km": "¤ per {km.one}",
+    "_per_m3": "¤ per {m3.one}",
     "cost": "¤ each",
     "volume_per_ha": "volume per ha",
     "volume_per_acre": "volume per acre",
+    "m3_per_unit": "m³",
     "factor": "\N{MULTIPLICATION SIGN}",
     "detour": "\N{MULTIPLICATION SIGN}",
     "gap": "fraction",
-    "_kg_per_m": "kg per m",
-    "_kn_per_mm2": "kN per mm²",
-    "_kn": "kN",
-    "_mm": "mm",
+    "_kg_per_m": "{kg.name} per {m.name}",
+    "_kn_per_mm2": "{kn.name} per {mm2.name}",
     "_pct": "%",
-    "_m3": "m³",
-    "_ha": "ha",
     "_years": "years",
-    "_m": "m",
     "_s": "s",
+    **{f"_{word}": f"{{{word}.name}}" for word in ("kn", "mm", "m3", "ha", "m")},
 }
 # All that applies to network tables, which come with their own geometry and prices.
 _OF_TABLES = (
     "road_factor",
     "currency",
+    "units",
     "solver.",
     "inputs.network",
     "spur.capacity_m3",
@@ -94,8 +93,19 @@ def flat_settings(scenario: Scenario) -> dict[str, Setting]:
             continue
         if scenario.on_terrain or key.startswith(_OF_TABLES):
             is_path = key.endswith((".path", "inputs.network"))
-            found[key] = Setting(_text(value, is_path), meaning, is_default and not is_path)
+            shown = _converted(value, scenario.units.renamed(key)[1])
+            found[key] = Setting(_text(shown, is_path), scenario.retold(meaning), is_default and not is_path)
     return found
+
+
+def _converted(value: Any, size: float) -> Any:
+    """To no more figures than a person would have written."""
+    if size == 1 or value is None:
+        return value
+    if isinstance(value, dict):
+        return {name: _converted(item, size) for name, item in value.items()}
+    exact = float(f"{value / size:.9g}")
+    return exact if exact == round(exact, 2) else round(exact) if exact >= 1000 else float(f"{exact:.4g}")
 
 
 def _walk(model: type[BaseModel], values: dict[str, Any], prefix: str) -> Iterator[tuple[str, Any, str]]:
@@ -128,7 +138,9 @@ def _text(value: Any, is_path: bool = False) -> str:
             return PurePath(value).name if is_path else str(value)
 
 
-def assumptions(settings: dict[str, dict[str, Setting]], currency: str) -> dict[str, list[Assumption]]:
+def assumptions(
+    settings: dict[str, dict[str, Setting]], currency: str, units: Units = METRIC
+) -> dict[str, list[Assumption]]:
     """From each scenario's flat settings, by config section with prices first."""
     users: dict[str, dict[Setting, list[str]]] = defaultdict(lambda: defaultdict(list))
     for name, flat in settings.items():
@@ -136,7 +148,7 @@ def assumptions(settings: dict[str, dict[str, Setting]], currency: str) -> dict[
             users[key][setting].append(name)
     sections: dict[str, list[Assumption]] = defaultdict(list)
     for key, by_setting in users.items():
-        unit = next((unit for end, unit in _UNITS.items() if key.endswith(end)), "").replace("¤", currency)
+        unit, key = _unit_of(key, units).replace("¤", currency), units.renamed(key)[0]
         values = [Value(setting.text, setting.is_default, names) for setting, names in by_setting.items()]
         named = key.startswith(("standards.", "zones.", "systems.")) or "." not in key
         section, _, name = key.rpartition(".") if named else key.partition(".")
@@ -147,6 +159,12 @@ def assumptions(settings: dict[str, dict[str, Setting]], currency: str) -> dict[
         return _FIRST_SECTIONS.index(kind) if kind in _FIRST_SECTIONS else len(_FIRST_SECTIONS)
 
     return {section: sections[section] for section in sorted(sections, key=place)}
+
+
+def _unit_of(key: str, units: Units) -> str:
+    is_earth = is_about_earth(key.rpartition(".")[2])
+    words = {word: units.of_word(word, is_earth) for word in ("m", "km", "ha", "m3", "kn", "kg", "mm", "mm2")}
+    return next((unit for end, unit in _UNITS.items() if key.endswith(end)), "").format(**words)
 
 
 def input_files(scenarios: list[Scenario]) -> list[tuple[str, str]]:

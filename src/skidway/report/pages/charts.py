@@ -15,6 +15,7 @@ from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from skidway.report import palette
 from skidway.report.pages.assumptions import Setting
+from skidway.units import Unit
 
 _MOST_NAMED_SERIES = 5
 _MARKERS = {"o": "●", "s": "■", "^": "▲", "D": "◆", "v": "▼"}
@@ -86,16 +87,16 @@ def against_road_factor(summary: pd.DataFrame, column: str, series: list[Series]
     return Markup(svg[svg.index("<svg") :].replace("<svg", '<svg role="img" aria-hidden="true"', 1))
 
 
-def skid_histograms(skids: dict[str, pd.DataFrame]) -> dict[str, Any]:
+def skid_histograms(skids: dict[str, pd.DataFrame], unit: Unit) -> dict[str, Any]:
     """The percentage of each scenario's timber by skid distance, on bins and a height that all share."""
     longest_m = max(table["distance_m"].to_numpy(float).max(initial=1.0) for table in skids.values())
-    edges = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(0, longest_m)
+    edges = MaxNLocator(12, steps=[1, 2, 5, 10]).tick_values(0, unit.of(longest_m))
     shares = {}
     for name, table in skids.items():
         distance_m, volume_m3 = table[["distance_m", "volume_m3"]].to_numpy(float).T
         shares[name] = (
             100
-            * np.histogram(distance_m.clip(0, edges[-1]), edges, weights=volume_m3)[0]
+            * np.histogram(unit.of(distance_m).clip(0, edges[-1]), edges, weights=volume_m3)[0]
             / (volume_m3.sum() or 1)
         )
     return {"edges": edges, "shares": shares, "tallest": max(1.0, *(max(share) for share in shares.values()))}

@@ -21,6 +21,7 @@ from skidway.report.relief import Relief
 from skidway.report.scenario import Scenario
 from skidway.report.shapes import label_point, outlines
 from skidway.report.tables.road_names import centre_line, whole_roads
+from skidway.units import Unit, Units
 
 _PROFILE_STEP_M = 10
 _MOST_PROFILE_POINTS = 200
@@ -36,10 +37,11 @@ _FACTS = {
 }
 
 
-def styles() -> dict[str, Any]:
+def styles(units: Units) -> dict[str, Any]:
     colours = ("INK", "CONTOUR", "STAND", "STREAM", "LAKE", "NO_GO", "UNUSED_ROAD", "SKYLINE")
     return {
         "colours": {name.lower(): getattr(palette, name) for name in colours},
+        "units": {kind: unit._asdict() for kind, unit in units._asdict().items()} | {"is_us": units.is_us},
         "tint_opacity": palette.TINT_OPACITY,
         "marks": {kind: asdict(mark) for kind, mark in palette.MARKS.items()},
     }
@@ -90,11 +92,11 @@ def _tints(access: AccessView | None) -> list[dict[str, Any]]:
     ]
 
 
-def ground(relief: Relief, grain: float) -> dict[str, Any]:
-    levels = [[height, is_index, _packed(lines, grain)] for height, is_index, lines in relief.contours()]
+def ground(relief: Relief, grain: float, unit: Unit) -> dict[str, Any]:
+    levels = [[height, is_index, _packed(lines, grain)] for height, is_index, lines in relief.contours(unit)]
     return {
         "bounds": relief.bounds,
-        "interval_m": relief.contour_interval_m,
+        "interval": relief.contour_interval(unit),
         "levels": levels,
         "grain": grain,
     }
@@ -166,7 +168,10 @@ def plan(scenario: Scenario, relief: Relief | None, grain: float) -> dict[str, A
         "skylines": _skylines(scenario, grain),
         "skids": _table(skids, ["site", "volume_m3", "distance_m"], route=skids["route"].map(json.loads)),
         "stands": _table(scenario.layer("stands"), of_stands if scenario.on_terrain else []),
-        "marks": [[kind, _points(kind, points, grain)] for kind, points in scenario.marks().items()],
+        "marks": [
+            [kind, _points(kind, _retold(scenario, points), grain)]
+            for kind, points in scenario.marks().items()
+        ],
     }
 
 
@@ -188,6 +193,13 @@ def _skylines(scenario: Scenario, grain: float) -> dict[str, Any]:
             for name in PROFILE_COLUMNS
         },
     )
+
+
+def _retold(scenario: Scenario, points: pd.DataFrame) -> pd.DataFrame:
+    if "reason" not in points:
+        return points
+    reasons = points["reason"].dropna().unique()
+    return points.assign(reason=points["reason"].map({one: scenario.retold(one) for one in reasons}))
 
 
 def _points(kind: str, points: pd.DataFrame, grain: float) -> dict[str, Any]:
@@ -220,7 +232,7 @@ def corridors(found: Corridors, scenario_count: int, grain: float) -> list[dict[
         classes.append(
             {
                 "label": "Every scenario" if number == len(groups) else f"{span} of {scenario_count}",
-                "km": round(float(shapely.length(stretches).sum()) / 1000, 1),
+                "km": round(float(shapely.length(stretches).sum()) / 1000, 3),
                 "colour": colours[place],
                 "width": 2 + 0.75 * place,
                 "lines": _packed(lines, grain),

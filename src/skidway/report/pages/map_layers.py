@@ -13,7 +13,8 @@ from skidway.report import palette
 from skidway.report.pages import map_data
 from skidway.report.relief import Relief
 from skidway.report.scenario import Scenario
-from skidway.report.shapes import outlines, round_length
+from skidway.report.shapes import outlines, scale_bar
+from skidway.units import Unit
 
 _THUMBNAIL_UNITS = 1000
 
@@ -38,7 +39,9 @@ class MapLayers:
         bounds = scenario.bounds
         assert bounds is not None
         grain = map_data.grain_of(bounds)
-        relief, ground, extent = self._ground(terrain, grain) if terrain else (None, {}, bounds)
+        relief, ground, extent = (
+            self._ground(terrain, grain, scenario.units.length) if terrain else (None, {}, bounds)
+        )
         # One frame for scenarios on the same ground, so that their surroundings come out alike.
         frame = self._bounds.setdefault(terrain, bounds)
         view = ground | {
@@ -50,7 +53,7 @@ class MapLayers:
         self.size_bytes += len(str(small))
         return view, small
 
-    def _ground(self, terrain: Path, grain: float) -> tuple[Relief, dict[str, int], Array]:
+    def _ground(self, terrain: Path, grain: float, unit: Unit) -> tuple[Relief, dict[str, int], Array]:
         if terrain not in self._grounds:
             relief = Relief.read(terrain)
             drawn = relief.for_drawing()
@@ -60,7 +63,7 @@ class MapLayers:
                 self.size_bytes += len(picture)
             numbers = {
                 "hillshade": self.hillshades.index(picture),
-                "ground": self.store(map_data.ground(drawn, grain)),
+                "ground": self.store(map_data.ground(drawn, grain, unit)),
             }
             self._grounds[terrain] = relief, numbers, np.array(drawn.bounds)
         return self._grounds[terrain]
@@ -89,7 +92,7 @@ def _thumbnail(scenario: Scenario, bounds: Array, extent: Array) -> dict[str, An
     for (status, standard), (label, colour) in reversed(scenario.road_styles.items()):
         alike = roads[(roads["status"] == status) & (roads["standard"] == standard)]
         lines.append((path(alike), label, colour, 7))
-    bar_m = round_length(size[0] / 4)
+    bar_m, bar_unit = scale_bar(size[0] / 4, scenario.units)
     return {
         "size": np.rint(size / unit).astype(int).tolist(),
         "image": box(extent),
@@ -99,5 +102,5 @@ def _thumbnail(scenario: Scenario, bounds: Array, extent: Array) -> dict[str, An
             kind: placed(shapely.get_coordinates(marks[kind]["geometry"])).tolist() if kind in marks else []
             for kind in ("exit", "unreachable")
         },
-        "bar": (round(bar_m / unit), f"{bar_m / 1000:g} km" if bar_m >= 1000 else f"{bar_m:g} m"),
+        "bar": (round(bar_m / unit), f"{bar_unit.of(bar_m):,g} {bar_unit.name}"),
     }

@@ -14,13 +14,16 @@ def on_the_ground(scenario: Scenario) -> dict[str, Any]:
     stands = stands[stands["value_per_m3"].notna() & (stands["volume_m3"] > 0)]
     listed = stands.nlargest(_MOST_STANDS, "left_m3") if len(stands) > _MOST_STANDS else stands
     shown = {
-        "side_slopes": [(label, [km]) for label, km in slopes.to_numpy().tolist()],
+        "side_slopes": [
+            (label, [scenario.units.distance.of(km)]) for label, km in slopes.to_numpy().tolist()
+        ],
         "stands": listed.drop(columns="geometry").to_dict("records"),
         "is_cut": len(listed) < len(stands),
     }
     if (access := scenario.access) is None:
         return shown | dict.fromkeys(("systems", "distances"))
     distances = access.distance_table()
+    unit = scenario.units.area if "after_ha" in distances else scenario.units.timber
     return shown | {
         "skylines": _skylines(scenario),
         "systems": access.system_table().to_dict("records"),
@@ -32,8 +35,10 @@ def on_the_ground(scenario: Scenario) -> dict[str, Any]:
             }
             for theme in (access.by_system, access.by_cost)
         ],
-        "distances": [(label, values) for label, *values in distances.to_numpy().tolist()],
-        "unit": "ha" if "after_ha" in distances else "m³",
+        "distances": [
+            (label, list(map(unit.of, values))) for label, *values in distances.to_numpy().tolist()
+        ],
+        "unit": unit.name,
     }
 
 

@@ -16,9 +16,10 @@ from skidway.report.pages.corridors import SAME_CORRIDOR_M, find_corridors
 from skidway.report.pages.map_layers import MapLayers
 from skidway.report.pages.on_the_ground import on_the_ground
 from skidway.report.pages.templating import write_page
-from skidway.report.scenario import Scenario
+from skidway.report.scenario import Scenario, side_by_side
 from skidway.report.tables.summary import summarise
 from skidway.report.tables.sweeps import spreads
+from skidway.units import Units
 
 # Once maps have taken this much, further scenarios appear in the tables only. The page can then be mailed.
 MAP_BUDGET_BYTES = 9_000_000
@@ -29,9 +30,9 @@ def write_report(
     folders: Mapping[str, Path], terrains: Mapping[str, Path], path: Path, title: str = "Forest plan"
 ) -> None:
     """`terrains` has each scenario's terrain file, and is empty for plans made from network tables."""
-    scenarios = [Scenario(name, folder) for name, folder in folders.items()]
+    scenarios = side_by_side(folders)
     first, map_layers = scenarios[0], MapLayers()
-    crs = first.layer("roads").crs
+    crs, units = first.layer("roads").crs, first.units
     plans, built = [], []
     unreachable: dict[str, dict[str, Any]] = {}
     for scenario in scenarios:
@@ -46,6 +47,7 @@ def write_report(
                 plan["ground"] = on_the_ground(scenario) if scenario.on_terrain else None
                 map_layers.size_bytes += len(str(plan["ground"]))
         if len(lost := scenario.layer("sites").query("not reachable")):
+            lost = lost.assign(reason=lost["reason"].map(scenario.retold))
             same = lost[["node", "reason"]].to_csv(index=False)
             unreachable.setdefault(same, _unreachable(lost))["scenarios"].append(scenario.name)
         plans.append(plan)
@@ -57,20 +59,26 @@ def write_report(
     write_page(
         "report.html",
         path,
+        units,
         title=title,
         plans=plans,
         map_layers=map_layers,
-        index=map_data.styles() | {"views": [plan["view"] for plan in plans], "corridors": corridors},
+        index=map_data.styles(units) | {"views": [plan["view"] for plan in plans], "corridors": corridors},
         corridors=corridors,
         spreads=spreads(summary.reset_index()),
         warnings=_by_scenarios(plans),
         unreachable=list(unreachable.values()),
         headings={name: style for name, style in palette.COSTS.items() if summary[f"{name}_cost"].any()},
-        road_factor=_road_factor(summary, charts.road_factor_series(settings)),
-        histograms=charts.skid_histograms({scenario.name: scenario.plan.skids for scenario in scenarios}),
-        assumptions=assumptions(settings, first.currency),
+        road_factor=_road_factor(summary, charts.road_factor_series(settings), units),
+        histograms=charts.skid_histograms(
+            {scenario.name: scenario.plan.skids for scenario in scenarios}, units.length
+        ),
+        assumptions=assumptions(settings, first.currency, units),
         inputs=input_files(scenarios),
-        notes=list(dict.fromkeys(note for scenario in scenarios for note in scenario.checks["notes"])),
+        notes=[
+            first.retold(note)
+            for note in dict.fromkeys(note for scenario in scenarios for note in scenario.checks["notes"])
+        ],
         currency=" or ".join(summary["currency"].unique()),
         crs=crs.name if crs else "",
     )
@@ -79,7 +87,7 @@ def write_report(
 def _answer(scenario: Scenario) -> dict[str, Any]:
     row = summarise(scenario)
     return row | {
-        "headline": findings.headline(row),
+        "headline": findings.headline(row, scenario.units),
         "proof": findings.proof(row),
         "drivable": findings.drivable(scenario),
         "saving": findings.saving(row),
@@ -119,10 +127,9 @@ def _corridors(built: list[Array], bounds: Array | None, map_layers: MapLayers) 
     }
 
 
-def _road_factor(summary: pd.DataFrame, series: list[charts.Series]) -> dict[str, Any] | None:
+def _road_factor(summary: pd.DataFrame, series: list[charts.Series], units: Units) -> dict[str, Any] | None:
     if summary["road_factor"].nunique() < 2:
         return None
-    drawn = {
-        column: charts.against_road_factor(summary, column, series) for column in ("total_cost", "road_km")
-    }
+    shown = summary.assign(road=units.distance.of(summary["road_km"]))
+    drawn = {column: charts.against_road_factor(shown, column, series) for column in ("total_cost", "road")}
     return drawn | {"series": [one for one in series if one.label]}

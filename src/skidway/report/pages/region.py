@@ -10,12 +10,17 @@ import pandas as pd
 from skidway.report.pages.templating import write_page
 from skidway.report.tables.sweeps import spreads
 from skidway.report.text import write_csv
+from skidway.units import METRIC, Units
 
 _ADDED_UP = ["total_cost", "lower_bound", "new_road_km", "upgraded_road_km", "delivered_m3", "unreachable_m3"]
 
 
 def write_region(
-    forests: Mapping[str, Path], failures: Mapping[str, str], folder: Path, title: str = "Regional plan"
+    forests: Mapping[str, Path],
+    failures: Mapping[str, str],
+    folder: Path,
+    title: str = "Regional plan",
+    units: Units = METRIC,
 ) -> None:
     """`forests` has the results folder of each forest; `failures` says why others have no plans."""
     tables = {name: _read_summary(place) for name, place in forests.items() if name not in failures}
@@ -27,6 +32,7 @@ def write_region(
     write_page(
         "region.html",
         folder / "index.html",
+        units,
         title=title,
         failures=failures,
         totals=[] if totals is None else totals.to_dict("records"),

@@ -10,12 +10,13 @@ from markupsafe import Markup
 
 from skidway.files import atomic
 from skidway.report import palette, text
+from skidway.units import Unit, Units
 
 _HERE = Path(__file__).parent
 STATUSES = {"optimal": "Proved optimal", "gap_reached": "Gap reached", "time_limit": "Stopped early"}
 
 
-def write_page(template: str, path: Path, **content: Any) -> None:
+def write_page(template: str, path: Path, units: Units, **content: Any) -> None:
     """Whatever is not Markup is escaped."""
     environment = Environment(
         loader=FileSystemLoader(_HERE / "templates"),
@@ -24,12 +25,17 @@ def write_page(template: str, path: Path, **content: Any) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    filters = (text.number, text.volume, text.money, text.gap_pct, text.count)
+    filters = (text.number, units.volume, text.money, text.gap_pct, text.count)
     environment.filters |= {function.__name__: function for function in filters}
-    environment.globals |= {"embed": _embed, "version": version("skidway"), "palette": palette}
+    environment.filters["of"] = _number_of
+    environment.globals |= {"u": units, "embed": _embed, "version": version("skidway"), "palette": palette}
     page = environment.get_template(template).render(statuses=STATUSES, **content)
     with atomic(path) as scratch:
         scratch.write_text(page, encoding="utf-8", errors="replace")
+
+
+def _number_of(metric: float | None, unit: Unit, decimals: int = 0) -> str:
+    return text.number(unit.of(metric), decimals)
 
 
 def _embed(name: str) -> Markup:

@@ -9,7 +9,7 @@ from skidway.audit.results.sweeps import as_cell
 from skidway.config.keys import dotted
 from skidway.config.sweeps import DRAW_SUFFIX
 
-_NOT_LISTED = ("road_factor", "currency", "title")  # Every summary has the first two.
+_NOT_LISTED = ("road_factor", "currency", "title", "units", "print_maps")  # Every summary has the first two.
 _SHARES = (0.05, 0.5, 0.95)
 
 

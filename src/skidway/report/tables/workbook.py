@@ -2,6 +2,8 @@
 
 from collections import defaultdict
 from collections.abc import Mapping
+from functools import partial
+from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -12,12 +14,13 @@ from openpyxl.styles import Alignment, Font, PatternFill
 from openpyxl.utils import get_column_letter
 
 from skidway.files import atomic
-from skidway.report.scenario import Scenario
+from skidway.report.scenario import Scenario, side_by_side
 from skidway.report.side_slopes import side_slope_table
 from skidway.report.tables.road_names import whole_roads
 from skidway.report.tables.summary import summarise
 from skidway.report.tables.sweeps import swept
 from skidway.report.text import printable
+from skidway.units import Units
 
 _MOST_ROWS = 1_048_575  # Excel's limit, less the header
 _NUMBER_FORMATS = {  # by the end of a column's name; the first match counts
@@ -32,32 +35,50 @@ _NUMBER_FORMATS = {  # by the end of a column's name; the first match counts
 
 def write_workbook(folders: Mapping[str, Path], path: Path) -> None:
     rows, settings, details = [], [], defaultdict(list)
-    for name, folder in folders.items():
-        scenario = Scenario(name, folder)
+    scenarios = side_by_side(folders)
+    for scenario in scenarios:
         rows.append(row := summarise(scenario))
         settings.append(scenario.settings)
         for title, table in _details(scenario, row["entries"]).items():
-            details[title].append(table.assign(scenario=name)[["scenario", *table.columns]])
+            details[title].append(table.assign(scenario=scenario.name)[["scenario", *table.columns]])
+        scenario.release()
     sheets = {"Scenarios": [pd.DataFrame(rows).join(swept(settings))], **details}
     book = Workbook(write_only=True)
     for title, tables in sheets.items():
         whole = pd.concat(tables, ignore_index=True)
+        formats, shown = list(map(_number_format, whole.columns)), _in_units(whole, scenarios[0].units)
         for page, first in enumerate(range(0, max(1, len(whole)), _MOST_ROWS), start=1):
-            _fill(
-                book.create_sheet(title if page == 1 else f"{title} {page}"),
-                whole[first : first + _MOST_ROWS],
-            )
+            sheet = book.create_sheet(title if page == 1 else f"{title} {page}")
+            _fill(sheet, shown[first : first + _MOST_ROWS], formats)
     with atomic(path) as scratch:
         book.save(scratch)
 
 
+def _in_units(table: pd.DataFrame, units: Units) -> pd.DataFrame:
+    columns = {}
+    for name, cells in table.items():
+        shown, size = units.renamed(str(name))
+        columns[shown] = cells.map(partial(_divided, size)) if size != 1 else cells
+    return pd.DataFrame(columns)
+
+
+def _divided(size: float, cell: Any) -> Any:
+    """A setting's column may hold text, such as `null`."""
+    return cell / size if isinstance(cell, Real) else cell
+
+
 def _details(scenario: Scenario, entries: int) -> dict[str, pd.DataFrame]:
     roads = whole_roads(scenario.layer("roads")).reset_index()
+    if (units := scenario.units).is_us:
+        roads.insert(
+            roads.columns.get_loc("length_m") + 1, "end_station", roads["length_m"].map(units.station)
+        )
     if scenario.on_terrain:
         title, timber = "Stands", scenario.layer("stands")
         delivered_m3 = timber["delivered_m3"]
     else:
         title, timber = "Sites", scenario.layer("sites").drop(columns="stand")
+        timber["reason"] = timber["reason"].map(scenario.retold, na_action="ignore")
         delivered_m3 = (timber["volume_m3"] - timber["left_m3"]).where(timber["reachable"], 0.0)
     per_m3 = (timber["total_cost"] - timber["value_forgone"]) / (entries * delivered_m3).where(
         delivered_m3 > 0
@@ -67,14 +88,16 @@ def _details(scenario: Scenario, entries: int) -> dict[str, pd.DataFrame]:
         tables["Side slopes"] = side_slope_table(scenario.layer("roads"))
     if access := scenario.access:
         tables["Systems"] = access.system_table().drop(columns="colour")
-        tables["Cost per m3"] = access.legend(access.by_cost).drop(columns="colour")
+        tables[f"Cost per {scenario.units.timber.word}"] = access.legend(access.by_cost).drop(
+            columns="colour"
+        )
         tables["Distances"] = access.distance_table()
     if scenario.skylines is not None:
         tables["Cable lines"] = scenario.layer("cable_lines").drop(columns="geometry")
     return tables
 
 
-def _fill(sheet: Any, table: pd.DataFrame) -> None:
+def _fill(sheet: Any, table: pd.DataFrame, formats: list[str]) -> None:
     def cell(value: Any, number_format: str = "General") -> Any:
         if isinstance(value, str):
             made = WriteOnlyCell(sheet, printable(value))
@@ -95,7 +118,6 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
     sheet.freeze_panes = "B2"
     sheet.auto_filter.ref = f"A1:{get_column_letter(len(header))}{len(table) + 1}"
     sheet.append(header)
-    formats = [_number_format(column) for column in table.columns]
     for row in table.itertuples(index=False):
         sheet.append([cell(value, style) for value, style in zip(row, formats, strict=True)])
 

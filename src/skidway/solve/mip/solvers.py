@@ -4,8 +4,10 @@ cvxpy's own call gives no progress, no cutoff, no bound without a solution, and 
 """
 
 import math
+import sys
 import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, chdir, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -79,13 +81,23 @@ class Mip:
         self.highs.passModel(lp)
 
     def write(self, path: Path, about: str = "") -> None:
+        with self._as_file() as file:
+            text = file.read_text(encoding="ascii")
         with atomic(path) as scratch:
-            if self.highs.writeModel(str(scratch)) == highspy.HighsStatus.kError:
-                raise OSError(f"could not write {path}")
-            text = scratch.read_text()
-            if not text.rstrip().endswith("ENDATA"):
-                raise OSError(f"could not write all of {path}; is the disk full?")
-            scratch.write_text("".join(f"* {line}\n" for line in about.splitlines()) + text)
+            scratch.write_text("".join(f"* {line}\n" for line in about.splitlines()) + text, encoding="utf-8")
+
+    @contextmanager
+    def _as_file(self) -> Iterator[Path]:
+        """On Windows the solvers cannot open a path with accents, so there it is counted from its folder."""
+        with tempfile.TemporaryDirectory() as folder, ExitStack() as moved:
+            file = Path(folder, "model.mps")
+            if sys.platform == "win32" and not folder.isascii():
+                moved.enter_context(chdir(folder))
+                file = Path(file.name)
+            failed = self.highs.writeModel(str(file)) == highspy.HighsStatus.kError
+            if failed or not file.read_bytes().rstrip().endswith(b"ENDATA"):
+                raise OSError(f"could not write all of the model in {folder}; is the disk full?")
+            yield file
 
     def _split(self, values: Array) -> dict[str, Array]:
         return {name: values[span.start : span.stop] for name, span in self.columns.items()}
@@ -106,9 +118,8 @@ class Mip:
         """
         model = pyscipopt.Model()
         model.hideOutput()
-        with tempfile.TemporaryDirectory() as folder:
-            self.write(Path(folder) / "model.mps")
-            model.readProblem(str(Path(folder) / "model.mps"))
+        with self._as_file() as file:
+            model.readProblem(str(file))
         if quick:
             model.setPresolve(pyscipopt.SCIP_PARAMSETTING.FAST)
             model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
@@ -126,6 +137,8 @@ class Mip:
             # While it is being freed, SCIP announces its best cost as a bound.
             if running and model.getStage() == pyscipopt.SCIP_STAGE.SOLVING:
                 watch(*state())
+                if clock.interrupted:
+                    model.interruptSolve()
 
         events, running = pyscipopt.SCIP_EVENTTYPE, True
         model.attachEventHandlerCallback(look, [events.BESTSOLFOUND, events.DUALBOUNDIMPROVED])

@@ -4,8 +4,17 @@ const number = (value, decimals = 0) =>
   value.toLocaleString("en-US", { minimumFractionDigits: decimals, maximumFractionDigits: decimals });
 // These give nothing for a missing value, and its row is then left out.
 const unit = (value, name, decimals) => (value === null ? null : number(value, decimals) + name);
-const distance = (metres) => (metres >= 1000 ? unit(metres / 1000, " km", 2) : unit(metres, " m"));
-const volume = (m3) => unit(m3, " m³", m3 > 0 && m3 < 10 ? 1 : 0);
+// The page's data is metric, and is shown in these units.
+const inUnit = (metric, { name, size }, decimals) => unit(metric === null ? null : metric / size, ` ${name}`, decimals);
+const distance = (metres) => (metres >= 1000 * units.distance.size ? inUnit(metres / 1000, units.distance, 2) : inUnit(metres, units.length));
+const volume = (m3) => inUnit(m3, units.timber, m3 > 0 && m3 < 10 * units.timber.size ? 1 : 0);
+const shownHeight = (metres) => (metres === null ? null : metres / units.length.size);
+
+function station(metres) {
+  const feet = Math.round(metres / units.length.size);
+  return `${Math.floor(feet / 100)}+${String(feet % 100).padStart(2, "0")}`;
+}
+
 const money = (plan, value, decimals) => plan.currency + (/\p{L}$/u.test(plan.currency) ? "\u00a0" : "") + number(value, decimals);
 
 function facts(rows) {
@@ -32,11 +41,13 @@ function describeRoad(plan, road, link) {
     ...(road.profile ? longProfile(road, link) : []),
     facts({
       "Length": distance(road.length_m),
+      "Stations": units.is_us && `0+00 to ${station(road.length_m)}`,
+      "Stretch that you clicked": units.is_us && link && `${station(link.chainage_m)} to ${station(link.chainage_m + link.length_m)}`,
       "Steepest grade": unit(road.max_grade_pct, "%", 1),
       "Timber, at most": volume(road.volume_m3),
       "Timber where you clicked": link && volume(link.volume_m3),
-      "Cut": road.cut_m3 && volume(road.cut_m3),
-      "Fill": road.fill_m3 && volume(road.fill_m3),
+      "Cut": road.cut_m3 && inUnit(road.cut_m3, units.earth),
+      "Fill": road.fill_m3 && inUnit(road.fill_m3, units.earth),
       "Switchbacks": road.switchbacks,
       "Culverts": road.culverts,
       "Bridges": road.bridges,
@@ -47,7 +58,8 @@ function describeRoad(plan, road, link) {
   ];
 }
 
-function longProfile({ profile: { design, ground }, length_m, colour }, link) {
+function longProfile({ profile, length_m, colour }, link) {
+  const [design, ground] = [profile.design.map(shownHeight), profile.ground.map(shownHeight)];
   const [left, right, top, bottom] = [36, 268, 8, 112];
   const heights = [...design, ...ground].filter((height) => height !== null);
   if (!heights.length) return [];
@@ -70,7 +82,7 @@ function longProfile({ profile: { design, ground }, length_m, colour }, link) {
   const above = design.map((height, i) => (ground[i] === null ? 0 : height - ground[i]));
   const [level, deepest] = [152, Math.max(1, Math.ceil(Math.max(...above.map(Math.abs))))];
   for (const [side, fill] of [[Math.max, colour], [Math.min, colours.ink]]) {
-    const points = above.map((metres, i) => [x(i / (above.length - 1)), level - (18 * side(0, metres)) / deepest]);
+    const points = above.map((height, i) => [x(i / (above.length - 1)), level - (18 * side(0, height)) / deepest]);
     chart.append(element("polygon", { points: [[left, level], ...points, [right, level]].join(" "), fill }));
   }
   chart.append(
@@ -78,9 +90,9 @@ function longProfile({ profile: { design, ground }, length_m, colour }, link) {
     element("path", { d: `M${left} ${top}V${bottom}H${right}`, fill: "none", stroke: colours.ink, "stroke-width": 0.6 }),
     element("path", { d: `M${known(design).join(" ")}`, fill: "none", stroke: colour, "stroke-width": 1.5 }),
     text(number(high), left - 4, top + 4, "end"), text(number(low), left - 4, bottom, "end"),
-    text("Exit end", left, bottom + 13, "start"), text(distance(length_m), right, bottom + 13, "end"),
+    text("Exit end", left, bottom + 13, "start"), text(units.is_us ? station(length_m) : distance(length_m), right, bottom + 13, "end"),
   );
-  return [chart, element("p", {}, "Long profile of road and ground, in m")];
+  return [chart, element("p", {}, `Long profile of road and ground, in ${units.length.name}`)];
 }
 
 const describeSpur = (plan, spur) => [
@@ -99,11 +111,11 @@ const describeSkyline = (plan, line) => [
   facts({
     "Length": distance(line.length_m),
     "Supports": String(line.supports),
-    "Least clearance": unit(line.least_clearance_m, " m", 1),
-    "Pretension": unit(line.pretension_kn, " kN"),
-    "Highest tension": unit(line.peak_tension_kn, " kN"),
+    "Least clearance": inUnit(line.least_clearance_m, units.length, 1),
+    "Pretension": inUnit(line.pretension_kn, units.force),
+    "Highest tension": inUnit(line.peak_tension_kn, units.force),
     "Timber": volume(line.volume_m3),
-    "Area": unit(line.area_ha, " ha", 1),
+    "Area": inUnit(line.area_ha, units.area, 1),
     "Rigging": money(plan, line.setup_cost),
     "Share of landing": line.landing_cost && money(plan, line.landing_cost),
   }),
@@ -112,7 +124,7 @@ const describeSkyline = (plan, line) => [
 function skylineProfile({ ground_m, load_path_m, tops, length_m, least_clearance_m }) {
   const heights = (steps) => {
     let decimetres = 0;
-    return steps.map((step) => (decimetres += step) / 10);
+    return steps.map((step) => shownHeight((decimetres += step) / 10));
   };
   const [ground, load] = [heights(ground_m), heights(load_path_m)];
   const [left, right, top, bottom] = [36, 264, 8, 156];
@@ -121,7 +133,7 @@ function skylineProfile({ ground_m, load_path_m, tops, length_m, least_clearance
   const y = (height) => bottom - ((bottom - top) * (height - low)) / (high - low);
   const points = (series) => series.map((height, sample) => [x(sample), y(height)]);
   const upright = (sample, height) => `M${x(sample)} ${y(ground[sample])}V${y(height)}`;
-  const posts = tops.map(([along, height]) => [Math.round(((ground.length - 1) * along) / length_m), height]);
+  const posts = tops.map(([along, height]) => [Math.round(((ground.length - 1) * along) / length_m), shownHeight(height)]);
   const gaps = load.map((height, sample) => height - ground[sample]), lowest = gaps.indexOf(Math.min(...gaps));
   const path = (name, d, stroke, width, more) => element("path", { class: name, d, fill: "none", stroke, "stroke-width": width, ...more });
   const text = (words, x, y, anchor) => element("text", { x, y, "text-anchor": anchor }, words);
@@ -134,12 +146,12 @@ function skylineProfile({ ground_m, load_path_m, tops, length_m, least_clearance
     path("load", `M${points(load).join(" ")}`, colours.skyline, 1.4),
     path("supports", posts.map((post) => upright(...post)).join(""), colours.ink, 2),
     path("clearance", upright(lowest, load[lowest]), colours.no_go, 2),
-    text(unit(least_clearance_m, " m", 1), x(lowest) + 2 * side, Math.min(bottom - 2, y(ground[lowest]) + 16), side > 0 ? "start" : "end"),
+    text(inUnit(least_clearance_m, units.length, 1), x(lowest) + 2 * side, Math.min(bottom - 2, y(ground[lowest]) + 16), side > 0 ? "start" : "end"),
     path("axes", `M${left} ${top}V${bottom}H${right}`, colours.ink, 0.6),
     text(number(high), left - 4, top + 4, "end"), text(number(low), left - 4, bottom, "end"),
     text("Tower", left, bottom + 13, "start"), text(`Tail, ${distance(length_m)}`, right, bottom + 13, "end"),
   );
-  return [chart, element("p", {}, "Ground, supports, the path of the loaded carriage and its least clearance, in m")];
+  return [chart, element("p", {}, `Ground, supports, the path of the loaded carriage and its least clearance, in ${units.length.name}`)];
 }
 
 function describeSite(plan, site, routes) {
@@ -165,7 +177,7 @@ function describePoint(plan, point) {
       "Timber": volume(point.volume_m3 ?? null),
       "Cost": point.cost && money(plan, point.cost),
       "Side slope": unit(point.slope_pct ?? null, "%"),
-      "Catchment": unit(point.catchment_ha ?? null, " ha"),
+      "Catchment": inUnit(point.catchment_ha ?? null, units.area),
     }),
   ];
 }
@@ -173,7 +185,7 @@ function describePoint(plan, point) {
 const describeStand = (plan, name, stand) => [
   ...heading(name, "Stand"),
   facts({
-    "Area": unit(stand.area_ha, " ha", 1),
+    "Area": inUnit(stand.area_ha, units.area, 1),
     "Timber": volume(stand.volume_m3),
     "Unreachable": stand.unreachable_m3 && volume(stand.unreachable_m3),
     "Left: does not pay": stand.left_m3 && volume(stand.left_m3),

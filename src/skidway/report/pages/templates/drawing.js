@@ -3,7 +3,7 @@
 
 const readJson = (id) => JSON.parse(document.getElementById(id).textContent);
 const index = readJson("index");
-const { colours } = index;
+const { colours, units } = index;
 
 function element(tag, attributes = {}, ...children) {
   const drawn = ["svg", "path", "polygon", "rect", "text"].includes(tag);
@@ -94,12 +94,12 @@ function backdrop(view) {
   const themes = [];
   const add = (label, style, layers, names) => layers.length && themes.push({ label, style, layers, names });
   if (view.ground !== undefined) {
-    const { interval_m, levels, grain } = readJson(`part-${view.ground}`);
+    const { interval, levels, grain } = readJson(`part-${view.ground}`);
     const style = { color: colours.contour, weight: 0.8, opacity: 0.55 };
     const contours = levels.map(([height, isIndex, lines]) => ({ height, isIndex, lines: lines.map((steps) => unpack(steps, grain)) }));
     const heights = contours.filter((level) => level.isIndex).flatMap(({ height, lines }) =>
       lines.filter((points) => points.length > 40).map((points) => ({ text: height, at: points[points.length >> 1], kind: "height", room: 150 })));
-    add(`Contour, every ${interval_m} m`, style, contours.map((level) => line(level.lines, { ...style, weight: level.isIndex ? 1 : 0.45 })), heights);
+    add(`Contour, every ${interval} ${units.length.name}`, style, contours.map((level) => line(level.lines, { ...style, weight: level.isIndex ? 1 : 0.45 })), heights);
   }
   const around = readJson(`part-${view.surroundings}`);
   const all = (lines) => lines.map((steps) => unpack(steps, around.grain));
@@ -137,7 +137,7 @@ class Sheet {
     // The wheel scrolls the page until the reader clicks the map.
     this.map.on("click", () => this.map.scrollWheelZoom.enable()).on("mouseout", () => this.map.scrollWheelZoom.disable());
     this.map.on("zoom", () => this.scaleMarks()).on("moveend", () => this.writeNames());
-    this.scale = L.control.scale({ imperial: false, maxWidth: 140 });
+    this.scale = L.control.scale({ imperial: units.is_us, metric: !units.is_us, maxWidth: 140 });
     this.north = Object.assign(L.control(), { onAdd: () => element("div", { class: "north" }, "▲\nN") });
   }
 

@@ -144,7 +144,7 @@ function showCorridors() {
   const view = index.views.find(Boolean);
   const themes = readJson(`part-${index.corridors.classes}`).map(({ label, km, colour, width, lines, grain }) => {
     const points = lines.map((steps) => unpack(steps, grain)), style = { color: colour, weight: width };
-    return { label: `${label}: ${km} km`, style, layers: [line(points, style)], casings: [line(points, { color: "white", weight: width + 2 })] };
+    return { label: `${label}: ${inUnit(km, units.distance, 1)}`, style, layers: [line(points, style)], casings: [line(points, { color: "white", weight: width + 2 })] };
   });
   const exits = index.views.filter(Boolean).slice(0, 20).flatMap((one) => readPlan(one).points.filter((point) => point.kind === "exit"));
   const style = markStyle("exit");
