@@ -1,4 +1,4 @@
-"""Redraw the pictures in this folder from the demo: python docs/images/refresh.py demo/results"""
+"""Redraw the pictures in this folder from the finished tutorial: python docs/images/refresh.py tutorial"""
 
 import io
 import shutil
@@ -8,7 +8,7 @@ from pathlib import Path
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
-SCENARIO = "two_exits"
+SCENARIO = "base"
 
 
 def save(picture: Image.Image, name: str) -> None:
@@ -18,7 +18,10 @@ def save(picture: Image.Image, name: str) -> None:
     picture.point(lambda level: level | 3).save(Path(__file__).with_name(name), optimize=True)
 
 
-def main(results: Path) -> None:
+def main(project: Path) -> None:
+    results = project / "results"
+    save(Image.open(project / "access/access.png"), "access.png")
+    save(Image.open(project / "qgis.png"), "qgis.png")  # See in_qgis.py.
     save(Image.open(results / "scenarios" / SCENARIO / "map.png"), "plan.png")
     with sync_playwright() as driver:
         browser = driver.chromium.launch(executable_path=shutil.which("chromium"))

@@ -63,13 +63,13 @@ _NUMBERS = {
         "m³ in one MBF, ton or cord", "Your own factor. Those units have no fixed size.", "stands.m3_per_unit"
     ),
     "TIMBER_VALUE": Number(
-        "Timber value at the exit (per m³, or your unit of timber)",
-        "Net of felling. Timber that costs more to bring out is left standing. Empty: all must come out.",
+        "Timber value (per m³, or unit of timber)",
+        "At the exit, net of felling. What costs more to bring out is left. Empty: all must come out.",
         "stands.value_per_{timber}",
     ),
     "ROAD_COST": Number(
-        "New road, without earthwork (per km; US: per mile)",
-        "Clearing, surfacing and drainage. Empty: 16,000 per km.",
+        "Road price (per km; US: per mile)",
+        "Clearing, surfacing and drainage, but not earthwork. Empty: 16,000 per km.",
         "road.cost_per_km",
         "road.cost_per_mile",
         True,
@@ -137,9 +137,9 @@ def layer(
 
 def _number(name: str, advanced: bool) -> Any:
     about, decimal = _NUMBERS[name], QgsProcessingParameterNumber.Type.Double
-    return helped(
-        QgsProcessingParameterNumber(name, about.label, decimal, None, True, 0), about.help, advanced
-    )
+    field = QgsProcessingParameterNumber(name, about.label, decimal, None, True, 0)
+    field.setMetadata({"widget_wrapper": {"decimals": 4 if name in ("GAP", "M3_PER_UNIT") else 2}})
+    return helped(field, about.help, advanced)
 
 
 def _choice(name: str, label: str, choices: dict[str, str], text: str, advanced: bool = False) -> Any:
@@ -168,6 +168,7 @@ def of_a_forest(builds: bool) -> Iterator[QgsProcessingParameterDefinition]:
     )
     yield layer("EXISTING_ROADS", "Existing roads", [LINES], "Truck roads that are there already.")
     machines = QgsProcessingParameterEnum("MACHINES", "Machines", list(_MACHINES), True, [0, 1])
+    machines.setMetadata({"widget_wrapper": {"useCheckBoxes": True, "columns": 3}})
     yield helped(machines, "Each part of the forest goes by the cheapest of these that can reach it.")
     numbers = [name for name, about in _NUMBERS.items() if builds or not about.is_for_building]
     yield from (_number(name, False) for name in numbers if name in _IN_FRONT)

@@ -9,6 +9,8 @@ from typing import ClassVar
 from osgeo import ogr
 from qgis.core import (
     QgsApplication,
+    QgsLayerTree,
+    QgsLayerTreeNode,
     QgsMapLayer,
     QgsProcessingContext,
     QgsProcessingFeedback,
@@ -70,13 +72,19 @@ class Placer(QgsProcessingLayerPostProcessorInterface):
         if group is None:
             group = root.insertGroup(0, self._group)
             group.setCustomProperty(_FILE, str(self._path))
-        above = sum(int(node.layer().customProperty(_RANK, 0)) < self._rank for node in group.findLayers())
-        node = group.insertLayer(above, layer)
+        # QGIS may have put the loose node in this very group.
+        ranks = [_rank(node) if node is not loose else -1 for node in group.children()]
+        node = group.insertLayer(next((at for at, rank in enumerate(ranks) if rank > self._rank), -1), layer)
         node.setItemVisibilityChecked(self._is_shown)
         node.setExpanded(self._is_shown and self.label in ("Roads", "Harvest system"))
         if loose:
             loose.parent().removeChildNode(loose)
         layer.triggerRepaint()
+
+
+def _rank(node: QgsLayerTreeNode) -> int:
+    layer = node.layer() if QgsLayerTree.isLayer(node) else None
+    return int(layer.customProperty(_RANK, -1)) if layer is not None else -1
 
 
 def _placers(path: Path, group: str) -> Iterator[Placer]:

@@ -58,7 +58,7 @@ def _style(name: str, drawn: list[Rule]) -> str:
         SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.7", bufferColor=_rgba("#ffffff"))
         along = {"placement": "2", "placementFlags": "14"} if name == "roads" else {"placement": "0"}
         SubElement(settings, "placement", along, dist="1.5")
-        SubElement(settings, "rendering", drawLabels="1", mergeLines="1")
+        SubElement(settings, "rendering", drawLabels="1", mergeLines="1", obstacle="0")
     return printable(tostring(root, encoding="unicode"))
 
 
