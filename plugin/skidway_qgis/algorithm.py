@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +25,7 @@ from . import command, loading
 EXECUTABLE_SETTING = "SKIDWAY_EXECUTABLE"
 Given = dict[str, Any]
 _MOST_PLANS_LOADED = 6
+_STATUS_EVERY_S = 3.0
 _FIGURES = {"TOTAL_COST": "Total cost", "LOWER_BOUND": "Lower bound", "GAP": "Gap, as a fraction"}
 
 
@@ -91,11 +93,12 @@ class Algorithm(QgsProcessingAlgorithm):
     ) -> Given:
         """The figures and layers returned are those of the first scenario."""
         events: dict[str, list[Given]] = {kind: [] for kind in ("result", "error", "stopped", "finished")}
+        log = _Log(feedback)
 
         def hear(line: str) -> None:
             if event := _event(line):
                 events.get(event["event"], []).append(event)
-                _show(event, feedback)
+                log.show(event)
 
         args = [self._executable, "run", config, "--out", out, "--progress", "json"]
         status, errors = command.run(args, hear, feedback.isCanceled, stops_gently=True)
@@ -131,11 +134,18 @@ def _event(line: str) -> Given | None:
     return event if isinstance(event, dict) and "event" in event else None
 
 
-def _show(event: Given, feedback: QgsProcessingFeedback) -> None:
-    feedback.setProgress(100 * event["fraction"])
-    if event["event"] == "running":
-        feedback.setProgressText(event["message"])
-    elif event["event"] in ("warning", "stopped"):
-        feedback.pushWarning(event["message"])
-    elif event["event"] != "error":
-        feedback.pushInfo(event["message"])
+class _Log:
+    def __init__(self, feedback: QgsProcessingFeedback) -> None:
+        self._feedback, self._status, self._shown_at = feedback, "", -_STATUS_EVERY_S
+
+    def show(self, event: Given) -> None:
+        kind, message, now = event["event"], event["message"], time.monotonic()
+        self._feedback.setProgress(100 * event["fraction"])
+        if kind == "running":  # QGIS adds each status to the log too.
+            if message != self._status and now - self._shown_at >= _STATUS_EVERY_S:
+                self._status, self._shown_at = message, now
+                self._feedback.setProgressText(message)
+        elif kind in ("warning", "stopped"):
+            self._feedback.pushWarning(message)
+        elif kind != "error":
+            self._feedback.pushInfo(message)

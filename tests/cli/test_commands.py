@@ -1,7 +1,6 @@
 import json
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
@@ -11,7 +10,6 @@ from tests.workflow.projects import (
     DEAR,
     forest_project,
     read_json,
-    skidway,
     table_project,
     write_config,
     write_tables,
@@ -122,25 +120,9 @@ def test_run_may_be_told_to_stop_short(cli, tmp_path):
     assert status == 0 and "Report" not in said
 
 
-def events_in(said):
-    return [json.loads(line) for line in said.splitlines()]
-
-
-def test_json_progress_is_all_that_standard_output_holds(tmp_path):
-    done = skidway("run", table_project(tmp_path, print_maps=False), "--progress", "json")
-    events = events_in(done.stdout)
-    fractions = [event["fraction"] for event in events]
-    assert (
-        fractions == sorted(fractions) and (fractions[0], fractions[-1]) == (0, 1) and len(set(fractions)) > 3
-    )
-    (result,) = [event for event in events if event["event"] == "result"]
-    assert result["total_cost"] == pytest.approx(DEAR) and Path(result["folder"], "plan.json").exists()
-    assert events[-1]["exit_status"] == done.returncode == 0 and Path(events[-1]["report"]).exists()
-
-
 def test_json_progress_gives_bad_input_as_it_is_worded(cli, tmp_path):
     status, said, fault = cli("run", table_project(tmp_path, rood={}), "--progress", "json")
-    (event,) = events_in(said)
+    (event,) = map(json.loads, said.splitlines())
     assert (event["event"], event["exit_status"], event["message"]) == ("error", status, fault.strip())
     assert status == 2 and "rood" in fault
 

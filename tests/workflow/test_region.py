@@ -13,7 +13,9 @@ def test_bad_forests_are_reported_and_do_not_stop_the_others(tmp_path):
     forests = {name: {"inputs": {"network": name}} for name in ("negative", "blocked", "good")}
     sweep = {"draws": 1, "seed": 7, "vary": {"solver.gap": {"uniform": [0.001, 0.002]}}}
     forests["good"]["monte_carlo"] = sweep
-    config = write_config(tmp_path, forests=forests | {"typo": {"inptus": {}}}, matrix={"road_factor": [0.5]})
+    config = write_config(
+        tmp_path, forests=forests | {"typo": {"inptus": {}}}, matrix={"road_factor": [0.5]}, print_maps=False
+    )
     out = tmp_path / "results"
     block_solve(out, "forests/blocked/scenarios/road_factor-0.5")
 

@@ -50,7 +50,9 @@ rule cost:
 
 def test_as_a_module_it_plans_the_config_that_it_is_given(tmp_path):
     write_tables(tmp_path / "tables")
-    (tmp_path / "parent.yaml").write_text("roads: {inputs: {network: tables}, road_factor: 0.5, out: plans}")
+    (tmp_path / "parent.yaml").write_text(
+        "roads: {inputs: {network: tables}, road_factor: 0.5, out: plans, print_maps: false}"
+    )
     (tmp_path / "Snakefile").write_text(PARENT.format(snakefile=str(HOME / "Snakefile")))
     command = [sys.executable, "-m", "snakemake", "--cores", "1", "copy.csv"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)

@@ -73,8 +73,8 @@ def _landxml(name: str, crs: CRS, roads: list[_Road], relief: Relief) -> Element
         time="00:00:00",
     )
     SubElement(SubElement(root, "Units"), "Metric", _METRIC)
-    code = {"epsgCode": str(epsg)} if (epsg := crs.to_epsg()) else {}
-    SubElement(root, "CoordinateSystem", code, name=crs.name, ogcWktCode=crs.to_wkt("WKT1_GDAL"))
+    code = {"epsgCode": str(epsg)} if (epsg := crs.to_epsg()) else {"ogcWktCode": crs.to_wkt()}
+    SubElement(root, "CoordinateSystem", code, name=crs.name)
     SubElement(root, "Project", name=name)
     SubElement(root, "Application", name="Skidway")
     if roads:  # The schema allows no empty collection.
