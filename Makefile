@@ -31,7 +31,7 @@ test-faults: install
 
 # The tutorial and the demo, each after a clean install; and ready-built libraries for Windows and macOS.
 test-install: install
-	$(BIN)/python -m pytest -m install
+	$(BIN)/python -m pytest -m install -n 2
 
 # The tests again, with every library at the oldest version that pyproject.toml allows.
 # The Slurm plugin needs newer ones; `test-slurm` runs its oldest version.

@@ -1,16 +1,17 @@
 """Harvest systems: the real sites, ten times an area, and a plain against Matthews' road spacing."""
 
 import json
-import os
-import subprocess
+import math
 import sys
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import geopandas as gpd
 import numpy as np
+import psutil
 import rasterio
 import shapely
 import yaml
@@ -37,20 +38,40 @@ PLAINS = ((1000, 1000, 300, 12), (2000, 1500, 200, 8), (2400, 2000, 100, 5), (30
 CRS, CORNER = "EPSG:32617", np.array([500_000.0, 4_000_000.0])
 
 
-def run_site(name: str, config: Path, overrides: dict[str, Any]) -> tuple[Plan, float, float]:
-    """The verified plan, the whole run's seconds, and the peak memory of its largest job in GB."""
+class Watched(NamedTuple):
+    is_done: bool
+    seconds: float
+    peak_gb: float  # of its largest process
+    events: list[dict[str, Any]]
+
+
+def watched_run(name: str, config: Path, overrides: dict[str, Any], limit_s: float = math.inf) -> Watched:
+    """Into a folder of that name. At the limit it is killed."""
     settings = merge(read_yaml(config), overrides | {"scenarios": None})
     settings["inputs"] = {key: str(config.parent / file) for key, file in settings["inputs"].items()}
     (path := SCRATCH / f"{name}.yaml").write_text(yaml.safe_dump(settings, sort_keys=False))
-    began, out = time.perf_counter(), SCRATCH / name
-    command = [sys.executable, "-m", "skidway", "run", path, "--out", out]
-    process = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(process.pid, 0)
-    seconds = time.perf_counter() - began
-    if status:
-        raise RuntimeError(f"failed: {' '.join(map(str, command))}")
-    skidway.verify(out)
-    return skidway.read_plan(out / "scenarios/base"), seconds, usage.ru_maxrss / 1e6
+    command = [sys.executable, "-m", "skidway", "run", path, "--out", SCRATCH / name, "--progress", "json"]
+    began, peak_bytes, log = time.perf_counter(), 0, SCRATCH / f"{name}.jsonl"
+    with log.open("wb") as said, psutil.Popen(command, stdout=said) as process:
+        while process.poll() is None and time.perf_counter() - began < limit_s:
+            with suppress(psutil.Error):  # Jobs are forked by a server, so no wait() would count them.
+                peak_bytes = max(
+                    [peak_bytes, *(job.memory_info().rss for job in process.children(recursive=True))]
+                )
+            time.sleep(0.25)
+        if process.poll() is None:
+            process.kill()
+    events = [json.loads(line) for line in log.read_text().splitlines()]
+    return Watched(process.returncode == 0, time.perf_counter() - began, peak_bytes / 1e9, events)
+
+
+def run_site(name: str, config: Path, overrides: dict[str, Any]) -> tuple[Plan, float, float]:
+    """The verified plan, the whole run's seconds, and the peak memory of its largest job in GB."""
+    run = watched_run(name, config, overrides)
+    if not run.is_done:
+        raise RuntimeError(f"{name} failed: see {SCRATCH / name}.jsonl")
+    skidway.verify(SCRATCH / name)
+    return skidway.read_plan(SCRATCH / name / "scenarios/base"), run.seconds, run.peak_gb
 
 
 def system_sites() -> None:
@@ -97,6 +118,20 @@ def system_scale() -> None:
             ]
 
     table(["Forest", "Design gap", "Solve, s", "Whole run, s", "GB"], rows())
+
+
+def system_district() -> None:
+    """50,000 ha of the same, to a gap of 2%, for half an hour."""
+    config = mirrored(SHARED / "sites/sagehen/config.yaml", 41, SCRATCH / "mirrored-district")
+    overrides = SYSTEMS | {"stands": {"value_per_m3": 40}, "solver": {"gap": 0.02, "time_limit_s": 1200}}
+    run = watched_run("district", config, overrides, limit_s=1800)
+    last = {event["stage"]: event for event in run.events if "stage" in event}
+    table(
+        ["Stage", "Seconds", "Last said"],
+        ([stage, f"{one['seconds']:.0f}", one["message"]] for stage, one in last.items()),
+    )
+    ending = "Done" if run.is_done else "Not done"
+    print(f"{ending} in {run.seconds:.0f} s, with at most {run.peak_gb:.1f} GB.\n")
 
 
 def _write_plain(folder: Path, width_m: int, depth_m: int) -> Path:

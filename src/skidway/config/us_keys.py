@@ -61,13 +61,12 @@ def in_metric(key: str, own_key: str, value: Any, stands: Any) -> Any:
 
 def _own_size_m3(word: str, stands: Any) -> float:
     section = stands if isinstance(stands, Mapping) else {}
-    size = section.get("m3_per_unit")
-    if (
-        str(section.get("volume_unit")).casefold().removesuffix("s") != word
-        or not isinstance(size, int | float)
-        or not size > 0
-    ):
+    try:
+        size = float(section.get("m3_per_unit") or 0)
+    except (TypeError, ValueError):
+        size = 0.0
+    if str(section.get("volume_unit")).casefold().removesuffix("s") != word or not size > 0:
         raise LookupError(
             f"needs the size of one {word}. Set stands.volume_unit to {word}, and stands.m3_per_unit"
         )
-    return float(size)
+    return size
