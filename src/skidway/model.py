@@ -55,9 +55,13 @@ NODE_DEFAULTS: dict[str, Any] = {
 WAY_DEFAULTS: dict[str, Any] = {
     "standard": "",
     "maintenance_per_m3": 0.0,
+    "upkeep_cost_per_year": 0.0,  # with harvest years: for each year from its first use to its last
     "must_build": False,  # its fixed costs are paid whether or not it carries timber
     **dict.fromkeys(FIXED_COSTS, 0.0),
 }
+
+SCHEDULE_COLUMNS = ["node", "year", "volume_m3", "value_per_m3"]
+LATEST_YEAR, MOST_HARVEST_YEARS = 500, 100  # Any later must be a calendar year. Each year copies the graph.
 
 NO_WAY = -1
 LEG_COLUMNS = {
@@ -106,6 +110,9 @@ class Network:
     harvest: None in the paper's model. Otherwise its legs price all skidding, and spurs only their building.
     barred_turns: `into` and `onto`, numbered as a leg's `way`. No truck takes the one after the other. With
         any, each direction of a road is paid for on its own.
+    schedule: None if all timber is harvested now. Otherwise `node`, `year` (from now), `volume_m3` and
+        `value_per_m3`, with a row for each of a node's years. Costs are then as in the year when they are
+        paid, and each direction of any way is paid for on its own.
 
     Absent optional columns are filled in, other columns are kept, and rows are numbered from 0.
     """
@@ -114,6 +121,7 @@ class Network:
     ways: pd.DataFrame
     harvest: Harvest | None = None
     barred_turns: pd.DataFrame = field(default_factory=no_turns)
+    schedule: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         for name, defaults in (("nodes", NODE_DEFAULTS), ("ways", WAY_DEFAULTS)):
@@ -122,6 +130,22 @@ class Network:
             object.__setattr__(self, name, table.assign(**absent))
         for mode in self.ways["mode"].unique():
             mode_of(mode)
+
+    @property
+    def has_years(self) -> bool:
+        return self.schedule is not None
+
+    @property
+    def final_year(self) -> float:
+        """That of the last harvest."""
+        return 0.0 if self.schedule is None else float(self.schedule["year"].max())
+
+    @property
+    def timber(self) -> pd.DataFrame:
+        """The schedule; or, without one, the same table with every harvest in year 0."""
+        if self.schedule is not None:
+            return self.schedule
+        return self.nodes[self.nodes["volume_m3"] > 0].assign(year=0.0)[SCHEDULE_COLUMNS]
 
 
 @dataclass(frozen=True)
@@ -151,6 +175,7 @@ class Left:
 
     node: str
     volume_m3: float
+    year: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -198,7 +223,7 @@ class Plan:
     costs: always road_construction, trucking, maintenance and skidding; where not zero also
         spur_construction, landings, rigging, onward_haul, value_forgone and those of EXTRA_FIXED_COSTS.
 
-    With harvest systems, docs/tables.md lists the further columns of `flows` and `skids`.
+    With harvest systems or years, docs/tables.md lists the further columns of `flows` and `skids`.
     """
 
     status: Status
@@ -242,6 +267,10 @@ class Plan:
     def within_gap(self) -> bool:
         """Whether the gap that was asked for is proved, for the plan as it is delivered."""
         return self.design_gap <= self.options.gap
+
+    @property
+    def has_years(self) -> bool:
+        return "year" in self.skids
 
     @property
     def interrupted(self) -> bool:

@@ -24,6 +24,7 @@ class SolveOptions:
     triggers: bool = True  # the paper's equations 14-16
     mip_solver: MipSolver = "scip"  # for the paper's formulation
     seed: int = 0
+    discount_rate_pct: float = 4.0  # counts only where timber has harvest years
 
 
 def checked_options(**given: Any) -> SolveOptions:
@@ -39,6 +40,7 @@ def checked_options(**given: Any) -> SolveOptions:
         "formulation": (options.formulation in get_args(Formulation), " or ".join(get_args(Formulation))),
         "mip_solver": (options.mip_solver in get_args(MipSolver), " or ".join(get_args(MipSolver))),
         "seed": (options.seed >= 0, "0 or more"),
+        "discount_rate_pct": (0 <= options.discount_rate_pct <= 100, "from 0 to 100, such as 4 for 4%"),
     }
     faults = [
         f"{name} is {given[name]}, but must be {rule}." for name, (kept, rule) in rules.items() if not kept

@@ -15,7 +15,15 @@ from skidway.model import AsRouted, Certificate, CoreMip, Left, Plan, Progress, 
 
 FORMAT = 1
 FILES = ("flows.csv", "skids.csv", "certificate.npz", "solver.log", "plan.json")
-_NUMBERS = ("volume_m3", "distance_m", "longest_m", "cost_per_m3", "rigging_per_m3", "times_paid")
+_NUMBERS: tuple[str, ...] = (
+    "volume_m3",
+    "distance_m",
+    "longest_m",
+    "cost_per_m3",
+    "rigging_per_m3",
+    "times_paid",
+)
+_NUMBERS += ("year", "last_year", "discounted_m3")
 _ARRAYS = ("site", "gate", "toll", "capacity_price", "landing_price")
 
 
@@ -84,7 +92,10 @@ def write_plan(plan: Plan, folder: Path) -> None:
         "costs": plan.costs,
         "volume_m3": {"total": plan.total_m3, "delivered": plan.delivered_m3, "left": plan.left_m3},
         "unreachable": [asdict(site) for site in plan.unreachable],
-        "left": [asdict(site) for site in plan.left],
+        "left": [
+            {key: value for key, value in asdict(site).items() if key != "year" or plan.has_years}
+            for site in plan.left
+        ],
         "longest_skid_m": plan.longest_skid_m,
         "repair_cost": plan.repair_cost,
         "merge_cost": plan.merge_cost,

@@ -15,7 +15,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 from skidway.model import FIXED_COSTS
 
 
-class _Model:
+class Model:
     def __init__(self):
         self.costs, self.whole = [], []
         self.rows, self.limits = defaultdict(list), {}
@@ -48,7 +48,7 @@ class _Model:
 def exact_optimum(network, options, without=()):
     """The least cost of delivering all timber but that of the nodes `without`."""
     nodes = {node["node"]: node for node in network.nodes.to_dict("records")}
-    ways, model, sunk = network.ways.to_dict("records"), _Model(), 0.0
+    ways, model, sunk = network.ways.to_dict("records"), Model(), 0.0
     landings = {name: node for name, node in nodes.items() if node["is_exit"] or node["can_land"]}
     free = {name for name, node in landings.items() if node["is_exit"] or node["landing_cost"] == 0}
     landing = {

@@ -80,8 +80,8 @@ def random_network(seed, places=5, patches=7):
     return Network(nodes, ways, Harvest(pd.DataFrame(systems), tables[0]), tables[1])
 
 
-def exact_optimum(network, road_factor=1.0):
-    """The least cost, and the patches that have no route. A gate is paid as often as one load passes it."""
+def every_route(network, road_factor):
+    """Each gate's price; and by patch, the least cost per m3 for each set of gates with their passes."""
     nodes, ways = network.nodes.to_dict("records"), network.ways.to_dict("records")
     legs, systems = network.harvest.legs.to_dict("records"), network.harvest.systems.to_dict("records")
     row, barred = (
@@ -124,7 +124,7 @@ def exact_optimum(network, road_factor=1.0):
             if (then["tail"], then["system"]) == (at, leg["system"]) and max(leg["way"], then["way"]) >= 0:
                 yield from machine(then, spare_m, cost, gates)
 
-    routes, lost = [], []
+    routes = {}
     for k, node in enumerate(nodes):
         found = {}
         for leg in (leg for leg in legs if leg["tail"] == k and node["volume_m3"]):
@@ -134,9 +134,18 @@ def exact_optimum(network, road_factor=1.0):
             ):
                 key = frozenset(Counter(gates).items())
                 found[key] = min(cost, found.get(key, math.inf))
-        if found and not math.isnan(node["value_per_m3"]):
+        if node["volume_m3"]:
+            routes[node["node"]] = found
+    return price, routes
+
+
+def exact_optimum(network, road_factor=1.0):
+    """The least cost, and the patches that have no route. A gate is paid as often as one load passes it."""
+    (price, by_patch), ways = every_route(network, road_factor), network.ways.to_dict("records")
+    routes, lost = [], [name for name, found in by_patch.items() if not found]
+    for k, node in enumerate(network.nodes.to_dict("records")):
+        if (found := by_patch.get(node["node"], {})) and not math.isnan(node["value_per_m3"]):
             found[frozenset()] = node["value_per_m3"]
-        lost += [node["node"]] * bool(node["volume_m3"] and not found)
         routes += [(k, node["volume_m3"] * cost, dict(key)) for key, cost in found.items()]
     sunk = sum(
         way["build_cost"] * (road_factor if way["mode"] == "road" else 1) for way in ways if way["must_build"]

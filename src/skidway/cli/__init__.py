@@ -147,6 +147,9 @@ def run(**options: Any) -> None:
     "--mip-solver", type=click.Choice(get_args(MipSolver)), default=_USUAL.mip_solver, help="Solves `paper`."
 )
 @click.option("--seed", default=_USUAL.seed, help="Seed of the search for plans.")
+@click.option(
+    "--discount-rate-pct", default=_USUAL.discount_rate_pct, help="Yearly rate, if nodes.csv has a `year`."
+)
 @_stop_file
 def solve(network: Path, out: Path, **options: Any) -> None:
     """Solve network tables; no terrain is needed.

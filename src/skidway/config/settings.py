@@ -61,5 +61,6 @@ class Settings(Design):
             max_skid_m=math.inf if self.spur.max_skid_m is None else self.spur.max_skid_m,
             spur_capacity_m3=self.spur.capacity_m3 or math.inf,
             threads=threads,
+            discount_rate_pct=self.economics.discount_rate_pct,
             **self.solver.model_dump(),
         )

@@ -48,10 +48,10 @@ def solve(
     The strong formulation can begin from a `start`, and go on until `enough(cost, bound)` in place of the
     gap, or for so many `rounds`. With a `mip_path`, SCIP has the last word, and its model is written there.
     """
-    if network.harvest and (options.formulation == "paper" or math.isfinite(options.spur_capacity_m3)):
+    has = "harvest systems" if network.harvest else "harvest years" if network.has_years else ""
+    if has and (options.formulation == "paper" or math.isfinite(options.spur_capacity_m3)):
         raise InputError(
-            "This network has harvest systems, which have no spur capacity and no paper formulation. Leave"
-            " those out."
+            f"This network has {has}, which have no spur capacity and no paper formulation. Leave those out."
         )
     reserve = RESERVE if mip_path and options.formulation == "strong" else 0.0
     clock = Clock((1 - reserve) * options.time_limit_s, progress)
@@ -65,7 +65,7 @@ def solve(
             answer = Answer(first, first.cost)
         elif options.formulation == "paper":
             answer = paper_method(problem, options, clock, first)
-        elif network.harvest:
+        elif not problem.is_papers:
             answer = harvest_method(network, options, clock, Start(first, enough, rounds))
         else:
             answer = strong_method(options, clock, Start(first, enough, rounds))
@@ -74,7 +74,7 @@ def solve(
         plan = replace(
             plan,
             **timber,
-            baseline_costs=cost_breakdown(network, baseline, options.road_factor) if baseline else None,
+            baseline_costs=cost_breakdown(network, baseline, options) if baseline else None,
         )
         if mip_path is not None:
             clock.limit_s, clock.reserve_s = options.time_limit_s, 0.0
@@ -107,7 +107,7 @@ def _reachable(network: Network, options: SolveOptions) -> tuple[Problem, dict[s
 
 
 def _as_plan(network: Network, problem: Problem, options: SolveOptions, answer: Answer) -> Plan:
-    found = outcome(network, answer.routes, options.road_factor)
+    found = outcome(network, answer.routes, options)
     bound = checked_bound(math.fsum(found["costs"].values()), answer.bound)
     proof = certificate(network, problem, answer.tree) if answer.tree else None
     by_tolls = proof is not None and relative_gap(bound, proof.bound) <= 2 * PROVED
@@ -131,21 +131,22 @@ def _as_plan(network: Network, problem: Problem, options: SolveOptions, answer: 
 
 
 def _unreachable(network: Network, whole: Problem, reasons: dict[int, str]) -> tuple[Unreachable, ...]:
-    known = network.nodes.get("unreachable_reason")
+    known, site_node = network.nodes.get("unreachable_reason"), whole.site_node
+    volume_m3 = np.bincount(site_node, whole.volume_m3)  # of all its years
     return tuple(
         Unreachable(
-            str(network.nodes["node"].iloc[whole.site_node[site]]),
-            float(whole.volume_m3[site]),
-            (known is not None and known.iloc[whole.site_node[site]]) or reason,
+            str(network.nodes["node"].iloc[node]),
+            float(volume_m3[node]),
+            (known is not None and known.iloc[node]) or reason,
         )
-        for site, reason in reasons.items()
+        for node, reason in {site_node[site]: reason for site, reason in reasons.items()}.items()
     )
 
 
 def baseline_costs(network: Network, plan: Plan, stopped: Callable[[], bool]) -> dict[str, float]:
     """What the usual practice would pay for the timber that `plan` delivers."""
     routes = best_chaining(delivered_problem(network, plan), stopped)
-    return cost_breakdown(network, routes, plan.options.road_factor)
+    return cost_breakdown(network, routes, plan.options)
 
 
 def _ending(plan: Plan, answer: Answer, interrupted: bool, timed_out: bool) -> Ending:

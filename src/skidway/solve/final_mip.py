@@ -10,6 +10,7 @@ from skidway.solve.problem import Problem, build_problem
 from skidway.solve.results import outcome, routes_of
 from skidway.solve.tolerances import PROVED, checked_bound
 from skidway.solve.turns import with_turns
+from skidway.solve.years import any_value, node_places, with_years
 
 RESERVE = 0.05  # of the time limit, so that SCIP also runs when the search uses all of its own
 _ABOUT_CORE = """\
@@ -20,7 +21,14 @@ plan's cost, and is no bound for the whole network. What the core takes as built
 
 def problem_of(network: Network, options: SolveOptions) -> Problem:
     build = build_harvest_problem if network.harvest else build_problem
-    return with_turns(build(network, options), network.barred_turns)
+    problem = (
+        with_years(build(any_value(network), options), network, options)
+        if network.has_years
+        else build(network, options)
+    )
+    if not problem.is_papers:
+        problem = replace(problem, places=node_places(network))
+    return with_turns(problem, network.barred_turns)
 
 
 def delivered_problem(network: Network, plan: Plan) -> Problem:
@@ -55,7 +63,7 @@ def run_final_mip(network: Network, plan: Plan, clock: Clock, path: Path) -> Pla
     record = CoreMip(len(core.model.mip.names), 0.0, exhausted)
     if routes.cost >= plan.total_cost * (1 - PROVED):
         return replace(plan, core_mip=record)
-    better = replace(plan, **outcome(network, routes, plan.options.road_factor))
+    better = replace(plan, **outcome(network, routes, plan.options))
     return replace(
         better,
         lower_bound=checked_bound(better.total_cost, plan.lower_bound),

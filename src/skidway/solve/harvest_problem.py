@@ -99,7 +99,7 @@ def build_harvest_problem(network: Network, options: SolveOptions) -> Problem:
         has_whole_costs=False,
         node_of=at.node_of,
         first_stump=0,
-        xy=nodes[["x", "y"]].to_numpy(float),
+        has_systems=True,
     )
 
 
@@ -111,9 +111,11 @@ def unavoidable_cost(network: Network, problem: Problem) -> float:
     flat = np.full(len(nodes), np.inf)
     np.minimum.at(flat, legs["tail"], systems["cost_per_m3"].to_numpy()[legs["system"]])
     flat = flat[problem.site_node] + nodes["exit_cost_per_m3"][nodes["is_exit"]].min()
-    cheapest = to_mill(problem, np.where(problem.kind == FORGO, np.inf, problem.cost))[0][problem.site]
-    value = nodes["value_per_m3"].to_numpy(float)[problem.site_node]
-    return problem.sunk_cost + float(problem.volume_m3 @ np.where(value <= cheapest, value, flat))
+    forgoes, value = problem.kind == FORGO, np.full(problem.mill, np.nan)
+    cheapest = to_mill(problem, np.where(forgoes, np.inf, problem.cost))[0][problem.site]
+    value[problem.tail[forgoes]] = problem.cost[forgoes]
+    least = np.where(value[problem.site] <= cheapest, value[problem.site], flat * problem.site_discount)
+    return problem.sunk_cost + float(problem.volume_m3 @ least)
 
 
 def _truck_arcs(

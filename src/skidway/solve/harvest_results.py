@@ -2,6 +2,7 @@
 
 import json
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -45,34 +46,26 @@ def by_way(network: Network, routes: Routes) -> tuple[Array, Array]:
     return volume_m3, times
 
 
-def flow_table(network: Network, routes: Routes) -> pd.DataFrame:
-    volume_m3, times = by_way(network, routes)
-    used = np.flatnonzero(times)
-    ways, ends = network.ways.iloc[used // 2], network.ways[["from", "to"]].to_numpy(object).ravel()
-    return pd.DataFrame(
-        {
-            "from": ends[used],
-            "to": ends[used ^ 1],
-            "mode": ways["mode"].to_numpy(object),
-            "volume_m3": volume_m3[used],
-            "standard": ways["standard"].to_numpy(object),
-            "times_paid": times[used],
-        }
-    )
+def _by_path(routes: Routes, values: Array, path: Array) -> list[list[object]]:
+    cuts = np.searchsorted(path, np.arange(len(routes.site) + 1)).tolist()
+    return [values[start:stop].tolist() for start, stop in pairwise(cuts)]
+
+
+def hauls(network: Network, routes: Routes) -> dict[str, Any]:
+    """The columns of the skids that follow each load from its landing to its exit."""
+    kind, origin = routes.problem.kind[routes.arcs], routes.problem.origin[routes.arcs]
+    return {
+        "roads": list(map(json.dumps, _by_path(routes, origin[kind == ROAD], routes.path[kind == ROAD]))),
+        "exit": network.nodes["node"].to_numpy(object)[origin[kind == LEAVE]],
+    }
 
 
 def skid_table(network: Network, routes: Routes) -> pd.DataFrame:
     """Of `routes` that all deliver their timber."""
     assert network.harvest
     problem, names, legs = routes.problem, network.nodes["node"].to_numpy(object), _legs(network, routes)
-    kind, origin = problem.kind[routes.arcs], problem.origin[routes.arcs]
-
-    def by_path(values: Array, path: Array) -> list[list[object]]:
-        cuts = np.searchsorted(path, np.arange(len(routes.site) + 1)).tolist()
-        return [values[start:stop].tolist() for start, stop in pairwise(cuts)]
-
     sites, sums = names[problem.site_node[routes.site]], legs.groupby("path")
-    passed = by_path(names[legs["head"]], legs["path"].to_numpy())
+    passed = _by_path(routes, names[legs["head"]], legs["path"].to_numpy())
     return pd.DataFrame(
         {
             "site": sites,
@@ -85,9 +78,8 @@ def skid_table(network: Network, routes: Routes) -> pd.DataFrame:
             "system": network.harvest.systems["system"].to_numpy(object)[sums["system"].first()],
             "longest_m": sums["longest_m"].sum().to_numpy(),
             "cost_per_m3": sums["cost_per_m3"].sum().to_numpy(),
-            "legs": list(map(json.dumps, by_path(legs.index.to_numpy(), legs["path"].to_numpy()))),
-            "roads": list(map(json.dumps, by_path(origin[kind == ROAD], routes.path[kind == ROAD]))),
-            "exit": names[origin[kind == LEAVE]],
+            "legs": list(map(json.dumps, _by_path(routes, legs.index.to_numpy(), legs["path"].to_numpy()))),
+            **hauls(network, routes),
             "rigging_per_m3": sums["rigging_per_m3"].sum().to_numpy(),
         }
     )

@@ -1,4 +1,4 @@
-"""The strong method with harvest systems, which has its own relaxation and its own ways of finding plans."""
+"""The strong method with harvest systems or years, which have their own relaxation and heuristics."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from skidway.model import Array, Network, SolveOptions
 from skidway.solve.bound.branching import Branch
 from skidway.solve.bound.harvest_relaxation import HarvestRelaxation
 from skidway.solve.bound.relaxation import Relaxation
+from skidway.solve.bound.year_relaxation import YearRelaxation
 from skidway.solve.clock import Clock
 from skidway.solve.flows.assignment import complete, with_free
 from skidway.solve.graph.routes import Routes
@@ -26,7 +27,8 @@ class HarvestSearch(StrongSearch):
         self, network: Network, options: SolveOptions, clock: Clock, pool: ThreadPool, start: Start
     ) -> None:
         problem = start.routes.problem
-        super().__init__(options, clock, pool, start, HarvestRelaxation(problem, pool))
+        relaxation = (YearRelaxation if problem.years else HarvestRelaxation)(problem, pool)
+        super().__init__(options, clock, pool, start, relaxation)
         self.unavoidable_cost = unavoidable_cost(network, problem)
         self.near = nearest_sites(problem)
 
@@ -68,4 +70,4 @@ class HarvestSearch(StrongSearch):
             self.offer("plans", routes)
 
     def prove_by_mip(self, most: int) -> None:
-        """The MIP lets no load pass a gate twice, so its bound would not hold for every plan."""
+        """Only branching proves: the MIP lets no load pass a gate twice, so its bound might not hold."""

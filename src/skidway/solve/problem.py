@@ -15,6 +15,7 @@ import pandas as pd
 
 from skidway.model import FIXED_COSTS, Array, Network, SolveOptions
 from skidway.modes import are_trucked, cost_factors
+from skidway.solve.works import Works
 
 # Kinds of arc: leaving timber standing; felling it; a leg of a harvest system; a way of the skid layer;
 # loading; a way of the truck layer; and leaving the forest.
@@ -30,6 +31,15 @@ class Turns(NamedTuple):
     original: Array  # by arc: the plain one that it is, or is a copy of
 
 
+class Years(NamedTuple):
+    """The graph has a copy for each period, which is a year with a harvest."""
+
+    year: Array  # by period
+    discount: Array
+    copy_size: int  # vertices in each layer
+    works: Works
+
+
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Arcs, sorted by tail, and the sites that must each find a path over them."""
@@ -43,7 +53,7 @@ class Problem:
     cost: Array  # per m3
     length_m: Array  # of spurs only
     gate: Array  # the arc that holds this one's fixed cost: itself, unless several share it
-    fixed: Array  # by gate
+    fixed: Array  # by gate; with years, what it costs if no other year uses its work
     pair: Array  # the same number for a road and a spur that exclude each other; otherwise -1
     sunk_cost: float  # of what must be built in any case
     site: Array  # the vertices where timber starts
@@ -53,12 +63,15 @@ class Problem:
     has_whole_costs: bool  # so that the best plan costs a whole number, and a bound can be rounded up
     node_of: Array  # by vertex of the first layer
     first_stump: int  # vertex
-    xy: Array | None = None  # by node; only with harvest systems, whose legs share their gates with ways
+    has_systems: bool = False  # Their legs share their gates with ways.
+    places: Array | None = None  # by node, to tell which sites are neighbours; with systems or years
     turns: Turns | None = None
+    years: Years | None = None
 
     @property
-    def has_systems(self) -> bool:
-        return self.xy is not None
+    def is_papers(self) -> bool:
+        """The paper's model, with one harvest. It has a relaxation and heuristics of its own."""
+        return not (self.has_systems or self.years)
 
     @property
     def plain(self) -> "Problem":
@@ -68,11 +81,26 @@ class Problem:
     @property
     def has_one_road_out(self) -> bool:
         """Whether some best plan has at most one road out of each node."""
-        return not (self.has_systems or self.turns)
+        return self.is_papers and not self.turns
 
     @property
     def site_node(self) -> Array:
         return self.node_of[self.site]
+
+    @cached_property
+    def period(self) -> Array:
+        """By arc."""
+        if self.turns:
+            return self.turns.plain.period[self.turns.original]
+        return self.tail % self.node_count // (self.years.copy_size if self.years else self.node_count)
+
+    @property
+    def site_period(self) -> Array:
+        return self.site // (self.years.copy_size if self.years else self.node_count)
+
+    @property
+    def site_discount(self) -> Array:
+        return self.years.discount[self.site_period] if self.years else np.ones(len(self.site))
 
     @property
     def mill(self) -> int:
@@ -95,6 +123,17 @@ class Problem:
     def with_sites(self, keep: Array) -> "Problem":
         turns = self.turns and self.turns._replace(plain=self.turns.plain.with_sites(keep))
         return replace(self, site=self.site[keep], volume_m3=self.volume_m3[keep], turns=turns)
+
+    def with_paid(self, is_paid: Array) -> "Problem":
+        """The gates in a mask are paid for, as part of the sunk cost."""
+        if not self.years:
+            cost = float(self.fixed[is_paid].sum())
+            return replace(self, fixed=np.where(is_paid, 0.0, self.fixed), sunk_cost=self.sunk_cost + cost)
+        works, cost = self.years.works.after_paying(is_paid)
+        fixed = works.spread(works.start + works.end, self.fixed)
+        return replace(
+            self, fixed=fixed, sunk_cost=self.sunk_cost + cost, years=self.years._replace(works=works)
+        )
 
     def with_copies(self, arcs: Array) -> Array:
         """A mask of arcs, with the copies of those that leave the vertices where trucks are loaded."""

@@ -8,25 +8,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skidway.model import EXTRA_FIXED_COSTS, Array, Certificate, Left, Network, Plan
+from skidway.model import (
+    EXTRA_FIXED_COSTS,
+    FIXED_COSTS,
+    Array,
+    Certificate,
+    Left,
+    Network,
+    Plan,
+    SolveOptions,
+)
 from skidway.modes import MODES, are_trucked, cost_factors
 from skidway.solve import harvest_results
 from skidway.solve.bound.branching import Branch, BranchTree
 from skidway.solve.flows.assignment import complete, route
 from skidway.solve.graph.routes import Routes
+from skidway.solve.heuristics.harvest_plans import timed
 from skidway.solve.problem import FORGO, LEAVE, LOAD, NO_GATE, ROAD, SPUR, Problem
 from skidway.solve.tolerances import rounded_up
+from skidway.years import paid_for
 
 ALWAYS_LISTED = ("road_construction", "trucking", "maintenance", "skidding")
 
 
 def flow_table(network: Network, routes: Routes) -> pd.DataFrame:
-    if routes.problem.has_systems:
-        return harvest_results.flow_table(network, routes)
-    volume_m3, ends = _by_direction(network, routes), network.ways[["from", "to"]].to_numpy(object).ravel()
-    used = np.flatnonzero(volume_m3)
+    volume_m3, times = _by_way(network, routes)
+    used, ends = np.flatnonzero(times), network.ways[["from", "to"]].to_numpy(object).ravel()
     ways = network.ways.iloc[used // 2]
-    return pd.DataFrame(
+    table = pd.DataFrame(
         {
             "from": ends[used],
             "to": ends[used ^ 1],
@@ -35,25 +44,53 @@ def flow_table(network: Network, routes: Routes) -> pd.DataFrame:
             "standard": ways["standard"].to_numpy(object),
         }
     )
+    if not routes.problem.is_papers:
+        table["times_paid"] = times[used]
+    if routes.problem.years:
+        table[["year", "last_year"]] = _spans(routes).loc[used].to_numpy(float)
+        table["discounted_m3"] = _by_way(network, routes.discounted)[0][used]
+    return table
 
 
-def _by_direction(network: Network, routes: Routes) -> Array:
-    on_way = np.isin(routes.problem.kind, (SPUR, ROAD))
-    return np.bincount(routes.problem.origin[on_way], routes.flow_m3[on_way], 2 * len(network.ways)).astype(
-        float
-    )
+def _spans(routes: Routes) -> pd.DataFrame:
+    """By the number of each gate in use: the first and the last year in which it is."""
+    problem = routes.problem
+    assert problem.years
+    arcs = np.flatnonzero(routes.used & (problem.number != NO_GATE))
+    years = pd.Series(problem.years.year[problem.period[arcs]]).groupby(problem.number[arcs])
+    return pd.DataFrame({"year": years.min(), "last_year": years.max()})
+
+
+def _by_way(network: Network, routes: Routes) -> tuple[Array, Array]:
+    """For each direction of each way: its volume, and how many times it is paid for."""
+    if routes.problem.has_systems:
+        return harvest_results.by_way(network, routes)
+    on_way, count = np.isin(routes.problem.kind, (SPUR, ROAD)), 2 * len(network.ways)
+    volume_m3 = np.bincount(routes.problem.origin[on_way], routes.flow_m3[on_way], count).astype(float)
+    return volume_m3, (volume_m3 > 0).astype(float)
 
 
 def skid_table(network: Network, routes: Routes) -> pd.DataFrame:
-    problem, names = routes.problem, network.nodes["node"].to_numpy(object)
+    problem = routes.problem
     routes = routes.select(routes.total(problem.kind == FORGO) == 0, routes.volume_m3)
-    if problem.has_systems:
-        return harvest_results.skid_table(network, routes)
+    table = (harvest_results.skid_table if problem.has_systems else _along_spurs)(network, routes)
+    if problem.years:
+        table = table.assign(**harvest_results.hauls(network, routes))
+        table["year"] = problem.years.year[problem.site_period[routes.site]]
+    return (
+        table
+        if problem.has_systems
+        else table.iloc[np.argsort(routes.site, kind="stable")].reset_index(drop=True)
+    )
+
+
+def _along_spurs(network: Network, routes: Routes) -> pd.DataFrame:
+    problem, names = routes.problem, network.nodes["node"].to_numpy(object)
     on_ground = np.isin(problem.kind[routes.arcs], (SPUR, LOAD))
-    passed = names[problem.tail[routes.arcs[on_ground]]].tolist()
+    passed = names[problem.node_of[problem.tail[routes.arcs[on_ground]]]].tolist()
     ends = np.cumsum(np.bincount(routes.path[on_ground], minlength=len(routes.site)))
     chains = [passed[start:end] for start, end in zip([0, *ends], ends, strict=False)]
-    table = pd.DataFrame(
+    return pd.DataFrame(
         {
             "site": [chain[0] for chain in chains],
             "landing": [chain[-1] for chain in chains],
@@ -62,32 +99,51 @@ def skid_table(network: Network, routes: Routes) -> pd.DataFrame:
             "route": [json.dumps(chain, ensure_ascii=False) for chain in chains],
         }
     )
-    return table.iloc[np.argsort(routes.site, kind="stable")].reset_index(drop=True)
 
 
-def outcome(network: Network, routes: Routes, road_factor: float) -> dict[str, Any]:
+def outcome(network: Network, routes: Routes, options: SolveOptions) -> dict[str, Any]:
     """The fields of a Plan that say what is built and where the timber goes."""
     problem, names = routes.problem, network.nodes["node"].to_numpy(object)
     forgone = np.flatnonzero(routes.used & (problem.kind == FORGO))
+    years = problem.years.year[problem.period[forgone]] if problem.years else np.zeros(len(forgone))
     return {
-        "costs": cost_breakdown(network, routes, road_factor),
+        "costs": cost_breakdown(network, routes, options),
         "flows": flow_table(network, routes),
         "skids": skid_table(network, routes),
-        "left": tuple(Left(str(names[problem.origin[arc]]), float(routes.flow_m3[arc])) for arc in forgone),
+        "left": tuple(
+            Left(str(names[problem.origin[arc]]), float(routes.flow_m3[arc]), float(year))
+            for arc, year in zip(forgone, years, strict=True)
+        ),
     }
 
 
-def cost_breakdown(network: Network, routes: Routes, road_factor: float) -> dict[str, float]:
+def _fixed_costs(
+    network: Network, routes: Routes, times: Array, rate_pct: float
+) -> tuple[pd.DataFrame, Array]:
+    """What is paid for each way, by column and before the road factor; and for the landings."""
     problem, ways = routes.problem, network.ways
-    factor, legs = cost_factors(ways["mode"], road_factor), {}
-    if problem.has_systems:
-        flow_m3, paid = (by_way.reshape(-1, 2) for by_way in harvest_results.by_way(network, routes))
-        paid, legs = paid.sum(axis=1), harvest_results.leg_costs(network, routes)
-    else:
-        flow_m3 = _by_direction(network, routes).reshape(-1, 2)
-        paid = np.where(are_trucked(ways["mode"]), (flow_m3 > 0).sum(axis=1), flow_m3.any(axis=1))
-    built = factor * np.where(ways["must_build"].to_numpy(bool), 1.0, paid)
-    build = built * ways["build_cost"].to_numpy(float)
+    if problem.years:
+        spans = _spans(routes)
+        uses = spans[spans.index < len(times)]
+        uses = uses.assign(link=uses.index // 2, times_paid=times[uses.index])
+        landed = routes.times_built * (problem.kind == LOAD)
+        paid = paid_for(ways, uses, network.final_year, rate_pct)
+        return paid.reindex(ways.index, fill_value=0.0), problem.years.works.costs(landed)
+    count = times.reshape(-1, 2).sum(axis=1)
+    if not problem.has_systems:  # A spur is paid for once, even if it is used both ways.
+        count = np.where(are_trucked(ways["mode"]), count, count > 0)
+    paid = ways[list(FIXED_COSTS)].astype(float).mul(np.where(ways["must_build"], 1.0, count), axis=0)
+    return paid, (problem.fixed * routes.times_built)[problem.kind == LOAD]
+
+
+def cost_breakdown(network: Network, routes: Routes, options: SolveOptions) -> dict[str, float]:
+    problem, ways = routes.problem, network.ways
+    factor = cost_factors(ways["mode"], options.road_factor)
+    flow_m3, times = _by_way(network, routes.discounted)
+    fixed, landings = _fixed_costs(network, routes, times, options.discount_rate_pct)
+    flow_m3, fixed = flow_m3.reshape(-1, 2), fixed.mul(factor, axis=0)
+    legs = harvest_results.leg_costs(network, routes.discounted) if problem.has_systems else {}
+    build = fixed["build_cost"].to_numpy()
     per_m3 = np.nan_to_num(ways[["carry_per_m3", "carry_back_per_m3"]].to_numpy(float))
     carry = factor * (flow_m3 * per_m3).sum(axis=1)
     parts: dict[str, Array] = dict.fromkeys(ALWAYS_LISTED, np.zeros(0)) | legs
@@ -97,10 +153,10 @@ def cost_breakdown(network: Network, routes: Routes, road_factor: float) -> dict
             parts[heading] = np.append(parts.get(heading, []), costs[own])
     parts |= {
         "maintenance": factor * flow_m3.sum(axis=1) * ways["maintenance_per_m3"].to_numpy(float),
-        "landings": (problem.fixed * routes.times_built)[problem.kind == LOAD],
+        "landings": landings,
         "onward_haul": (routes.flow_m3 * problem.cost)[problem.kind == LEAVE],
         "value_forgone": (routes.flow_m3 * problem.cost)[problem.kind == FORGO],
-        **{heading: built * ways[column].to_numpy(float) for column, heading in EXTRA_FIXED_COSTS.items()},
+        **{heading: fixed[column].to_numpy() for column, heading in EXTRA_FIXED_COSTS.items()},
     }
     totals = {heading: math.fsum(part) for heading, part in parts.items()}
     return {heading: cost for heading, cost in totals.items() if cost or heading in ALWAYS_LISTED}
@@ -110,6 +166,11 @@ def certificate(network: Network, problem: Problem, tree: BranchTree) -> Certifi
     directions, name, spurs = 2 * len(network.ways), problem.number, problem.kind == SPUR
     # A truck's vertex is named as its node, plus the number of nodes.
     place = np.append(problem.node_of, len(network.nodes) + np.arange(problem.node_count)).astype(np.int32)
+    in_its_year = name + problem.period * (directions + len(network.nodes))
+    if problem.years:
+        place[: problem.node_count] += (
+            np.arange(problem.node_count) // problem.years.copy_size * len(network.nodes)
+        )
 
     def of(branch: Branch) -> Certificate:
         tolls, question = branch.tolls, branch.question
@@ -119,7 +180,9 @@ def certificate(network: Network, problem: Problem, tree: BranchTree) -> Certifi
         asked = -1
         if question:
             asked = (
-                int(name[question.gate]) if question.gate >= 0 else directions + int(place[question.vertex])
+                int(in_its_year[question.gate])
+                if question.gate >= 0
+                else directions + int(place[question.vertex])
             )
         return Certificate(
             branch.bound,
@@ -128,7 +191,7 @@ def certificate(network: Network, problem: Problem, tree: BranchTree) -> Certifi
             tolls.toll[paid],
             prices[0],
             prices[1],
-            name[branch.dropped],
+            in_its_year[branch.dropped],
             asked,
             tuple(map(of, branch.children)),
         )
@@ -138,7 +201,21 @@ def certificate(network: Network, problem: Problem, tree: BranchTree) -> Certifi
 
 def routes_of(network: Network, problem: Problem, plan: Plan) -> Routes:
     """The plan in the solver's terms: its timber, moved at least cost over its ways and landings."""
-    return routes_over(network, problem, directions_used(network, plan), is_landing(network, plan))
+    ways = directions_used(network, plan)
+    if not problem.years:
+        return routes_over(network, problem, ways, is_landing(network, plan))
+    landed = plan.landed_skids.groupby("landing")["year"].min()
+    landings = 2 * len(network.ways) + pd.Index(network.nodes["node"]).get_indexer(landed.index)
+    first, last = np.full((2, 2 * len(network.ways) + len(network.nodes) + 1), np.inf)
+    first[ways], last[ways], first[landings], first[NO_GATE] = (
+        plan.flows["year"],
+        plan.flows["last_year"],
+        landed,
+        0,
+    )
+    year = problem.years.year[problem.period]
+    arcs = (first[problem.number] <= year) & (year <= last[problem.number])
+    return route(problem, arcs) or complete(problem, arcs)
 
 
 def with_fates(problem: Problem, is_left: Array) -> Problem:
@@ -152,7 +229,8 @@ def routes_over(network: Network, problem: Problem, ways: Array, landings: Array
     """Over these directions of ways and the landings in a mask, with whatever more is needed."""
     gates = np.append(ways, 2 * len(network.ways) + np.flatnonzero(landings))
     arcs = np.isin(problem.number, gates) | (problem.number == NO_GATE)
-    return route(problem, arcs) or complete(problem, arcs)
+    routes = route(problem, arcs) or complete(problem, arcs)
+    return timed(problem, arcs, routes) if problem.years else routes
 
 
 def is_landing(network: Network, plan: Plan) -> Array:

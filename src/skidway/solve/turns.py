@@ -42,7 +42,9 @@ def with_turns(plain: Problem, barred: pd.DataFrame, charge_per_m3: float = math
     arrives = np.flatnonzero(arrives & np.isin(plain.number, barred["into"]))
     if not len(arrives):
         return plain
-    into, example, own_vertex = np.unique(plain.number[arrives], return_index=True, return_inverse=True)
+    by_way = turn_numbers(plain.period[arrives], plain.number[arrives])
+    _, example, own_vertex = np.unique(by_way, return_index=True, return_inverse=True)
+    into = plain.number[arrives[example]]
     size = n + len(into)  # of each layer
 
     def moved(vertex: Array) -> Array:

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 VOLUME_SCALING = {"volume_factor": 1.0, "volume_cv": 0.0, "volume_seed": 0}
 # Columns that only prices and the solve read.
-_TIMBER = ("volume_m3", "cost_per_m3", "value_per_m3")
+_TIMBER = ("volume_m3", "cost_per_m3", "value_per_m3", "year")
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,11 @@ def _of_tables(folder: Path) -> InputStage:
     from skidway.inputs import read_network
 
     network = read_network(folder)
-    tables = [network.nodes, network.ways, *(vars(network.harvest).values() if network.harvest else ())]
+    tables = [network.nodes, network.ways, network.barred_turns]
+    tables += [
+        *(vars(network.harvest).values() if network.harvest else ()),
+        *([network.timber] * network.has_years),
+    ]
     return InputStage({}, digest(list(map(_table, tables))), [], nodes=len(network.nodes))
 
 

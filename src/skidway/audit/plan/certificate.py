@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from skidway.audit.plan.toll_bound import Plans, TollBound
+from skidway.audit.plan.year_bound import YearBound
 from skidway.errors import CheckError
 from skidway.model import Array, Certificate, Network, SolveOptions
 
@@ -23,7 +24,13 @@ def certified_bound(
     """
     if not (0 <= options.road_factor < math.inf and options.max_skid_m >= 0 and options.spur_capacity_m3 > 0):
         raise CheckError("the road factor, skid limit or spur capacity is out of range")
-    prover = TollBound(network, options, left_out)
+    if network.has_years and not (
+        0 <= options.discount_rate_pct <= 100 and math.isinf(options.spur_capacity_m3)
+    ):
+        raise CheckError(
+            "the discount rate is out of range, or there is a spur capacity beside harvest years"
+        )
+    prover = (YearBound if network.has_years else TollBound)(network, options, left_out)
     if certificate is None:
         nobody, free = np.zeros(0, int), np.zeros(len(prover.steps))
         certificate = Certificate(0.0, nobody, nobody, np.zeros(0), free, free)
@@ -58,26 +65,24 @@ def _answers(prover: TollBound, plans: Plans, question: int) -> list[Plans]:
     """The plans that answer no, and those that answer yes."""
     nodes = prover.network.nodes
     tail, head, is_road = (prover.steps[name].to_numpy() for name in ("tail", "head", "is_road"))
-    if (node := question - len(tail) - len(nodes)) >= 0:
+    per_period, has_years = len(tail) + len(nodes), prover.network.has_years
+    if (node := question - prover.periods * per_period) >= 0:
         no = plans._replace(closed=_with(plans.closed, np.flatnonzero(is_road & (tail == node))))
         return [no, plans._replace(trucked=_with(plans.trucked, node))]
     gate = prover.same_as[question]
-    yes = plans._replace(used=_with(plans.used, gate))
-    if gate < len(tail) and is_road[gate] and not prover.network.harvest:
-        # No other road leaves its start, unless to avoid a barred turn. Nor is its link skidded, if timber
-        # can be loaded free at both ends.
-        rivals = (
-            is_road
-            & (tail == tail[gate])
-            & (np.arange(len(tail)) != gate)
-            & prover.network.barred_turns.empty
-        )
-        ends = [tail[gate], head[gate]]
+    yes, way = plans._replace(used=_with(plans.used, gate)), gate % per_period
+    if way < len(tail) and is_road[way] and not prover.network.harvest:
+        # No other road leaves its start, unless to avoid a barred turn or in another year. Nor is its link
+        # skidded in that year, if timber can be loaded free at both ends.
+        has_one_road_out = prover.network.barred_turns.empty and not has_years
+        rivals = is_road & (tail == tail[way]) & (np.arange(len(tail)) != way) & has_one_road_out
+        ends = [tail[way], head[way]]
         loads_free = nodes["is_exit"] | (nodes["can_land"] & (nodes["landing_cost"] == 0))
         if loads_free.to_numpy(bool)[ends].all():
             rivals |= ~is_road & np.isin(tail, ends) & np.isin(head, ends)
-        closed = _with(plans.closed, np.flatnonzero(rivals))
-        yes = yes._replace(closed=closed, trucked=_with(plans.trucked, tail[gate]))
+        yes = yes._replace(closed=_with(plans.closed, gate - way + np.flatnonzero(rivals)))
+        if not has_years:
+            yes = yes._replace(trucked=_with(plans.trucked, tail[way]))
     return [plans._replace(closed=_with(plans.closed, gate)), yes]
 
 
@@ -86,12 +91,12 @@ def _well_formed(prover: TollBound, certificate: Certificate) -> Certificate:
     steps, nodes, entries = prover.steps, prover.network.nodes, certificate.site.size
     gates, arrays = len(steps) + len(nodes), {}
     for name, kind, size, above in (
-        ("site", np.int64, entries, 2 * len(nodes)),
+        ("site", np.int64, entries, max(2, prover.periods) * len(nodes)),
         ("gate", np.int64, entries, gates),
         ("toll", np.float64, entries, math.inf),
         ("capacity_price", np.float64, len(steps), math.inf),
         ("landing_price", np.float64, len(steps), math.inf),
-        ("dropped", np.int64, certificate.dropped.size, gates),
+        ("dropped", np.int64, certificate.dropped.size, prover.periods * gates),
     ):
         values = getattr(certificate, name)
         if values.shape != (size,) or not np.can_cast(values.dtype, kind):
@@ -105,11 +110,12 @@ def _well_formed(prover: TollBound, certificate: Certificate) -> Certificate:
         raise CheckError("the certificate prices the capacity of a way that has no capacity")
     if landing_price[nodes["is_exit"].to_numpy(bool)[steps["head"]]].any():
         raise CheckError("the certificate has a landing_price at an exit, where no road is needed")
-    # With harvest systems, a road may be built that no truck takes: nothing is asked of nodes.
-    trucks = 0 if prover.network.harvest else len(nodes)
-    if (arrays["site"] >= len(nodes) + trucks).any():
-        raise CheckError("the certificate has a toll for a truck, which harvest systems do not allow")
-    if not -1 <= certificate.question < gates + trucks:
+    # With harvest systems a road may be built that no truck takes, and with years for another year: nothing is
+    # asked of nodes.
+    trucks = 0 if prover.network.harvest or prover.network.has_years else len(nodes)
+    if (arrays["site"] >= prover.periods * len(nodes) + trucks).any():
+        raise CheckError("the certificate has a toll for a truck, which harvest systems or years forbid")
+    if not -1 <= certificate.question < prover.periods * gates + trucks:
         raise CheckError("the certificate has a question that is out of range")
     if len(certificate.branches) not in ((0, 1) if certificate.question < 0 else (2,)):
         raise CheckError("the certificate does not have a branch for each answer to a question")

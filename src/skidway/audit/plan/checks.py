@@ -4,10 +4,13 @@ import heapq
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from itertools import combinations, pairwise
 from typing import Any, NamedTuple
 
+from skidway.audit.plan.present_values import present_value
+from skidway.audit.plan.route_checks import RouteAudit, Skid
+from skidway.audit.plan.year_checks import YearAudit
 from skidway.model import EXTRA_FIXED_COSTS, Network, Plan, relative_gap
 from skidway.modes import (
     MODES,
@@ -63,11 +66,12 @@ def plan_faults(network: Network, plan: Plan) -> list[str]:
     audit = _Audit(network, plan)
     if faults := list(audit.unknown_parts()):
         return faults  # The other checks would only stumble over these.
-    of_routes = (
-        (audit.harvest,)
-        if network.harvest
-        else (audit.skids, audit.spurs, audit.roads, audit.turns, audit.left_out, audit.costs)
-    )
+    if network.harvest:
+        of_routes = [audit.harvest]
+    elif network.has_years:
+        of_routes = [audit.skids, audit.roads, audit.left_out, audit.by_year]
+    else:
+        of_routes = [audit.skids, audit.spurs, audit.roads, audit.turns, audit.left_out, audit.costs]
     return [fault for check in (audit.sites, *of_routes, audit.claims) for fault in check()]
 
 
@@ -144,6 +148,7 @@ class _Audit:
         self.arcs = arcs_of(network)
         self.barred = set(map(tuple, network.barred_turns.to_numpy().tolist()))
         self.routes = plan.skids.to_dict("records")
+        self.values: dict[Any, float] = network.timber.set_index(["node", "year"])["value_per_m3"].to_dict()
         self.flows: dict[Arc, float] = defaultdict(float)
         for arc, volume_m3 in flows_of(plan):
             self.flows[arc] += volume_m3
@@ -166,6 +171,13 @@ class _Audit:
         return max(arcs, key=lambda arc: (self.flows.get(arc, 0.0), arc in self.arcs))
 
     def unknown_parts(self) -> Iterator[str]:
+        needed = {"year", "roads", "exit"} - {*self.plan.skids} | {"year", "last_year", "discounted_m3"} - {
+            *self.plan.flows
+        }
+        if self.network.has_years and needed:
+            yield f"the network has harvest years, but the plan's tables lack {listing(sorted(needed))}"
+        elif self.plan.has_years and not self.network.has_years:
+            yield "the plan has harvest years, but the network has none"
         for arc, volume_m3 in flows_of(self.plan):
             if arc not in self.arcs:
                 yield f"{arc} is not in the network, or is closed to loads in that direction"
@@ -188,7 +200,10 @@ class _Audit:
         shipped = defaultdict(float, self.plan.skids.groupby("site")["volume_m3"].sum().to_dict())
         for standing in self.plan.left:
             shipped[standing.node] += standing.volume_m3
-            if math.isnan(self.nodes[standing.node]["value_per_m3"]) or not standing.volume_m3 >= 0:
+            if (
+                math.isnan(self.values.get((standing.node, standing.year), math.nan))
+                or not standing.volume_m3 >= 0
+            ):
                 yield f"site {standing.node} leaves {standing.volume_m3:g} m3 standing, but must be harvested"
         left: dict[str, float] = defaultdict(float)
         for site in self.plan.unreachable:
@@ -202,6 +217,19 @@ class _Audit:
         total_m3 = math.fsum(node["volume_m3"] for node in self.nodes.values())
         if not _same_volume(total_m3, self.plan.total_m3):
             yield f"the forest holds {total_m3:g} m3, stated as {self.plan.total_m3:g}"
+        if self.network.has_years:
+            yield from self._in_their_years(left.keys())
+
+    def _in_their_years(self, left_out: Collection[str]) -> Iterator[str]:
+        due: dict[Any, float] = self.network.timber.set_index(["node", "year"])["volume_m3"].to_dict()
+        taken = defaultdict(float, self.plan.skids.groupby(["site", "year"])["volume_m3"].sum().to_dict())
+        for standing in self.plan.left:
+            taken[standing.node, standing.year] += standing.volume_m3
+        for name, year in sorted({*due, *taken}):
+            if name not in left_out and not _same_volume(
+                holds := due.get((name, year), 0.0), taken[name, year]
+            ):
+                yield f"site {name} has {holds:g} m3 for year {year:g}, but ships {taken[name, year]:g}"
 
     def skids(self) -> Iterator[str]:
         """Skid routes start at the stump and explain all spur traffic, so no truck's load is skidded."""
@@ -330,24 +358,43 @@ class _Audit:
     def harvest(self) -> Iterator[str]:
         from skidway.audit.plan.harvest_checks import HarvestAudit  # It needs compiled kernels.
 
-        audit = HarvestAudit(self.network, self.plan)
+        yield from self._followed(HarvestAudit(self.network, self.plan))
+
+    def by_year(self) -> Iterator[str]:
+        def spurs_of(skid: Skid) -> list[int]:
+            steps = (self.skidded(tail, head) for tail, head in pairwise(json.loads(skid["route"])))
+            return [self._way(step) for step in steps if step in self.arcs]
+
+        yield from self._followed(YearAudit(self.network, self.plan, spurs_of))
+
+    def _followed(self, audit: RouteAudit) -> Iterator[str]:
+        """The flows and costs are what the loads' routes add up to."""
         yield from audit.faults()
         stated = dict(
-            zip((arc for arc, _ in flows_of(self.plan)), self.plan.flows["times_paid"], strict=True)
+            zip((arc for arc, _ in flows_of(self.plan)), self.plan.flows.to_dict("records"), strict=True)
         )
         for way, volume_m3 in audit.flows.items():
             arc = Arc(*audit.ends(way), self.ways["mode"][way // 2], self.ways["standard"][way // 2])
-            if not _same_volume(self.flows[arc], volume_m3) or stated.pop(arc, 0) not in (
+            row, years = stated.pop(arc, {}), audit.years_used[way]
+            if not _same_volume(self.flows[arc], volume_m3) or row.get("times_paid") not in (
                 1,
                 audit.times_paid[way],
             ):
                 yield f"{arc} carries {volume_m3:g} m3, which is not what flows.csv says"
+            elif self.network.has_years and not (
+                (row["year"], row["last_year"]) == (min(years), max(years))
+                and _same_volume(row["discounted_m3"], audit.discounted_m3[way])
+            ):
+                yield f"{arc} is used from year {min(years):g} to {max(years):g}, not as flows.csv says"
         yield from (f"{arc} is in flows.csv, but no timber takes it" for arc in stated)
         yield from self._misstated(audit.costs)
 
     def _misstated(self, costs: dict[str, float]) -> Iterator[str]:
         costs["value_forgone"] = sum(
-            site.volume_m3 * self.nodes[site.node]["value_per_m3"] for site in self.plan.left
+            site.volume_m3
+            * self.values.get((site.node, site.year), math.nan)
+            * present_value(site.year, self.options.discount_rate_pct)
+            for site in self.plan.left
         )
         for heading in sorted({*costs, *self.plan.costs}):
             stated = self.plan.costs.get(heading, 0.0)

@@ -33,6 +33,8 @@ class Plans(NamedTuple):
 class TollBound:
     """Gates: two for each way, one for each node's landing, and a last, free one for all other arcs."""
 
+    periods = 1
+
     def __init__(self, network: Network, options: SolveOptions, left_out: Collection[str]) -> None:
         nodes, ways = network.nodes, network.ways
         self.network, self.options, self.steps = network, options, _steps(network, options)
@@ -111,11 +113,15 @@ class TollBound:
             longest_sum = self.vertices + np.bincount(tolls.gate, minlength=1).max() + 64
             error = 4 * sys.float_info.epsilon * longest_sum
             bound = float(gains * (1 - error) - losses - error * (losses + collected.sum()))
-        if math.isinf(gains):  # Either no path is left, or the sums overflow. Only the first holds untolled.
-            free = np.zeros(len(self.steps))
-            no_tolls = Certificate(0.0, tolls.site[:0], tolls.gate[:0], tolls.toll[:0], free, free)
-            bound = math.inf if np.isinf(self._paid(no_tolls, plans)).any() else math.nan
+        if math.isinf(gains):
+            bound = self._if_no_path(tolls, plans)
         return bound, np.maximum(0.0, unpaid) * (1 - error)
+
+    def _if_no_path(self, tolls: Certificate, plans: Plans) -> float:
+        """For infinite gains: no path is left, or the sums overflow. Only the first holds untolled."""
+        free = np.zeros(len(self.steps))
+        no_tolls = Certificate(0.0, tolls.site[:0], tolls.gate[:0], tolls.toll[:0], free, free)
+        return math.inf if np.isinf(self._paid(no_tolls, plans)).any() else math.nan
 
     def _collected(self, tolls: Certificate, capacity_m3: float) -> Array:
         """By gate, the most that the timber of a best plan pays there."""

@@ -199,6 +199,8 @@ class _Audit:
         asked = vars(settings.solve_options(plan.options.threads))
         # A cluster job may have had less time than the config gives.
         asked["time_limit_s"] = min(asked["time_limit_s"], plan.options.time_limit_s)
+        if not network.has_years:  # It has no effect on the solve, and earlier releases did not record it.
+            del asked["discount_rate_pct"]
         self.add(folder / "plan.json", _option_faults(vars(plan.options), asked, "settings.json"))
         merges = bool(settings.merge_links or settings.turnaround.cost or settings.has_yarder)
         merges &= not settings.inputs.network

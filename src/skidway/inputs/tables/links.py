@@ -29,7 +29,10 @@ def _columns_of(name: str, mode: Mode) -> dict[str, str]:
     }
     if mode.layer is Layer.SKID:  # Its costs of carrying come first, since they say that it is possible.
         named = {column: named[column] for column in ("carry_per_m3", "carry_back_per_m3")} | named
-    others = {column: mode.column_prefix + column for column in (*EXTRA_FIXED_COSTS, "must_build")}
+    others = {
+        column: mode.column_prefix + column
+        for column in (*EXTRA_FIXED_COSTS, "upkeep_cost_per_year", "must_build")
+    }
     return named | others | {"way": f"{name}_way"}
 
 
@@ -46,7 +49,7 @@ REQUIRED = (
 _BY_MODE = [column for columns in _COLUMNS.values() for column in columns.values()]
 OPTIONAL = ("one_way", "standard", *(column for column in _BY_MODE if column not in REQUIRED))
 _CARRY = ["carry_per_m3", "carry_back_per_m3"]
-_ZERO_IF_BLANK = ["maintenance_per_m3", "must_build", *FIXED_COSTS]
+_ZERO_IF_BLANK = ["maintenance_per_m3", "must_build", *FIXED_COSTS, "upkeep_cost_per_year"]
 
 
 def to_ways(table: Table) -> pd.DataFrame:

@@ -8,7 +8,7 @@ import pandas as pd
 from skidway.errors import InputError
 from skidway.files import atomic
 from skidway.inputs.findings import Findings
-from skidway.inputs.tables import harvest, links, turns
+from skidway.inputs.tables import harvest, links, schedule, turns
 from skidway.inputs.tables.files import read_table
 from skidway.inputs.tables.table import Table
 from skidway.model import NODE_DEFAULTS, Network, no_turns
@@ -25,15 +25,15 @@ def read_network(folder: Path | str, notes: list[str] | None = None) -> Network:
     require_file(folder)
     if not folder.is_dir():
         raise InputError(f"{folder}: is a file. Give the folder that holds nodes.csv and links.csv.")
-    node_table = findings.attempt(_open, folder, "nodes", _NODE_COLUMNS, tuple(NODE_DEFAULTS), findings)
+    node_table = findings.attempt(_open, folder, "nodes", _NODE_COLUMNS, (*NODE_DEFAULTS, "year"), findings)
     link_table = findings.attempt(_open, folder, "links", links.REQUIRED, links.OPTIONAL, findings)
-    nodes = None if node_table is None else findings.attempt(_nodes, node_table)
+    read = None if node_table is None else findings.attempt(_nodes, node_table)
     ways = None if link_table is None else findings.attempt(links.to_ways, link_table)
     if node_table is not None and link_table is not None:
         _check_ends(node_table, link_table)
     findings.stop_on_faults()
-    assert nodes is not None and ways is not None
-    barred = no_turns()
+    assert read is not None and ways is not None
+    (nodes, years), barred = read, no_turns()
     if _spellings_of(folder, "turns"):
         barred = turns.to_turns(_open(folder, "turns", turns.REQUIRED, turns.OPTIONAL, findings), nodes, ways)
         findings.stop_on_faults()
@@ -43,13 +43,16 @@ def read_network(folder: Path | str, notes: list[str] | None = None) -> Network:
         )
     if notes is not None:
         notes += dict.fromkeys(findings.notes)
-    return Network(nodes, ways, harvest.read_harvest(folder, nodes, ways), barred.reset_index(drop=True))
+    return Network(
+        nodes, ways, harvest.read_harvest(folder, nodes, ways), barred.reset_index(drop=True), years
+    )
 
 
 def write_network(network: Network, folder: Path | str) -> None:
     """Write tables that read back to the same nodes and ways, in the same order."""
-    nodes = network.nodes
+    nodes = network.nodes if network.schedule is None else schedule.as_rows(network.nodes, network.schedule)
     extras = [name for name, default in NODE_DEFAULTS.items() if (nodes[name].dropna() != default).any()]
+    extras += ["year"] if network.has_years else []
     tables = {"nodes": nodes[[*_NODE_COLUMNS, *extras]], "links": links.from_ways(network.ways)}
     for name, table in tables.items():
         flags = [column for column in ("is_exit", "can_land") if column in table]
@@ -103,7 +106,8 @@ def _open(
     return table
 
 
-def _nodes(table: Table) -> pd.DataFrame:
+def _nodes(table: Table) -> tuple[pd.DataFrame, pd.DataFrame | None]:
+    """With their schedule, if they have years."""
     if len(table) > MAX_NODES:
         raise InputError(
             f"{table.path}: has {len(table):,} nodes; the limit is {MAX_NODES:,}. Split the network."
@@ -111,10 +115,6 @@ def _nodes(table: Table) -> pd.DataFrame:
     table.numeric = ["volume_m3", "x", "y", "exit_cost_per_m3", "landing_cost", "value_per_m3"]
     names = pd.Series(table.texts("node"), dtype=str)
     table.fault(names.eq("").to_numpy(), "the node has no name. Name it, or delete the row.")
-    repeated = (names.duplicated(keep=False) & names.ne("")).to_numpy()
-    table.fault(
-        repeated, f"node {listing(map(repr, names[repeated].unique()))} is repeated. Keep one row each."
-    )
     nodes = pd.DataFrame(
         {
             "node": names,
@@ -132,7 +132,7 @@ def _nodes(table: Table) -> pd.DataFrame:
         raise InputError(
             f"{table.path}: no node is an exit. Set is_exit to 1 where timber leaves the forest."
         )
-    return nodes
+    return schedule.split_years(table, nodes)
 
 
 def _check_ends(nodes: Table, link_table: Table) -> None:

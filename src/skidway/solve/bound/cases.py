@@ -1,8 +1,8 @@
 """The questions on which the search branches, and the plans that each answer leaves.
 
 They are asked of a best plan that builds nothing that it does not use, and has one road out of each node
-unless turns are barred. With harvest systems a road may be built for machines alone, so the only question
-is whether a gate is used.
+unless turns are barred. With harvest systems a road may be built for machines alone, and with harvest years
+for another year, so the only question is whether a gate is used.
 """
 
 from dataclasses import dataclass, replace
@@ -40,7 +40,7 @@ class Case:
 
     def undecided(self, problem: Problem) -> Array:
         """The priced gates that are neither closed nor paid for."""
-        return ~self.closed & ~self.paid & (problem.fixed > 0)
+        return ~self.closed & (problem.with_paid(self.paid).fixed > 0)
 
     def without(self, problem: Problem, gates: Array) -> "Case":
         return replace(self, closed=self.closed | np.isin(problem.gate, gates))
@@ -58,8 +58,10 @@ class Case:
             start = int(problem.tail[gate])
             rivals = is_road & (problem.tail == start) & ~is_gate & problem.has_one_road_out
             rivals |= (problem.kind == SPUR) & (problem.pair == problem.pair[gate]) & (problem.pair >= 0)
-            trucked = self.trucked if start in self.trucked else (*self.trucked, start)
-            yes = replace(yes, closed=self.closed | rivals, trucked=trucked)
+            is_new = problem.is_papers and start not in self.trucked
+            yes = replace(
+                yes, closed=self.closed | rivals, trucked=(*self.trucked, start) if is_new else self.trucked
+            )
         return replace(self, closed=self.closed | is_gate), yes
 
 
@@ -79,7 +81,7 @@ def best_question(problem: Problem, case: Case, built: Array, flow_m3: Array) ->
     by_vertex = _doubt(leaving, least) * spent / np.maximum(leaving, least)
     by_vertex[problem.tail[(problem.kind >= ROAD) & ~case.closed & ~undecided]] = 0.0  # A way out is free.
     by_vertex[list(case.trucked)] = 0.0
-    if by_vertex.max() > GATE_DISCOUNT * by_gate.max() and not problem.has_systems:
+    if by_vertex.max() > GATE_DISCOUNT * by_gate.max() and problem.is_papers:
         return Question(vertex=int(by_vertex.argmax()))
     if by_gate.max() > 0:
         return Question(gate=int(by_gate.argmax()))
@@ -87,7 +89,18 @@ def best_question(problem: Problem, case: Case, built: Array, flow_m3: Array) ->
     # Equation 2 is relaxed, so a link may be both skidded and trucked until its road is decided.
     paired = (problem.pair >= 0) & (flow_m3 > 1e-6 * problem.volume_m3.mean())
     clashes = paired & is_road & np.isin(problem.pair, problem.pair[paired & ~is_road])
-    return Question(gate=int(problem.gate[np.argmax(clashes * flow_m3)])) if clashes.any() else None
+    if clashes.any():
+        return Question(gate=int(problem.gate[np.argmax(clashes * flow_m3)]))
+    if problem.years:
+        # The relaxation may build a work twice, where that is cheaper than keeping it up between two years.
+        works = problem.years.works
+        is_there = works.at(built) > 0.5
+        is_rebuilt = (is_there[:, 1:] > is_there[:, :-1]).sum(axis=1) + is_there[:, 0] > 1
+        is_rebuilt |= (works.start[:, 1:] + works.end[:, :-1] < 0).any(axis=1)
+        by_gate = (
+            works.spread(is_rebuilt[:, None] & is_there, np.zeros(len(built))) * undecided * problem.fixed
+        )
+    return Question(gate=int(by_gate.argmax())) if by_gate.max() > 0 else None
 
 
 def _doubt(fraction: Array, least: float) -> Array:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skidway.model import Array
 from skidway.solve.bound import site_table
 from skidway.solve.bound import toll_kernels as kernels
 from skidway.solve.bound.relaxation import Pace, Relaxation
@@ -23,6 +24,7 @@ class HarvestRelaxation(Relaxation):
         """Only at the gates that are partly built or on a path. Tolls elsewhere would stay put."""
         arcs, is_awake = self.arcs, self.arcs.built > LEAST_BUILT
         kernels.mark_paths(arcs, self.sites, LONGEST_IDLE, is_awake)
+        is_awake = self._wake(is_awake)
         self.pool.each(
             lambda block: kernels.put_to_sleep(
                 self.sites, self.blocks[block], self.blocks[block + 1], is_awake
@@ -32,6 +34,10 @@ class HarvestRelaxation(Relaxation):
         self.arcs = arcs._replace(priced=arcs.priced[is_awake[arcs.priced]])
         super()._more_turns(count)
         self.arcs, self.sites.asleep[:] = arcs, 0
+
+    def _wake(self, is_awake: Array) -> Array:
+        """With any gates that must be settled together with these."""
+        return is_awake
 
     def _restake(self) -> None:
         """A small patch may alone force a trail. By its volume, its tolls would rise far too slowly."""

@@ -113,6 +113,7 @@ class Relaxation:
         extended, last = replace(self.capacity_prices.extended, head=self.head), self.capacity_prices.last
         cost = np.where(np.concatenate([case.closed, case.closed[last]]), np.inf, extended.cost)
         self.case, self.paid_gates = case, np.flatnonzero(case.paid)
+        self.owed = self.problem.with_paid(case.paid)
         self.graph = self.trails.opened(open_graph(extended, cost, self.capacity_prices.own_only))
 
     def _share_out(self, pool: ThreadPool) -> None:
@@ -138,12 +139,13 @@ class Relaxation:
         is_open, is_tolled = np.zeros((2, len(self.arcs.gate)), bool)
         is_open[child.graph.arc] = is_open[child.graph.opening_arc] = True
         is_tolled[self.arcs.gate[is_open]] = True
-        is_tolled &= ~case.paid[self.problem_gate]
+        is_paid = case.paid | ((child.owed.fixed == 0) & (self.problem.fixed > 0))
+        is_tolled &= ~is_paid[self.problem_gate]
         copies = {name: part.copy() for name, part in self.arcs._asdict().items() if np.ndim(part)}
         child.arcs = self.arcs._replace(**copies)
         child.arcs.built[~is_tolled] = 0.0
-        child.arcs.fixed[case.paid[self.problem_gate]] = 0.0
-        child.arcs.built[np.flatnonzero(case.paid)] = 1.0
+        np.minimum(child.arcs.fixed, child.owed.fixed[self.problem_gate], out=child.arcs.fixed)
+        child.arcs.built[np.flatnonzero(is_paid)] = 1.0
         vertices = np.array(case.trucked[len(self.case.trucked) :], np.int32)
         newcomers = self._new_sites(vertices, np.full(len(vertices), self.mean_m3), self.sites.paths.shape[2])
         child.sites = site_table.narrowed(self.sites, is_open, is_tolled, newcomers)
@@ -219,10 +221,11 @@ class Relaxation:
         gates = arcs.priced
         totals, by_gate = self.totals[:, gates].sum(axis=0), np.zeros(len(arcs.gate))
         by_gate[gates] = totals[:, COLLECTED]
-        uncovered = np.maximum(0, arcs.fixed[gates] - self.trails.charged(by_gate)[gates])
-        by_gate[gates] = uncovered / (totals[:, PAYERS_M3] + NEWCOMERS * self.mean_m3)
+        uncovered = self._unpaid(by_gate)[0][gates]
+        payers_m3, users = (self._with_sharers(totals[:, column]) for column in (PAYERS_M3, USERS))
+        by_gate[gates] = uncovered / (payers_m3 + NEWCOMERS * self.mean_m3)
         arcs.allowance[:] = arcs.price + by_gate[arcs.gate]
-        self.crowd += 0.3 * (np.maximum(1, totals[:, USERS]) - self.crowd)
+        self.crowd += 0.3 * (np.maximum(1, users) - self.crowd)
         arcs.stiffness[gates] = STIFFNESS * arcs.fixed[gates] / self.crowd
         self._turn(explore=True)
         self._more_turns((pace.early_turns if self.steps < EARLY_STEPS else pace.late_turns) - 1)
@@ -233,6 +236,15 @@ class Relaxation:
         self.sites = site_table.with_room(self.sites)
         if self.steps % STEPS_PER_TURNS == 0:
             self._bar_turns_made()
+
+    def _unpaid(self, collected: Array, credit: Array | float = 0.0) -> tuple[Array, float]:
+        """From each gate's tolls: the part of its fixed cost that they leave, and all that is overpaid."""
+        unpaid = self.arcs.fixed - self.trails.charged(collected) - credit
+        return np.maximum(0, unpaid), -float(np.minimum(0, unpaid[: len(self.problem.tail)]).sum())
+
+    def _with_sharers(self, by_priced_gate: Array) -> Array:
+        """Summed over the gates that have a fixed cost in common."""
+        return by_priced_gate
 
     def _bar_turns_made(self) -> None:
         if not (turns := self.problem.turns):
@@ -273,14 +285,16 @@ class Relaxation:
         self._for_sites(kernels.price_sites, self.arcs._replace(price=self._arc_prices(prices)), sites)
         entries = site_table.entries(sites.first, sites.filled)
         gate, toll = sites.gate[entries], sites.toll[entries]
-        collected = self.trails.charged(np.bincount(gate, toll, len(self.arcs.gate)).astype(float))
-        uncovered = (self.arcs.fixed - collected)[:count]
-        # Should tolls grow huge, the rounding error left when they cancel out must not count as proof.
-        bound = problem.sunk_cost + problem.fixed[self.case.paid].sum() + sites.paid.sum() * (1 - ROUNDING)
+        collected, credit = (
+            np.bincount(gate, toll, len(self.arcs.gate)).astype(float),
+            np.zeros(len(self.arcs.gate)),
+        )
         if problem.capacitated:
-            uncovered -= np.where(self.case.closed, 0.0, capacity_prices.credit(prices)[:count])
+            credit[:count] = np.where(self.case.closed, 0.0, capacity_prices.credit(prices)[:count])
+        uncovered, overpaid = self._unpaid(collected, credit)
         return Tolls(
-            bound=float(bound + np.minimum(0, uncovered).sum()),
+            # Should tolls grow huge, the rounding error left when they cancel out must not count as proof.
+            bound=float(self.owed.sunk_cost + sites.paid.sum() * (1 - ROUNDING) - overpaid),
             payer=sites.node,
             first=np.concatenate([[0], np.cumsum(sites.filled)]),
             gate=self.problem_gate[gate],
@@ -288,5 +302,5 @@ class Relaxation:
             price=prices[:count].copy(),
             landing_price=np.bincount(capacity_prices.last, prices[count:], count).astype(float),
             paid=sites.paid.copy(),
-            uncovered=np.maximum(0, uncovered),
+            uncovered=uncovered[:count],
         )

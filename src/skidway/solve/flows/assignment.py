@@ -46,9 +46,9 @@ def route(problem: Problem, allowed: Array) -> Routes | None:
 
 def with_free(problem: Problem, built: Array) -> Array:
     """The arcs that need nothing built beyond the gates of the `built` arcs."""
-    paid = problem.fixed == 0
-    paid[problem.gate[built]] = True
-    return paid[problem.gate]
+    is_paid = np.zeros(len(problem.gate), bool)
+    is_paid[problem.gate[built]] = True
+    return (problem.with_paid(is_paid).fixed == 0)[problem.gate]
 
 
 def complete(problem: Problem, built: Array) -> Routes:

@@ -1,7 +1,7 @@
 """A solution as each site's paths to the mill, and the kernel that traces such paths."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -52,8 +52,14 @@ class Routes:
         problem = self.problem
         if (np.diff(self.first) == 0).any():
             return math.inf
-        built = problem.fixed @ self.times_built
+        times = self.times_built
+        built = problem.years.works.costs(times).sum() if problem.years else problem.fixed @ times
         return float((self.flow_m3 * problem.cost).sum() + built + problem.sunk_cost)
+
+    @cached_property
+    def discounted(self) -> "Routes":
+        """With each m3 counting what a cost in its year does."""
+        return replace(self, volume_m3=self.volume_m3 * self.problem.site_discount[self.site])
 
     def total(self, per_arc: Array) -> Array:
         """The sum along each path."""

@@ -33,7 +33,7 @@ class Method(NamedTuple):
 
 
 def first_plan(problem: Problem, stopped: Callable[[], bool]) -> Routes:
-    if problem.has_systems:
+    if not problem.is_papers:
         return usual_practice(problem, stopped, thorough=False)
     return _plain_chaining(problem, stopped)[0]
 
@@ -46,7 +46,7 @@ def _plain_chaining(problem: Problem, stopped: Callable[[], bool]) -> tuple[Rout
 
 def best_chaining(problem: Problem, stopped: Callable[[], bool]) -> Routes:
     """The best of every order and share of haulage; then, with no skid limit, of every reach for those."""
-    if problem.has_systems:
+    if not problem.is_papers:
         return usual_practice(problem, stopped, thorough=True)
     best, method = _plain_chaining(problem, stopped)
     if stopped() or not len(problem.site):

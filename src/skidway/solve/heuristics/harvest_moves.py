@@ -1,4 +1,4 @@
-"""Simulated annealing with harvest systems: free the sites of a neighbourhood, then join them again."""
+"""Simulated annealing with harvest systems or years: free the sites of a neighbourhood, then rejoin them."""
 
 import math
 from typing import NamedTuple
@@ -29,7 +29,7 @@ from skidway.solve.heuristics.harvest_tree import (
     uniform,
 )
 
-MOST_BRANCHES = 6  # cut in one move
+MOST_BRANCHES = 6  # cut in one move, for each year
 MOST_TORN_UP = 7  # gates in one move
 
 
@@ -41,7 +41,9 @@ class Surroundings(NamedTuple):
     feeder: Array
     loose: Array  # scratch: sites
     branches: Array  # scratch: vertices
-    torn_in: Array  # by gate, the last move that tore it up
+    kin: Array  # by gate, the one that stands for its work in all the years
+    torn_in: Array  # by such a gate, the last move that tore it up
+    same_place: Array  # by vertex, the next in a ring of those of one node in all the years
 
 
 class Outlook(NamedTuple):
@@ -56,7 +58,7 @@ class Outlook(NamedTuple):
 @lean_inline
 def _seeming(around: Surroundings, outlook: Outlook, gate: int) -> float:
     """A factor on the gate's cost that is the same throughout a move."""
-    mixed = (((gate + outlook.salt) * 2654435761) >> 7) * 40503 >> 5
+    mixed = (((around.kin[gate] + outlook.salt) * 2654435761) >> 7) * 40503 >> 5
     favour = 1 - outlook.guidance * (1 - around.doubt[gate])
     return outlook.share * favour * (1 - outlook.noise * (mixed & 1023) / 1024)
 
@@ -86,8 +88,8 @@ def _cheapest_join(
             total, gate, head = key + volume_m3 * graph.detour[arc], graph.gate[arc], graph.head[arc]
             if total >= least:
                 break
-            if tree.users[gate] == 0 and tree.fixed[gate] > 0:
-                total += tree.fixed[gate] * _seeming(around, outlook, gate)
+            if tree.users[gate] == 0 and tree.due[gate] > 0:
+                total += tree.due[gate] * _seeming(around, outlook, gate)
             so_far_m = skidded_m + graph.length_m[arc]
             if total >= least or so_far_m > graph.max_skid_m:
                 continue
@@ -149,14 +151,15 @@ def _free_sites(graph: Graph, tree: HarvestTree, around: Surroundings, centre: i
         for position in range(tree.size[site]):
             gate = graph.gate[tree.path[site, position]]
             if tree.fixed[gate] > 0 or position == tree.size[site] - 1:
-                around.torn_in[gate] = move
+                around.torn_in[around.kin[gate]] = move
                 if uniform(tree) < 0.6:
                     break
     close = int(40 * uniform(tree) ** 2) + 1
     for rank in range(len(near)):
         site, is_loose = near[rank], rank < close
         for position in range(tree.size[site]):
-            is_loose = is_loose or around.torn_in[graph.gate[tree.path[site, position]]] == move
+            gate = around.kin[graph.gate[tree.path[site, position]]]
+            is_loose = is_loose or around.torn_in[gate] == move
         if is_loose:
             around.loose[count], count = site, count + 1
     return count
@@ -167,7 +170,7 @@ def _cut_above(graph: Graph, tree: HarvestTree, around: Surroundings, vertex: in
     """Cut off each branch into a vertex, back to where it has timber or a fork. Gives the count."""
     for slot in range(around.first_in[vertex], around.first_in[vertex + 1]):
         branch = around.feeder[slot]
-        if count == MOST_BRANCHES or not _feeds(graph, tree, branch, vertex):
+        if count == len(around.branches) or not _feeds(graph, tree, branch, vertex):
             continue
         above = around.first_in[branch]
         while above < around.first_in[branch + 1]:
@@ -176,6 +179,15 @@ def _cut_above(graph: Graph, tree: HarvestTree, around: Surroundings, vertex: in
                 branch, above = other, around.first_in[other]
         turn(graph, tree, branch, NO_ARC)
         around.branches[count], count = branch, count + 1
+    return count
+
+
+@lean_helper
+def _cut_in_all_years(graph: Graph, tree: HarvestTree, around: Surroundings, vertex: int) -> int:
+    """A road that several years share is saved only if they all leave it."""
+    count, other = _cut_above(graph, tree, around, vertex, 0), around.same_place[vertex]
+    while other != vertex:
+        count, other = _cut_above(graph, tree, around, other, count), around.same_place[other]
     return count
 
 
@@ -207,14 +219,14 @@ def _move(graph: Graph, tree: HarvestTree, search: SearchMemory, around: Surroun
     if kind < 0.15:
         while uniform(tree) < 0.5 and graph.head[tree.out[vertex]] != mill:
             vertex = graph.head[tree.out[vertex]]
-        branches = _cut_above(graph, tree, around, graph.head[tree.out[vertex]], 0)
+        branches = _cut_in_all_years(graph, tree, around, graph.head[tree.out[vertex]])
         return _join_branches(graph, tree, search, around, for_roads, branches)
 
     loose = _free_sites(graph, tree, around, centre, move)
     for index in range(loose):
         lift(graph, tree, around.loose[index])
     if kind < 0.6:
-        branches = _cut_above(graph, tree, around, vertex, 0)
+        branches = _cut_in_all_years(graph, tree, around, vertex)
     if kind < 0.35 and not _join_branches(graph, tree, search, around, for_roads, branches):
         return False
     for_sites = Outlook(math.exp(-3.5 * uniform(tree)), guidance, 0.8 * uniform(tree), salt)

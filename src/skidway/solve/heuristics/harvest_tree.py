@@ -1,4 +1,4 @@
-"""A plan with harvest systems as the annealer holds it: each site's path to a truck, and a tree of roads.
+"""A plan with systems or years as the annealer holds it: each site's path to a truck, and a tree of roads.
 
 Any of these may share a gate, which is paid for while it has a user. Arcs are slots of a paths.Graph, and
 costs are its detours. Each change is written in a journal, so that a move can be taken back.
@@ -11,6 +11,7 @@ from skidway.jit import lean_helper, lean_inline
 from skidway.model import Array
 from skidway.solve.graph.paths import Graph
 from skidway.solve.heuristics.tree import xorshift
+from skidway.solve.works import NO_MEMBER, NO_WORK
 
 NO_ARC = -1
 # Items of HarvestTree.counters: changes of shape, entries in the journal, and the state of xorshift.
@@ -21,6 +22,11 @@ WHAT, SIZE, PATH = range(3)
 
 class HarvestTree(NamedTuple):
     fixed: Array  # by gate
+    due: Array  # by gate: what a first user would add, given what other years pay for its work
+    work_of: Array  # by gate
+    work_gates: Array  # the arrays of a Works
+    work_start: Array
+    work_end: Array
     users: Array
     volume_m3: Array  # by site
     path: Array  # by site and position
@@ -41,11 +47,34 @@ def uniform(tree: HarvestTree) -> float:
     return xorshift(tree.counters, RANDOM)
 
 
+@lean_helper
+def _reprice(tree: HarvestTree, work: int) -> None:
+    """Set what is due at each of a work's gates."""
+    start, end, is_used = 0.0, 0.0, False
+    for period in range(tree.work_gates.shape[1]):
+        gate = tree.work_gates[work, period]
+        if gate != NO_MEMBER and tree.users[gate] > 0:
+            start = start if is_used else tree.work_start[work, period]
+            end, is_used = tree.work_end[work, period], True
+    for period in range(tree.work_gates.shape[1]):
+        gate = tree.work_gates[work, period]
+        if gate != NO_MEMBER:
+            more = max(0.0, tree.work_start[work, period] - start) + max(
+                0.0, tree.work_end[work, period] - end
+            )
+            tree.due[gate] = more if is_used else tree.fixed[gate]
+
+
 @lean_inline
 def _use(tree: HarvestTree, gate: int, change: int) -> None:
-    if tree.users[gate] == 0 or tree.users[gate] + change == 0:
-        tree.cost[0] += change * tree.fixed[gate]
+    opens = tree.users[gate] == 0
     tree.users[gate] += change
+    if opens:
+        tree.cost[0] += tree.due[gate]
+    if (opens or tree.users[gate] == 0) and tree.work_of[gate] != NO_WORK:
+        _reprice(tree, tree.work_of[gate])
+    if tree.users[gate] == 0:
+        tree.cost[0] -= tree.due[gate]
 
 
 @lean_helper

@@ -88,9 +88,7 @@ def _with_trunk_built(problem: Problem, trunk: Array) -> Problem:
     onward, _ = to_mill(problem, np.where(trunk, problem.cost, np.inf))
     is_paid = np.isin(np.arange(len(trunk)), problem.gate[trunk])
     return replace(
-        problem,
+        problem.with_paid(is_paid),
         head=np.where(trunk, problem.mill, problem.head).astype(np.int32),
         cost=np.where(trunk, onward[problem.tail], problem.cost),
-        fixed=np.where(is_paid, 0.0, problem.fixed),
-        sunk_cost=problem.sunk_cost + float(problem.fixed[is_paid].sum()),
     )

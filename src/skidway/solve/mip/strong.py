@@ -10,6 +10,7 @@ from skidway.model import Array
 from skidway.solve.bound.reduction import Steps
 from skidway.solve.incidence import numbered, sums
 from skidway.solve.mip.solvers import Mip
+from skidway.solve.mip.spans import Spans
 from skidway.solve.problem import ROAD, SPUR, Problem
 
 
@@ -31,8 +32,13 @@ class StrongModel:
         families = [self.flow_balance]
         if len(self.gates):
             self.built = cp.Variable(len(self.gates), boolean=True, name="built")
-            cost += problem.fixed[self.gates] @ self.built
             families += [self.use_only_if_built, self.one_road_out, self.road_or_spur]
+            if problem.years and problem.fixed[self.gates].any():
+                spans = Spans(problem, self.gates, self.built)
+                cost += spans.cost
+                families += [spans.one_span, spans.ends_after_it_starts, spans.there_when_used]
+            else:
+                cost += problem.fixed[self.gates] @ self.built
         self.mip = Mip(cost, [*families, self.spur_capacity])
 
     def flow_balance(self) -> cp.Constraint | None:
