@@ -4,7 +4,7 @@ import subprocess
 import sys
 from functools import partial
 
-from benchmarks import cable, refining, sites, solver, speed, systems
+from benchmarks import cable, refining, sites, solver, speed, systems, years
 from benchmarks.harness import SHARED, generated, solve
 
 
@@ -35,6 +35,7 @@ BENCHMARKS = {
         systems.system_district,
         systems.plains,
         cable.cable,
+        years.years,
         speed.speed,
         speed.waits,
     )
@@ -52,6 +53,7 @@ NEED_SHARED = (
     "system_scale",
     "system_district",
     "cable",
+    "years",
     "speed",
     "waits",
 )

@@ -29,7 +29,7 @@ rule solve:
                 *("*", "!inputs.*", "!stands.*", "!exits.*"),
                 *("!currency", "!title", "!units", "!print_maps", "!spur.warn_skid_m"),
                 *("stands.volume_factor", "stands.volume_cv", "stands.volume_seed"),
-                "stands.value_per_m3",
+                *("stands.value_per_m3", "stands.year_column", "stands.start_year"),
             ],
             data=["the volumes or onward costs", "the network tables", "the order of the systems"],
             code=[

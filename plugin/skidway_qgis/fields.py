@@ -110,6 +110,16 @@ _NUMBERS = {
         "grid.spacing_ft",
         True,
     ),
+    "START_YEAR": Number(
+        "Calendar year that counts as now",
+        "Only if the field with the harvest years has calendar years.",
+        "stands.start_year",
+        "",
+        True,
+    ),
+    "DISCOUNT_RATE_PCT": Number(
+        "Discount rate (% a year)", "For harvest years. Empty: 4%.", "economics.discount_rate_pct", "", True
+    ),
     "GAP": Number(
         "Stop when proved within (fraction)",
         "Empty: 0.01, which is 1% of the cheapest plan.",
@@ -177,6 +187,9 @@ def of_a_forest(builds: bool) -> Iterator[QgsProcessingParameterDefinition]:
     yield _choice("TIMBER_UNIT", "Unit of timber", _TIMBER, "Of the volumes, and of the timber value.", True)
     yield from (_number(name, True) for name in numbers if name not in (*_IN_FRONT, "VOLUME_PER_HA"))
     yield _column("STAND_NAME_FIELD", "Field with the stands' names", "STANDS", "Empty: they are numbered.")
+    if builds:
+        said = "Years from now, or calendar years. Empty: everything is cut and built now."
+        yield _column("YEAR_FIELD", "Field with the harvest years", "STANDS", said)
     yield _column(
         "ROAD_CLASS_FIELD", "Field with the roads' classes", "EXISTING_ROADS", "Such as paved or track."
     )
@@ -211,6 +224,8 @@ def settings_of(
         "STAND_NAME_FIELD": "stands.id_column",
         "ROAD_CLASS_FIELD": "existing_roads.class_column",
     }
+    if algorithm.parameterDefinition("YEAR_FIELD"):
+        columns["YEAR_FIELD"] = "stands.year_column"
     settings.update({key: text(name) for name, key in columns.items() if text(name)})
     if public := [name.strip() for name in text("PUBLIC_CLASSES").split(",") if name.strip()]:
         settings["existing_roads.public"] = public

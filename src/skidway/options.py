@@ -40,7 +40,7 @@ def checked_options(**given: Any) -> SolveOptions:
         "formulation": (options.formulation in get_args(Formulation), " or ".join(get_args(Formulation))),
         "mip_solver": (options.mip_solver in get_args(MipSolver), " or ".join(get_args(MipSolver))),
         "seed": (options.seed >= 0, "0 or more"),
-        "discount_rate_pct": (0 <= options.discount_rate_pct <= 100, "from 0 to 100, such as 4 for 4%"),
+        "discount_rate_pct": (0 <= options.discount_rate_pct < math.inf, "0 or more, such as 4 for 4%"),
     }
     faults = [
         f"{name} is {given[name]}, but must be {rule}." for name, (kept, rule) in rules.items() if not kept

@@ -55,3 +55,8 @@ def paid_for(ways: pd.DataFrame, uses: pd.DataFrame, final_year: float, rate_pct
         fixed_costs(must, final_year, final_year, rate_pct),
     ]
     return pd.concat(parts).groupby(level=0).sum()
+
+
+def value_of(timber: pd.DataFrame, rate_pct: float) -> float:
+    """The present value of those rows of a network's timber that have one."""
+    return float((timber["volume_m3"] * timber["value_per_m3"] * discount(timber["year"], rate_pct)).sum())

@@ -12,6 +12,7 @@ from skidway.modes import (
     MODES,
     mode_of,
 )
+from skidway.options import SolveOptions
 
 FINEST_CELL_M, COARSEST_CELL_M = 4.0, 12.0  # the default range of the terrain's working cells
 
@@ -164,10 +165,11 @@ class Zone(Section):
 
 class Economics(Section):
     entries: int = Field(1, ge=1, le=1000)
-    """Number of harvests that the network serves, each of the stands' volume; the first is now."""
+    """Number of harvests that the network serves, each of the stands' volume. The first is now, or in each
+    stand's year."""
     cycle_years: float = Field(10, gt=0)
-    """Time between harvests. Yearly upkeep is paid for `entries` cycles."""
-    discount_rate_pct: float = Field(4, ge=0)
+    """Time between harvests. Upkeep is paid for `entries` cycles; with harvest years, until last use."""
+    discount_rate_pct: float = Field(SolveOptions.discount_rate_pct, ge=0)
     """Real yearly rate at which later costs are discounted."""
 
 

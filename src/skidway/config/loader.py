@@ -135,7 +135,10 @@ def _missing(values: dict[str, Any]) -> Iterator[Fault]:
         for section in map(values.get, ("inputs", "stands", "existing_roads"))
     )
     if values.get("systems"):
-        yield from _not_with_systems(values)
+        cure = "Leave it out, or set `systems: null` for the paper's model"
+        yield from _only_in_the_papers_model(values, f"`systems`. {cure}", ("inputs", "network", (None,)))
+    if "year_column" in stands:
+        yield from _only_in_the_papers_model(values, "stands.year_column. Leave one out")
     if "network" in inputs:
         for key in sorted(inputs & set(Inputs.model_fields) - {"network", "margin_m"}):
             yield ("inputs", key), "cannot be used with inputs.network, which replaces all inputs. Keep one"
@@ -156,17 +159,21 @@ def _missing(values: dict[str, Any]) -> Iterator[Fault]:
         yield ("stands", "id_column"), "is missing. Name the column that joins stands to inputs.volumes"
     if "volumes" in inputs and stands & {"volume_per_ha", "volume_per_acre"}:
         yield ("inputs", "volumes"), "would go unused. Name its column, with stands.volume_column say"
+    if "schedule" in inputs and "id_column" not in stands:
+        yield ("stands", "id_column"), "is missing. Name the column that joins stands to inputs.schedule"
+    # A scenario that sets the column to null has dropped the years on purpose.
+    if ("schedule" in inputs or "start_year" in stands) and "year_column" not in (values.get("stands") or ()):
+        yield ("stands", "year_column"), "is missing. Name the column that has the harvest years"
 
 
-def _not_with_systems(values: dict[str, Any]) -> Iterator[Fault]:
-    cure = "Leave it out, or set `systems: null` for the paper's model"
+def _only_in_the_papers_model(values: dict[str, Any], other: str, *more: Any) -> Iterator[Fault]:
     for section, key, allowed in (
-        ("inputs", "network", (None,)),
+        *more,
         ("spur", "capacity_m3", (None,)),
         ("solver", "formulation", (None, "strong")),
     ):
         if isinstance(given := values.get(section), dict) and given.get(key) not in allowed:
-            yield (section, key), f"cannot be used with `systems`. {cure}"
+            yield (section, key), f"cannot be used with {other}"
 
 
 def sets(overrides: Any, key: Trail) -> bool:

@@ -51,6 +51,11 @@ class Settings(Design):
         return Units.of(self.model_dump(include={"units", "stands"}))
 
     @property
+    def has_years(self) -> bool:
+        """Whether the stands have harvest years. Network tables have their own."""
+        return bool(self.stands.year_column)
+
+    @property
     def shapes_lines(self) -> bool:
         """Whether the chosen lines may be moved, to make them drivable or cheaper."""
         return self.merge_links and self.grid.links == "routed"

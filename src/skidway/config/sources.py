@@ -150,6 +150,8 @@ class Inputs(Section):
     """Stand polygons, or harvest sites as points."""
     volumes: Source | None = None
     """A table of volumes, joined to the stands by id."""
+    schedule: Source | None = None
+    """A scheduler's table of stand and harvest year, joined to the stands by id."""
     volume_raster: VolumeRaster | None = None
     """A raster of standing volume per hectare, as from lidar, in place of any volume setting."""
     exits: Source | None = None
@@ -196,6 +198,15 @@ class Stands(Section):
     value_column: Text | None = None
     """Column with each stand's value: per m3, or per `mbf`, `ton` or `cord` if that is the `volume_unit`.
     Where it is empty, `value_per_m3` holds, if that is set."""
+    year_column: Text | None = None
+    """Column with the years from now until each stand's harvest: of `inputs.schedule`, if that is given.
+    Without it, everything is cut and built now."""
+    start_year: int | None = Field(default=None, ge=1000, le=9000)
+    """The calendar year that counts as now. Set it if `year_column` has calendar years."""
+    skip_unscheduled: bool = False
+    """Leave out, with a warning, the stands that have no year or one before `start_year`."""
+    schedule_id_column: Text | None = None
+    """Column of `inputs.schedule` that names the stand, if it differs from `id_column`."""
     volume_factor: float = Field(default=1, ge=0)
     """Multiplies every volume: 0.3 for a thinning that takes 30%, say."""
     volume_cv: float = Field(default=0, ge=0, le=2)

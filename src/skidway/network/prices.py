@@ -6,15 +6,22 @@ import pandas as pd
 from skidway.config.design import Economics, Road
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
-from skidway.model import FIXED_COSTS, Network
+from skidway.inputs.tables.schedule import in_order, with_totals
+from skidway.model import FIXED_COSTS, SCHEDULE_COLUMNS, Network
 from skidway.network.candidates import ZONE_PREFIX, Candidates
+from skidway.years import annuity, discount
 
 
 def price(settings: Settings, forest: Forest, candidates: Candidates) -> Network:
-    """Row i of the ways is row i of the links. Costs are present values over all the entries."""
+    """Row i of the ways is row i of the links. Costs are present values over all the entries.
+
+    With harvest years, they are present values in the year of the first entry.
+    """
     links = pd.DataFrame(candidates.links.drop(columns="geometry")).reset_index(drop=True)
     ways = links[["from", "to", "mode", "standard", "length_m", "must_build"]].copy()
-    ways[[*FIXED_COSTS, "carry_per_m3", "carry_back_per_m3", "maintenance_per_m3"]] = 0.0
+    ways[
+        [*FIXED_COSTS, "upkeep_cost_per_year", "carry_per_m3", "carry_back_per_m3", "maintenance_per_m3"]
+    ] = 0.0
     for (mode, standard), alike in links.groupby(["mode", "standard"]):
         costs = _costs(settings, str(mode), str(standard), alike)
         for column, values in costs.items():
@@ -22,7 +29,11 @@ def price(settings: Settings, forest: Forest, candidates: Candidates) -> Network
     ways[["carry_per_m3", "carry_back_per_m3", "maintenance_per_m3"]] *= harvests_worth(settings.economics)
     ways["carry_per_m3"] = ways["carry_per_m3"].where(links["loaded_forward"])
     ways["carry_back_per_m3"] = ways["carry_back_per_m3"].where(links["loaded_back"])
-    return Network(_nodes(settings, forest, candidates), ways)
+    timber = _timber(settings, forest, candidates)
+    nodes = with_totals(_nodes(settings, forest, candidates), timber)
+    return Network(
+        nodes, ways, schedule=in_order(timber, nodes) if settings.has_years and len(timber) else None
+    )
 
 
 def price_systems(settings: Settings) -> pd.DataFrame:
@@ -40,10 +51,26 @@ def harvests_worth(economics: Economics) -> float:
     return float(np.sum((1 + economics.discount_rate_pct / 100) ** -years))
 
 
-def years_worth(economics: Economics) -> float:
-    """Present value of paying 1 at the end of each year of every cycle."""
-    rate, years = economics.discount_rate_pct / 100, economics.entries * economics.cycle_years
-    return float((1 - (1 + rate) ** -years) / rate) if rate else years
+def upkeep_years(economics: Economics, has_years: bool) -> float:
+    """For how long one year's harvests keep a road up: for every cycle, or to the end of their last year."""
+    cycles = economics.entries - 1 if has_years else economics.entries
+    return cycles * economics.cycle_years + (1 if has_years else 0)
+
+
+def years_worth(settings: Settings) -> float:
+    """Present value of paying 1 at the end of each of those years."""
+    economics = settings.economics
+    return float(annuity(upkeep_years(economics, settings.has_years), economics.discount_rate_pct))
+
+
+def _a_year_longer(settings: Settings) -> float:
+    """With harvest years, later use adds to the upkeep at the far end of that time."""
+    economics = settings.economics
+    return (
+        float(discount(upkeep_years(economics, True), economics.discount_rate_pct))
+        if settings.has_years
+        else 0.0
+    )
 
 
 def _costs(settings: Settings, mode: str, standard: str, links: pd.DataFrame) -> dict[str, pd.Series]:
@@ -72,7 +99,8 @@ def _truck_costs(settings: Settings, road: Road, links: pd.DataFrame) -> dict[st
         "upgrade_cost": km * upgrade_per_km.reindex(links.index, fill_value=0.0),
         "switchback_cost": links["switchbacks"] * road.switchback_cost,
         "turnaround_cost": links.get("turnarounds", 0 * km) * settings.turnaround.cost,
-        "upkeep_cost": km * road.upkeep_cost_per_km_year * years_worth(settings.economics),
+        "upkeep_cost": km * road.upkeep_cost_per_km_year * years_worth(settings),
+        "upkeep_cost_per_year": km * road.upkeep_cost_per_km_year * _a_year_longer(settings),
         "maintenance_per_m3": km * road.maintenance_cost_per_m3_km,
         **_carrying(links, road.haul_cost_per_m3_km, road.climb_factor),
     }
@@ -100,23 +128,42 @@ def _by_class(prices: float | dict[str, float], classes: pd.Series) -> pd.Series
     return pd.Series(values, classes.index, float)
 
 
+def _timber(settings: Settings, forest: Forest, candidates: Candidates) -> pd.DataFrame:
+    """As a network's schedule."""
+    shares, stands = (
+        candidates.shares,
+        pd.Index(forest.stands["stand"]).get_indexer(candidates.shares["stand"]),
+    )
+    volume_m3 = shares["share"].to_numpy(float) * forest.stands["volume_m3"].to_numpy(float)[stands]
+    worth = volume_m3 * forest.values_per_m3(settings.stands)[stands]
+    pieces = pd.DataFrame(
+        {
+            "node": shares["node"].to_numpy(),
+            "year": forest.years[stands],
+            "volume_m3": volume_m3,
+            "worth": worth,
+        }
+    )
+    # A site must be harvested if any of its timber of that year must be.
+    sums = (
+        pieces[volume_m3 > 0]
+        .assign(must=pieces["worth"].isna())
+        .groupby(["node", "year"], as_index=False)
+        .sum()
+    )
+    value = (sums["worth"] / sums["volume_m3"]).mask(sums["must"] > 0) * harvests_worth(settings.economics)
+    return sums.assign(value_per_m3=value)[SCHEDULE_COLUMNS]
+
+
 def _nodes(settings: Settings, forest: Forest, candidates: Candidates) -> pd.DataFrame:
-    nodes, shares = candidates.nodes, candidates.shares
-    volumes = shares["share"] * shares["stand"].map(forest.stands.set_index("stand")["volume_m3"])
-    values = pd.Series(forest.values_per_m3(settings.stands), forest.stands["stand"])
-    worth = (volumes * shares["stand"].map(values)).where(volumes > 0, 0.0)
-    # A site must be harvested if any of its timber must be.
-    worth = worth.groupby(shares["node"]).sum().mask(worth.isna().groupby(shares["node"]).any())
-    volumes = volumes.groupby(shares["node"]).sum()
+    """Without their timber."""
+    nodes = candidates.nodes
     named = nodes["exit_name"].map(forest.exits.set_index("name")["cost_per_m3"]).astype(float)
     public = nodes["road_class"][nodes["is_exit"] & named.isna()]
     onward = named.fillna(_by_class(settings.existing_roads.exit_cost_per_m3, public))
     return pd.DataFrame(
         {
             "node": nodes["node"],
-            "volume_m3": nodes["node"].map(volumes).fillna(0.0),
-            "value_per_m3": nodes["node"].map(worth / volumes).astype(float)
-            * harvests_worth(settings.economics),
             "is_exit": nodes["is_exit"],
             "x": nodes.geometry.x,
             "y": nodes.geometry.y,

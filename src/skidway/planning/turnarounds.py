@@ -6,9 +6,9 @@ import numpy as np
 
 from skidway.config.settings import Settings
 from skidway.model import Array, Plan
-from skidway.modes import are_trucked, cost_factors
+from skidway.modes import are_trucked
 from skidway.planning.stages import Stage
-from skidway.solve.results import directions_used
+from skidway.solve.results import building_factors, directions_used
 
 
 def dead_ends(stage: Stage, plan: Plan) -> Array:
@@ -30,7 +30,7 @@ def with_turnarounds(settings: Settings, stage: Stage, plan: Plan) -> tuple[Stag
     network = replace(
         stage.network, ways=ways.assign(turnaround_cost=count * float(settings.turnaround.cost))
     )
-    cost = float(network.ways["turnaround_cost"] @ cost_factors(ways["mode"], settings.road_factor))
+    cost = float(network.ways["turnaround_cost"] @ building_factors(network, plan))
     costs = {heading: paid for heading, paid in plan.costs.items() if heading != "turnarounds"}
     plan = replace(plan, costs=costs | ({"turnarounds": cost} if cost else {}))
     return stage._replace(candidates=candidates, network=network), plan

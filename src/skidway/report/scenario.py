@@ -76,6 +76,11 @@ class Scenario:
     def currency(self) -> str:
         return str(self.settings["currency"])
 
+    @property
+    def start_year(self) -> int:
+        """What the layers add to the years from now."""
+        return int(self.settings["stands"].get("start_year") or 0)
+
     @cached_property
     def units(self) -> Units:
         return self.shown_in or Units.of(self.settings)

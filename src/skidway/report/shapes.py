@@ -55,9 +55,14 @@ def tops_of(skylines: pd.DataFrame) -> dict[str, pd.DataFrame]:
         supports["number"] <= supports["supports"], "tail"
     )
     towers = towers.agg(
-        volume_m3=("volume_m3", "sum"), cost=("landing_cost", "sum"), geometry=("geometry", "first")
+        volume_m3=("volume_m3", "sum"),
+        cost=("landing_cost", "sum"),
+        geometry=("geometry", "first"),
+        **({"year": ("year", "min")} if "year" in tops else {}),
     )
     return {
-        "support": pd.DataFrame({"name": supports["line"] + " " + what, "geometry": supports["geometry"]}),
+        "support": pd.DataFrame(
+            {"name": supports["line"] + " " + what, **supports.filter(["geometry", "year"])}
+        ),
         "tower": pd.DataFrame(towers).rename_axis("name").reset_index(),
     }

@@ -26,7 +26,7 @@ from skidway.solve.graph.routes import Routes
 from skidway.solve.heuristics.harvest_plans import timed
 from skidway.solve.problem import FORGO, LEAVE, LOAD, NO_GATE, ROAD, SPUR, Problem
 from skidway.solve.tolerances import rounded_up
-from skidway.years import paid_for
+from skidway.years import discount, is_there_now, paid_for
 
 ALWAYS_LISTED = ("road_construction", "trucking", "maintenance", "skidding")
 
@@ -231,6 +231,16 @@ def routes_over(network: Network, problem: Problem, ways: Array, landings: Array
     arcs = np.isin(problem.number, gates) | (problem.number == NO_GATE)
     routes = route(problem, arcs) or complete(problem, arcs)
     return timed(problem, arcs, routes) if problem.years else routes
+
+
+def building_factors(network: Network, plan: Plan) -> Array:
+    """By way: what a one-off cost counts for in this plan, at its road factor and in the year of building."""
+    ways, factors = network.ways, cost_factors(network.ways["mode"], plan.options.road_factor)
+    if not network.has_years:
+        return factors
+    year = plan.flows["year"].groupby(directions_used(network, plan) // 2).min()
+    year = year.reindex(ways.index, fill_value=network.final_year).mask(is_there_now(ways), 0.0)
+    return factors * discount(year, plan.options.discount_rate_pct)
 
 
 def is_landing(network: Network, plan: Plan) -> Array:

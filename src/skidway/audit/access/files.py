@@ -10,8 +10,7 @@ import rasterio
 from pyproj import CRS
 
 from skidway.audit.access.layout_checks import layout_faults
-from skidway.audit.access.yardstick import BY_THE_M3, HARVESTED, LEFT, UNREACHABLE, Measure
-from skidway.audit.ground.prices import present_values
+from skidway.audit.access.yardstick import BY_THE_M3, HARVESTED, LEFT, UNREACHABLE, Measure, moving_cost
 from skidway.config.settings import Settings
 from skidway.files import atomic
 from skidway.model import CELL_M, Array, Network, Plan
@@ -80,6 +79,8 @@ def measure_faults(settings: Settings, network: Network, plan: Plan, folder: Pat
     fates = {site.node: LEFT for site in plan.left} | {site.node: UNREACHABLE for site in plan.unreachable}
     if (cells["fate"] != cells["node"].map(fates).fillna(HARVESTED)).any():
         yield f"{TABLE}: the cells that are harvested, left or unreachable are not the plan's"
+    if (cells.get("year", 0.0) != cells["node"].map(dict(network.timber[["node", "year"]].to_numpy()))).any():
+        yield f"{TABLE}: the cells are not harvested in the years of their patches"
     harvested = cells[cells["fate"] == HARVESTED]
     limits_m = {
         number: machine.max_distance_m for number, machine in enumerate(settings.machines.values(), 1)
@@ -92,9 +93,7 @@ def measure_faults(settings: Settings, network: Network, plan: Plan, folder: Pat
     if (lines := read_lines(settings, folder)) is not None:
         yield from (f"{LINES}: {fault}" for fault in layout_faults(settings, lines, harvested))
         cost += lines["setup_cost"].sum() + lines["landing_cost"].sum()
-    cost += present_values(settings)[0] * (harvested["volume_m3"] * harvested["cost_per_m3"]).sum(
-        skipna=False
-    )
+    cost += moving_cost(settings, harvested)
     if plan.ground_cost is None or not np.isclose(plan.ground_cost, cost, rtol=1e-7):
         yield f"ground_cost is {cost:.2f}, stated as {plan.ground_cost}"
     with rasterio.open(folder / RASTER, driver="GTiff") as raster:

@@ -8,6 +8,7 @@ import pandas as pd
 import shapely
 
 from skidway.audit.ground.prices import present_values
+from skidway.audit.plan.present_values import present_value
 from skidway.config.settings import Settings
 from skidway.text import listing
 
@@ -15,18 +16,22 @@ _SLACK_M = 0.02
 
 
 def layout_faults(settings: Settings, lines: gpd.GeoDataFrame, harvested: pd.DataFrame) -> Iterator[str]:
-    """No two lines cross, and each yarded cell is within lateral reach of its own."""
+    """No two lines of one year cross, and each yarded cell is within lateral reach of its own."""
     lines, machines = lines.set_index("line"), settings.machines
     shapes, yarders = (
         shapely.force_2d(lines.geometry.to_numpy()),
         [machines[name] for name in lines["system"]],
     )
-    towers = shapely.get_point(shapes, 0)
+    towers, year = (
+        shapely.get_point(shapes, 0),
+        lines.get("year", pd.Series(0.0, lines.index)).to_numpy(float),
+    )
+    worth = present_value(year, settings.economics.discount_rate_pct)
     one, other = shapely.STRtree(shapes).query(shapes, "intersects")
     is_a_fan = shapely.equals(shapely.intersection(shapes[one], shapes[other]), towers[one]) & shapely.equals(
         towers[one], towers[other]
     )
-    for pair in np.flatnonzero((one < other) & ~is_a_fan)[:3]:
+    for pair in np.flatnonzero((one < other) & ~is_a_fan & (year[one] == year[other]))[:3]:
         yield f"skylines {lines.index[one[pair]]} and {lines.index[other[pair]]} cross"
 
     names = np.array(list(machines))[harvested["system"] - 1]
@@ -35,6 +40,8 @@ def layout_faults(settings: Settings, lines: gpd.GeoDataFrame, harvested: pd.Dat
     if (row < 0).any() or (lines["system"].to_numpy()[row] != names[by_cable]).any():
         yield "a yarded cell has no skyline of its yarder"
         return
+    if np.any(year[row] != cells.get("year", 0.0)):
+        yield "a yarded cell has a skyline of another year"
     away_m = shapely.distance(shapely.points(cells[["x", "y"]].to_numpy()), shapes[row])
     for cell in cells[away_m > np.array([one.lateral_m for one in yarders])[row] + _SLACK_M][:3].itertuples():
         yield f"the cell at {cell.x:.0f}, {cell.y:.0f} is beyond the lateral reach of skyline {cell.line}"
@@ -48,10 +55,10 @@ def layout_faults(settings: Settings, lines: gpd.GeoDataFrame, harvested: pd.Dat
         "length_m": length_m,
         "supports": supports,
         "volume_m3": np.bincount(row, cells["volume_m3"], len(lines)),
-        "setup_cost": present_values(settings)[0] * np.array(setup),
+        "setup_cost": present_values(settings)[0] * worth * np.array(setup),
     }.items():
         if len(odd := lines.index[~np.isclose(lines[column], due, rtol=1e-6)]):
             yield f"{column} is misstated for skyline {listing(odd, 5)}"
-    paid = lines.groupby("tower")["landing_cost"].sum()
+    paid = (lines["landing_cost"] / worth).groupby(lines["tower"]).sum()
     if len(odd := paid.index[~np.isclose(paid, 0) & ~np.isclose(paid, settings.landing.cost)]):
         yield f"the landing of tower {listing(odd, 5)} is mispriced"

@@ -10,6 +10,7 @@ from scipy.spatial import KDTree
 
 from skidway.audit.access.analysis import Access, Analyst, GroundNetwork
 from skidway.audit.ground.prices import present_values
+from skidway.audit.plan.present_values import present_value
 from skidway.config.settings import Settings
 from skidway.model import PROFILE_COLUMNS, Array
 from skidway.network.cable.layout import PossibleLines, Skylines
@@ -58,9 +59,17 @@ def lay_out(
 
 
 def yard(
-    analyst: Analyst, network: GroundNetwork, ground: Access, skylines: Skylines, wanted: pd.DataFrame
+    analyst: Analyst,
+    network: GroundNetwork,
+    ground: Access,
+    skylines: Skylines,
+    wanted: pd.DataFrame,
+    named: int = 0,
 ) -> Yarded:
-    """A line is dropped if its tower is on no road of the network, or if it takes no `wanted` timber."""
+    """A line is dropped if its tower is on no road of the network, or if it takes no `wanted` timber.
+
+    The numbers of the others follow those that earlier years have `named`.
+    """
     lines, reach, towers = skylines.lines, skylines.reach, analyst.towers(network)
     feet = shapely.get_coordinates(shapely.get_point(lines.geometry.to_numpy(), 0)) - analyst.grid.corner
     tower = KDTree(towers.xy).query(feet, distance_upper_bound=_SAME_PLACE_M)[1]
@@ -88,7 +97,7 @@ def yard(
     access.skidding[cell], access.hauling[cell] = best["skidding"], best["hauling"]
     lines, reach = lines.iloc[kept].reset_index(drop=True), reach[reach["line"].isin(kept)]
     skylines = Skylines(lines, reach.assign(line=np.searchsorted(kept, reach["line"])))
-    table = _priced(analyst.settings, lines, tower[kept], towers.landing_cost[tower[kept]])
+    table = _priced(analyst.settings, lines, tower[kept], towers.landing_cost[tower[kept]], named)
     table.insert(4, "area_ha", np.bincount(row, area_ha[cell], len(kept)).astype(float))
     table.insert(5, "volume_m3", np.bincount(row, volume_m3[cell], len(kept)).astype(float))
     names = np.full(analyst.grid.size, "", object)
@@ -103,7 +112,7 @@ def _rates(settings: Settings, system: Array, *keys: str) -> list[Array]:
 
 
 def _priced(
-    settings: Settings, lines: gpd.GeoDataFrame, tower: Array, landing_cost: Array
+    settings: Settings, lines: gpd.GeoDataFrame, tower: Array, landing_cost: Array, named: int
 ) -> gpd.GeoDataFrame:
     """The lines of one tower share its landing."""
     system = lines["system"].to_numpy()
@@ -111,7 +120,7 @@ def _priced(
     number = pd.factorize(tower)[0]
     table = lines.assign(
         system=pd.array(np.array(list(settings.machines))[system - 1], "str"),
-        line=pd.array([f"C{row + 1}" for row in range(len(lines))], "str"),
+        line=pd.array([f"C{named + row + 1}" for row in range(len(lines))], "str"),
         tower=pd.array([f"T{one + 1}" for one in number], "str"),
         yarding=pd.array(
             ["uphill" if ground[0] >= ground[-1] else "downhill" for ground in lines["ground_m"]], "str"
@@ -122,6 +131,22 @@ def _priced(
     )
     first, last = ["line", "tower", "system", "yarding"], [*PROFILE_COLUMNS, "geometry"]
     return table[[*first, *table.columns.drop([*first, *last]), *last]]
+
+
+def all_lines(settings: Settings, by_year: dict[float, Yarded]) -> gpd.GeoDataFrame:
+    """At present values. A tower's landing is paid for in the first year that needs it."""
+    if not settings.has_years:
+        return by_year[0.0].lines
+    lines = pd.concat([one.lines.assign(year=year) for year, one in by_year.items()], ignore_index=True)
+    feet = shapely.get_coordinates(shapely.get_point(lines.geometry.to_numpy(), 0)).round(1)
+    tower = pd.factorize(feet @ [1, 1j])[0]
+    worth = present_value(lines["year"], settings.economics.discount_rate_pct)
+    is_first = lines["year"] == lines["year"].groupby(tower).transform("min")
+    return lines.assign(
+        tower=pd.array([f"T{one + 1}" for one in tower], "str"),
+        setup_cost=lines["setup_cost"] * worth,
+        landing_cost=(lines["landing_cost"] * worth).where(is_first, 0.0),
+    )
 
 
 def rigging_cost(lines: pd.DataFrame | None) -> float:

@@ -1,5 +1,6 @@
 """A plan, or the present roads, measured cell by cell."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -7,9 +8,11 @@ import numpy as np
 import pandas as pd
 
 from skidway.audit.access.analysis import Access, Analyst, GroundNetwork
-from skidway.audit.access.yarding import Yarded, lay_out, possible_lines, rigging_cost, yard
+from skidway.audit.access.yarding import Yarded, all_lines, lay_out, possible_lines, rigging_cost, yard
 from skidway.audit.ground.prices import present_values
 from skidway.audit.plan.checks import arcs_of, flows_of
+from skidway.audit.plan.present_values import present_value
+from skidway.config.settings import Settings
 from skidway.errors import CheckError
 from skidway.model import FIXED_COSTS, NO_SKYLINE, Array, Network, Plan
 from skidway.network.cable.layout import Skylines
@@ -34,16 +37,27 @@ class Measure:
     lines: gpd.GeoDataFrame | None = None
 
 
-def _as_built(analyst: Analyst, candidates: Candidates, network: Network, plan: Plan) -> GroundNetwork:
+def _by_year(
+    analyst: Analyst, candidates: Candidates, network: Network, plan: Plan, timber: pd.DataFrame
+) -> Iterator[tuple[float, pd.DataFrame, GroundNetwork]]:
+    """Each harvest year, with its timber and the works that are there for it."""
     arcs, is_free = arcs_of(network), network.ways[list(FIXED_COSTS)].sum(axis=1) == 0
-    rows = [arcs[arc][0] for arc, _ in flows_of(plan)]
-    there = (
-        candidates.links.index.isin(rows)
-        | network.ways["must_build"]
-        | (is_free & (candidates.links["status"] != "new"))
+    rows, years = (
+        np.array([arcs[arc][0] for arc, _ in flows_of(plan)], int),
+        analyst.forest.years[timber["stand"]],
     )
-    landings = set(plan.landed_skids["landing"]) if analyst.settings.landing.cost > 0 else None
-    return _on_the_ground(candidates, there.to_numpy(bool), landings)
+    first, last = (plan.flows.get(name, pd.Series(0.0, plan.flows.index)) for name in ("year", "last_year"))
+    must_build, skids = network.ways["must_build"].to_numpy(bool), plan.landed_skids
+    for year in np.unique(years).tolist() or [0.0]:
+        there = candidates.links.index.isin(rows[(first <= year) & ((year <= last) | must_build[rows])])
+        there |= (must_build & (year >= network.final_year)) | (
+            is_free & (candidates.links["status"] != "new")
+        )
+        landings = set(skids["landing"][skids["year"] <= year] if plan.has_years else skids["landing"])
+        built = _on_the_ground(
+            candidates, np.asarray(there), landings if analyst.settings.landing.cost > 0 else None
+        )
+        yield year, timber[years == year], built
 
 
 def rig_plan(
@@ -55,15 +69,18 @@ def rig_plan(
     skylines: Skylines | None,
 ) -> tuple[Skylines, float, Array]:
     """Its skylines, laid out unless given; their cost; and by row, the harvested timber with no way out."""
-    built, is_harvested = (
-        _as_built(analyst, candidates, network, plan),
-        timber["node"].isin(plan.skids["site"]),
-    )
-    ground, wanted = analyst.analyse(built), timber[is_harvested]
-    skylines = skylines or lay_out(analyst, possible_lines(analyst, built, timber), ground, wanted, False)
-    yarded = yard(analyst, built, ground, skylines, wanted)
-    missed = is_harvested.to_numpy() & (_of(yarded.access.system, timber, 0) == 0)
-    return yarded.skylines, rigging_cost(yarded.lines), missed
+    yarded, missed = {}, pd.Series(False, timber.index)
+    for year, own, built in _by_year(analyst, candidates, network, plan, timber):
+        ground, wanted = analyst.analyse(built), own[own["node"].isin(plan.skids["site"])]
+        laid = (
+            skylines.of_year(year)
+            if skylines
+            else lay_out(analyst, possible_lines(analyst, built, own), ground, wanted, False)
+        )
+        yarded[year] = yard(analyst, built, ground, laid, wanted)
+        missed[wanted.index] = _of(yarded[year].access.system, wanted, 0) == 0
+    cost = rigging_cost(all_lines(analyst.settings, yarded))
+    return Skylines.of_years({year: one.skylines for year, one in yarded.items()}), cost, missed.to_numpy()
 
 
 def measure_plan(
@@ -74,19 +91,26 @@ def measure_plan(
     timber: pd.DataFrame,
     skylines: Skylines | None = None,
 ) -> Measure:
-    """The cells that the plan harvests, each by its own best way over the plan's works and `skylines`.
+    """The cells that the plan harvests, each by its own best way over the works and `skylines` of its year.
 
     `timber` is the table of spread_timber, with each piece's patch as `node`.
     """
-    built = _as_built(analyst, candidates, network, plan)
     today = _on_the_ground(candidates, (candidates.links["status"] != "new").to_numpy())
-    after, before_m, yarded = analyst.analyse(built), analyst.analyse(today).distance_m, None
+    before_m, parts, yarded = analyst.analyse(today).distance_m, [], dict[float, Yarded]()
     if skylines:
-        yarded = yard(analyst, built, after, skylines, timber[timber["node"].isin(plan.skids["site"])])
         before_m = np.where(np.isnan(before_m), possible_lines(analyst, today, timber).nearest_m(), before_m)
     reasons = {site.node: site.reason for site in plan.unreachable}
-    fates = [timber["node"].isin(reasons), timber["node"].isin([site.node for site in plan.left])]
-    cells = _cells(analyst, timber, after, yarded, np.select(fates, [UNREACHABLE, LEFT], HARVESTED))
+    for year, own, built in _by_year(analyst, candidates, network, plan, timber):
+        after, wanted = analyst.analyse(built), own[own["node"].isin(plan.skids["site"])]
+        if skylines:
+            named = sum(len(one.lines) for one in yarded.values())
+            yarded[year] = yard(analyst, built, after, skylines.of_year(year), wanted, named)
+        fates = [own["node"].isin(reasons), own["node"].isin([site.node for site in plan.left])]
+        cells = _cells(
+            analyst, own, after, yarded.get(year), np.select(fates, [UNREACHABLE, LEFT], HARVESTED)
+        )
+        parts.append(cells.assign(year=year) if plan.has_years else cells)
+    cells = pd.concat(parts).loc[timber.index]
     cells["reason"] = [reasons.get(node, "") for node in timber["node"]]
     cells["distance_before_m"] = _of(before_m, timber)
     harvested = cells[cells["fate"] == HARVESTED]
@@ -99,9 +123,21 @@ def measure_plan(
             " Skidway: please report it."
         )
     works_cost = sum(cost for heading, cost in plan.costs.items() if heading not in BY_THE_M3)
-    moving = present_values(analyst.settings)[0] * float(harvested["volume_m3"] @ harvested["cost_per_m3"])
-    lines = yarded.lines if yarded else None
-    return Measure(analyst.grid, cells, works_cost + moving + rigging_cost(lines), lines)
+    lines = all_lines(analyst.settings, yarded) if skylines else None
+    return Measure(
+        analyst.grid,
+        cells,
+        works_cost + moving_cost(analyst.settings, harvested) + rigging_cost(lines),
+        lines,
+    )
+
+
+def moving_cost(settings: Settings, harvested: pd.DataFrame) -> float:
+    """The present value of bringing these cells' timber from the stump to the mill, at every entry."""
+    worth = present_values(settings)[0] * present_value(
+        harvested.get("year", 0.0), settings.economics.discount_rate_pct
+    )
+    return float((worth * harvested["volume_m3"] * harvested["cost_per_m3"]).sum(skipna=False))
 
 
 def measure_roads(analyst: Analyst, candidates: Candidates) -> Measure:

@@ -18,6 +18,8 @@ def present_values(settings: Settings) -> tuple[float, float]:
     """Of paying 1 at every harvest, and of paying 1 at the end of every year."""
     economics = settings.economics
     rate, years = economics.discount_rate_pct / 100, economics.entries * economics.cycle_years
+    if settings.has_years:  # Upkeep ends with the year of the last entry.
+        years += 1 - economics.cycle_years
     harvests = math.fsum((1 + rate) ** (-entry * economics.cycle_years) for entry in range(economics.entries))
     return harvests, -math.expm1(-years * math.log1p(rate)) / rate if rate else years
 
@@ -58,6 +60,9 @@ def _due(settings: Settings, forest: Forest, line: PlanLine) -> dict[str, Any]:
         due["switchback_cost"] = link["switchbacks"] * kind.switchback_cost
         due["turnaround_cost"] = link.get("turnarounds", 0) * settings.turnaround.cost
         due["upkeep_cost"] = years * km * kind.upkeep_cost_per_km_year
+        if settings.has_years:  # Its last year comes later, by each year that it is used for longer.
+            later = 1 - years * settings.economics.discount_rate_pct / 100
+            due["upkeep_cost_per_year"] = later * km * kind.upkeep_cost_per_km_year
         due["maintenance_per_m3"] = harvests * km * kind.maintenance_cost_per_m3_km
     return due
 

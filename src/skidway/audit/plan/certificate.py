@@ -25,7 +25,7 @@ def certified_bound(
     if not (0 <= options.road_factor < math.inf and options.max_skid_m >= 0 and options.spur_capacity_m3 > 0):
         raise CheckError("the road factor, skid limit or spur capacity is out of range")
     if network.has_years and not (
-        0 <= options.discount_rate_pct <= 100 and math.isinf(options.spur_capacity_m3)
+        0 <= options.discount_rate_pct < math.inf and math.isinf(options.spur_capacity_m3)
     ):
         raise CheckError(
             "the discount rate is out of range, or there is a spur capacity beside harvest years"
@@ -114,7 +114,7 @@ def _well_formed(prover: TollBound, certificate: Certificate) -> Certificate:
     # asked of nodes.
     trucks = 0 if prover.network.harvest or prover.network.has_years else len(nodes)
     if (arrays["site"] >= prover.periods * len(nodes) + trucks).any():
-        raise CheckError("the certificate has a toll for a truck, which harvest systems or years forbid")
+        raise CheckError("the certificate has a toll for a truck, which systems and years rule out")
     if not -1 <= certificate.question < prover.periods * gates + trucks:
         raise CheckError("the certificate has a question that is out of range")
     if len(certificate.branches) not in ((0, 1) if certificate.question < 0 else (2,)):

@@ -13,6 +13,7 @@ import pandas as pd
 import shapely
 
 from skidway.audit.plan.checks import arcs_of, flows_of
+from skidway.audit.plan.present_values import span_costs
 from skidway.config.settings import Settings
 from skidway.inputs.forest.record import Forest
 from skidway.model import EXTRA_FIXED_COSTS, FIXED_COSTS, PROFILE_COLUMNS, Network, Plan
@@ -83,8 +84,11 @@ def price_faults(
         "value_per_m3",
     ]
     yield from _unlike("network/nodes.csv", nodes, priced.nodes.set_index("node")[columns], source)
+    if network.has_years or priced.has_years:
+        stated, true = (_by_site_and_year(one.timber) for one in (network, priced))
+        yield from _unlike("network/nodes.csv", stated, true, source)
     columns = ["from", "to", "mode", "standard", "length_m", "must_build", *FIXED_COSTS]
-    columns += ["carry_per_m3", "carry_back_per_m3", "maintenance_per_m3"]
+    columns += ["carry_per_m3", "carry_back_per_m3", "maintenance_per_m3", "upkeep_cost_per_year"]
     yield from _unlike("network/links.csv", network.ways, priced.ways[columns].rename_axis("link"), source)
     if bool(network.harvest) != bool(settings.systems):
         yield "network/: has harvest systems only if the settings do not, or the other way round"
@@ -98,6 +102,19 @@ def price_faults(
     links = candidates.links.reset_index(drop=True)
     if len(odd := links.index[~((links.length - links["length_m"]).abs() <= _LENGTH_M)]):
         yield f"candidates/links.parquet: length_m is not that of the line at link {listing(odd, 5)}"
+
+
+def _by_site_and_year(timber: pd.DataFrame) -> pd.DataFrame:
+    names = [f"{node} in year {year:g}" for node, year in timber[["node", "year"]].to_numpy()]
+    return timber[["volume_m3", "value_per_m3"]].set_axis(pd.Index(names, name="node"))
+
+
+def from_now(layer: gpd.GeoDataFrame, settings: Settings) -> gpd.GeoDataFrame:
+    """A layer shows calendar years, if there is a start year."""
+    start = settings.stands.start_year or 0
+    return layer.assign(
+        **{name: layer[name].astype(float) - start for name in ("year", "last_year") if name in layer}
+    )
 
 
 def layer_faults(
@@ -120,6 +137,9 @@ def layer_faults(
     sites["longest_skid_m"] = plan.longest_skids_m.groupby(plan.skids["site"]).max()
     landings = plan.landed_skids.groupby("landing")[["volume_m3"]].sum().rename_axis("node")
     of_spurs = ["from", "to", "length_m", "volume_m3", "total_cost"]
+    if plan.has_years:
+        of_spurs += ["year", "last_year"]
+        landings["year"] = plan.landed_skids.groupby("landing")["year"].min()
     for name, true, shapes in (
         ("roads", links[are_trucked(links["mode"])].drop(columns="mode"), drawn),
         *(
@@ -175,6 +195,9 @@ def _links(network: Network, plan: Plan, candidates: Candidates | None) -> pd.Da
     carried_m3, forward_m3, carrying = np.array([sums[row] for row in ways.index]).reshape(-1, 3).T
     built = np.where(ways["must_build"], 1, [max(1, times[row]) for row in ways.index])
     cost = built * ways[list(FIXED_COSTS)].sum(axis=1) + carrying + carried_m3 * ways["maintenance_per_m3"]
+    years: dict[str, Any] = {}
+    if plan.has_years:
+        cost, years = _over_the_years(network, plan, ways)
     if candidates is None:
         kinds = {"upgraded": ways["upgrade_cost"] > 0, "existing": ways["build_cost"] == 0}
         measured = {"status": np.select(list(kinds.values()), list(kinds), "new")}
@@ -184,9 +207,38 @@ def _links(network: Network, plan: Plan, candidates: Candidates | None) -> pd.Da
         **{"from": ways["from"].mask(forward_m3 < 0, ways["to"])},
         to=ways["to"].mask(forward_m3 < 0, ways["from"]),
         **measured,
+        **years,
         volume_m3=carried_m3,
         total_cost=cost * cost_factors(ways["mode"], plan.options.road_factor),
     )
+
+
+def _over_the_years(network: Network, plan: Plan, ways: pd.DataFrame) -> tuple[pd.Series, dict[str, Any]]:
+    """For these ways: each one's present cost before the road factor, and its first and last year."""
+    arcs, final, rate_pct = arcs_of(network), network.final_year, plan.options.discount_rate_pct
+    records = ways.to_dict("index")
+
+    def fixed(row: int, first: float, last: float) -> float:
+        return float(sum(span_costs(records[row], first, last, rate_pct).values()))
+
+    required = ways.index[ways["must_build"].astype(bool)]
+    cost, spans = defaultdict(float, {row: fixed(row, final, final) for row in required}), defaultdict(list)
+    for row in required:
+        spans[row].append(final)
+    for (arc, _), flow in zip(flows_of(plan), plan.flows.to_dict("records"), strict=True):
+        row, carry_per_m3 = arcs[arc]
+        if records[row]["must_build"]:
+            paid = fixed(row, flow["year"], final) - fixed(row, final, final)
+        else:
+            paid = fixed(row, flow["year"], flow["last_year"])
+        per_m3 = carry_per_m3 + records[row]["maintenance_per_m3"]
+        cost[row] += flow["times_paid"] * paid + flow["discounted_m3"] * per_m3
+        spans[row] += [flow["year"], flow["last_year"]]
+    years = {
+        name: [float(end(spans[row])) for row in ways.index]
+        for name, end in (("year", min), ("last_year", max))
+    }
+    return pd.Series(cost, ways.index, float), years
 
 
 def summary_row(settings: Settings, plan: Plan, layers: Layers) -> dict[str, float | str]:

@@ -213,7 +213,9 @@ class _Audit:
             names = {"roads", "spurs", "landings", "sites"} | (stored & {m.gis_layer for m in MODES.values()})
             if candidates is not None:
                 names.add("stands")
-            layers = {name: geopandas.read_file(path, layer=name) for name in names}
+            layers = {
+                name: consistency.from_now(geopandas.read_file(path, layer=name), settings) for name in names
+            }
             self.add(folder, consistency.layer_faults(layers, network, plan, candidates))
         if candidates is not None:
             self.add(folder, consistency.price_faults(settings, candidates, network, layers["stands"]))
@@ -223,7 +225,9 @@ class _Audit:
             with reading(f"{folder}: access.tif, cells.parquet or cable_lines.parquet"):
                 self.add(folder, measure_faults(settings, network, plan, folder))
                 if (lines := read_lines(settings, folder)) is not None:
-                    shown = geopandas.read_file(folder / "plan.gpkg", layer="cable_lines")
+                    shown = consistency.from_now(
+                        geopandas.read_file(folder / "plan.gpkg", layer="cable_lines"), settings
+                    )
                     self.add(folder, consistency.skyline_layer_faults(shown, lines))
         return consistency.summary_row(settings, plan, layers)
 

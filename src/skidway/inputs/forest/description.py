@@ -63,6 +63,12 @@ def _harvest_lines(settings: Settings, forest: Forest) -> list[str]:
         known = forest.stands["value_per_m3"].dropna() * timber.size
         span = f", from {known.min():g} to {known.max():g} per {timber.word}" if len(known) else ""
         lines.append(f"Values: for {len(known):,} of {len(forest.stands):,} stands{span}")
+    if "year" in forest.stands:
+        start, units = settings.stands.start_year or 0, settings.shown_units
+        by_year = forest.stands.groupby("year")["volume_m3"].sum().to_dict()
+        harvests = listing((f"{start + year:g} ({units.volume(m3)})" for year, m3 in by_year.items()), 12)
+        rate_pct = settings.economics.discount_rate_pct
+        lines.append(f"Harvest years: {harvests or 'none'}; discounted at {rate_pct:g}% a year")
     return lines
 
 

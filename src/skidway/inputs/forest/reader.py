@@ -20,6 +20,7 @@ from skidway.inputs.forest.record import Forest, scale_volumes
 from skidway.inputs.forest.stands import clean_stands
 from skidway.inputs.forest.volume_raster import with_raster_volumes
 from skidway.inputs.forest.volumes import volume_column
+from skidway.inputs.forest.years import scheduled
 from skidway.inputs.forest.zone_raster import read_zone_raster
 from skidway.inputs.raster.dem import sample_dem
 from skidway.inputs.raster.files import holds_rasters
@@ -76,6 +77,8 @@ def read_forest(settings: Settings, must_build: Features | None = None) -> Fores
     stocking = None
     if settings.inputs.volume_raster and "stands" in reader.frames and not reader.faults:
         reader.frames["stands"], stocking = with_raster_volumes(settings, reader.frames["stands"], reader)
+    if settings.has_years and "stands" in reader.frames and not reader.faults:
+        reader.frames["stands"] = scheduled(settings, reader.placed["stands"].table, reader.frames["stands"])
     reader.stop_on_faults()
     reader.query_oddities()
     reader.query_datums(opened)
@@ -285,7 +288,9 @@ class _ForestReader(Findings):
     def portable(self, remarks: list[str]) -> tuple[str, ...]:
         """Remarks go into reports that are handed on, so they name files without this computer's folders."""
         assert self.settings.inputs.dem
-        sources = [getattr(self.settings.inputs, name) for name in (*_LAYERS, "volumes", "volume_raster")]
+        sources = [
+            getattr(self.settings.inputs, name) for name in (*_LAYERS, "volumes", "schedule", "volume_raster")
+        ]
         paths = [tile.path for mosaic in self.mosaics for tile, _ in mosaic.boxes]
         paths += [*self.settings.inputs.dem.path, *(source.path for source in sources if source)]
         remarks = list(dict.fromkeys(remarks))

@@ -29,8 +29,8 @@ class Forest:
     """Every layer is in `crs`, in two dimensions, with rows numbered from 0.
 
     area: the outline of stands, exits and the way to an existing road, with a margin.
-    stands: `stand` (unique), `volume_m3`, and `value_per_m3` if a column gave it; polygons that do not
-        overlap, or points. Some may lie off the DEM.
+    stands: `stand` (unique), `volume_m3`, and `value_per_m3` and `year` (from now) if columns gave them;
+        polygons that do not overlap, or points. Some may lie off the DEM.
     exits: `name` (unique), `cost_per_m3`; points. Empty if timber leaves only by public roads.
     existing_roads: `road_class`, `public`, `needs_upgrade`; single lines, not clipped to the area.
     streams, no_go, soils (`zone`): single lines or polygons, those in or near the area.
@@ -63,6 +63,15 @@ class Forest:
         own = self.stands["value_per_m3"].to_numpy(float) if "value_per_m3" in self.stands else np.nan
         usual = np.nan if stands.value_per_m3 is None else stands.value_per_m3
         return np.broadcast_to(np.where(np.isnan(own), usual, own), len(self.stands))
+
+    @property
+    def years(self) -> Array:
+        """By stand: from now until its harvest, which is 0 if it has no year."""
+        return (
+            np.nan_to_num(self.stands["year"].to_numpy(float))
+            if "year" in self.stands
+            else np.zeros(len(self.stands))
+        )
 
     @property
     def remarks(self) -> list[str]:

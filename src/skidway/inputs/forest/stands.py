@@ -8,6 +8,7 @@ import shapely
 from skidway.config.settings import Settings
 from skidway.errors import InputError
 from skidway.inputs.forest.volumes import is_per_area, stated_values, stated_volumes
+from skidway.inputs.forest.years import stated_years
 from skidway.inputs.tables.table import Table
 from skidway.inputs.vector.features import Features
 from skidway.inputs.vector.source import POINTS
@@ -34,6 +35,8 @@ def clean_stands(settings: Settings, features: Features) -> gpd.GeoDataFrame:
     stands = gpd.GeoDataFrame({"stand": names, "stated": stated}, geometry=features.shapes, crs=features.crs)
     if settings.stands.value_column:
         stands["value_per_m3"] = stated_values(settings, table, names, features.present)
+    if settings.has_years:
+        stands["year"] = stated_years(settings, table, names)
     stands = _drop_copies(table, _drop_empty(settings, table, stands), are_points)
     if not is_per_area(settings):
         stands["stated"] *= _shares_of_totals(settings, table, stands)
@@ -47,7 +50,7 @@ def clean_stands(settings: Settings, features: Features) -> gpd.GeoDataFrame:
     table.note(
         _rows(table, stands.area < _SLIVER_M2), f"a sliver of under {_SLIVER_M2:g} m2, kept with its timber."
     )
-    return stands.filter(["stand", "volume_m3", "value_per_m3", "geometry"])
+    return stands.filter(["stand", "volume_m3", "value_per_m3", "year", "geometry"])
 
 
 def unique_names(table: Table, names: pd.Series, prefix: str, tell: bool) -> list[str]:
@@ -90,9 +93,10 @@ def _drop_copies(table: Table, stands: gpd.GeoDataFrame, are_points: bool) -> gp
         abs(shapely.bounds(shapes[first]) - shapely.bounds(shapes[second])).max(axis=1) < 0.01
     )
     first, second = first[same], second[same]
+    year = stands["year"].fillna(-1).to_numpy() if "year" in stands else np.zeros(len(stands))
     if are_points:  # two piles may well lie at one landing
         same = shapely.equals(shapes[first], shapes[second]) & (names[first] == names[second])
-        same &= stated[first] == stated[second]
+        same &= (stated[first] == stated[second]) & (year[first] == year[second])
     else:
         difference = shapely.symmetric_difference(shapes[first], shapes[second])
         same = shapely.area(difference) < 1e-4 * shapely.area(shapes[first])
@@ -101,6 +105,12 @@ def _drop_copies(table: Table, stands: gpd.GeoDataFrame, are_points: bool) -> gp
     cause = "duplicate stands, with the same outline but different volumes."
     table.fault(
         np.isin(rows, stands.index[[*first[clash], *second[clash]]]), f"{cause} Keep one, or add them up."
+    )
+    clash = same & (year[first] != year[second])
+    table.fault(
+        np.isin(rows, stands.index[[*first[clash], *second[clash]]]),
+        "duplicate stands, with the same outline but different years. Keep the first harvest;"
+        " economics.entries repeats every harvest.",
     )
     copies = stands.index[np.unique(second[same])]
     table.note(

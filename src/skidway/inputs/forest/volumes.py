@@ -52,7 +52,7 @@ def stated_values(settings: Settings, layer: Table, names: list[str], needed: Ar
     id_column = settings.stands.volumes_id_column or settings.stands.id_column or ""
     table, _, _ = open_source(source, "inputs.volumes", (), [id_column, column], layer.findings)
     table.require(id_column, column)
-    rows = _matching_rows(table, table.texts(id_column), layer, names)
+    rows = matching_rows(table, table.texts(id_column), layer, names)
     return np.where(needed & (rows >= 0), table.numbers(column, False)[rows] / unit_m3, np.nan)
 
 
@@ -102,7 +102,7 @@ def _joined(settings: Settings, column: str, layer: Table, names: list[str], nee
     if not len(table):
         raise InputError(f"{table.path}: has no rows. Give a row for each stand.")
     ids = table.texts(id_column)
-    rows = _matching_rows(table, ids, layer, names)
+    rows = matching_rows(table, ids, layer, names)
     used = pd.Series(ids).isin([ids[row] for row in rows if row >= 0]).to_numpy()
     repeated = used & pd.Series(ids).duplicated(keep=False).to_numpy()
     twice = listing(dict.fromkeys(np.array(ids)[repeated].tolist()))
@@ -118,7 +118,7 @@ def _joined(settings: Settings, column: str, layer: Table, names: list[str], nee
     return np.where(rows >= 0, _column(settings, table, column, used)[rows], np.nan)
 
 
-def _matching_rows(table: Table, ids: list[str], layer: Table, names: list[str]) -> Array:
+def matching_rows(table: Table, ids: list[str], layer: Table, names: list[str]) -> Array:
     """Each stand's row, or -1. Spreadsheets turn 007 into 7, so near ids match where only one pair could."""
     exact = {name: row for row, name in enumerate(ids) if name}
     spare_rows = _by_loose_id(set(exact) - set(names))

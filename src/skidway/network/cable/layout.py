@@ -40,6 +40,25 @@ class Skylines:
 
     lines: gpd.GeoDataFrame
     reach: pd.DataFrame
+    year: Array | None = None  # by line, if the layouts of several years are put together
+
+    @classmethod
+    def of_years(cls, layouts: dict[float, "Skylines"]) -> "Skylines":
+        counts = [len(one.lines) for one in layouts.values()]
+        reach = [
+            one.reach.assign(line=one.reach["line"] + first)
+            for one, first in zip(layouts.values(), np.cumsum([0, *counts]), strict=False)
+        ]
+        lines = pd.concat([one.lines for one in layouts.values()], ignore_index=True)
+        return cls(lines, pd.concat(reach, ignore_index=True), np.repeat(list(layouts), counts))
+
+    def of_year(self, year: float) -> "Skylines":
+        rows = np.flatnonzero(self.year == year)
+        reach = self.reach[self.reach["line"].isin(rows)]
+        return Skylines(
+            self.lines.iloc[rows].reset_index(drop=True),
+            reach.assign(line=np.searchsorted(rows, reach["line"])),
+        )
 
 
 class PossibleLines:

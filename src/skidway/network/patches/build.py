@@ -69,8 +69,10 @@ class Woods:
         timber = timber[(timber["volume_m3"] > 0) & (only is None or timber["cell"].isin(only))]
         self.timber, placed = timber.reset_index(drop=True), timber[timber["cell"] != OFF_THE_GRID]
         volume_m3 = np.bincount(placed["cell"], placed["volume_m3"], land.grid.size)
+        period = np.zeros(land.grid.size, int)
+        period[placed["cell"]] = np.unique(forest.years[placed["stand"]], return_inverse=True)[1]
         self.swaths = {
-            name: Swaths(land, machine, volume_m3)
+            name: Swaths(land, machine, volume_m3, period)
             for name, machine in settings.machines.items()
             if machine.is_cable
         }
@@ -100,7 +102,7 @@ class Patcher:
         self.line_cost = 0.0
         self.rigged_ways = np.array([NO_WAY])  # the roads on which those stand, and the exits
         self.patch = np.full(len(timber), -1)  # by row of the timber; -1 with no way out
-        block = blocks_of(land.grid, cell[placed], values[placed])
+        block = blocks_of(land.grid, cell[placed], values[placed], forest.years[timber["stand"]][placed])
         if self.by_ground:
             blocks, member = self._groups(placed, block)
             weight = np.where(land.is_driven[blocks.cell], 1.0, WINCHED_WEIGHT)

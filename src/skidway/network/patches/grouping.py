@@ -16,10 +16,10 @@ WINCHED_WEIGHT = 3.0  # A cell that no machine can drive to counts for more: its
 YARDED_WEIGHT, DRIVEN_WEIGHT_FOR_CABLE = 4.0, 1.0  # the same for its ways out by cable
 
 
-def blocks_of(grid: CellGrid, cell: Array, value_per_m3: Array) -> Array:
-    """A number for each square and value of timber: what is worth more must be free to go on its own."""
+def blocks_of(grid: CellGrid, cell: Array, value_per_m3: Array, year: Array) -> Array:
+    """A number for each square, year and value of timber: what is worth more must be free to go alone."""
     row, column = np.divmod(cell, grid.columns)
-    keys = {"row": row // BLOCK_CELLS, "column": column // BLOCK_CELLS, "value": value_per_m3}
+    keys = {"row": row // BLOCK_CELLS, "column": column // BLOCK_CELLS, "value": value_per_m3, "year": year}
     return pd.DataFrame(keys).groupby(list(keys), dropna=False).ngroup().to_numpy()
 
 

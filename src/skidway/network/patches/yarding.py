@@ -45,8 +45,9 @@ class Served(NamedTuple):
 class Swaths:
     """Keeps what it finds for each road, as the rounds of planning have most of theirs in common."""
 
-    def __init__(self, land: Land, machine: System, volume_m3: Array) -> None:
-        self.rigger, self.volume_m3 = Rigger(land, machine), volume_m3
+    def __init__(self, land: Land, machine: System, volume_m3: Array, period: Array) -> None:
+        """By cell, `period` numbers the harvest years. A line is rigged for the timber of one."""
+        self.rigger, self.volume_m3, self.period = Rigger(land, machine), volume_m3, period
         design = land.ground.design
         others = [one for one in design.machines.values() if not one.is_cable]
         self.is_driven = land.is_driven
@@ -67,12 +68,13 @@ class Swaths:
         corridor, tail, distance_m = found.corridor_of, found.first_tail, found.along_m + found.lateral_m
         is_shared = self.is_driven[found.cell] | (distance_m <= self.winch_m)
         counted_m3 = self.volume_m3[found.cell] * np.where(is_shared, SHARED_WITH_GROUND, 1.0)
-        shape = found.supports.shape
-        swath_m3 = np.bincount(corridor * shape[1] + tail, counted_m3, found.supports.size).reshape(shape)
+        shape, rigging = found.supports.shape, np.empty(len(corridor))
         cost = self.harvests * rigger.setup_costs(found) + towers[found.tower, 3:]
-        per_m3 = cost / swath_m3.cumsum(axis=1).clip(1e-9)
-        # A cell may go by any line that is long enough.
-        rigging = np.minimum.accumulate(per_m3[:, ::-1], axis=1)[:, ::-1][corridor, tail]
+        for own in (self.period[found.cell] == period for period in np.unique(self.period[found.cell])):
+            swath_m3 = np.bincount((corridor * shape[1] + tail)[own], counted_m3[own], found.supports.size)
+            per_m3 = cost / swath_m3.reshape(shape).cumsum(axis=1).clip(1e-9)
+            # A cell may go by any line that is long enough.
+            rigging[own] = np.minimum.accumulate(per_m3[:, ::-1], axis=1)[:, ::-1][corridor[own], tail[own]]
         # Every cell lies close to some possible line, but not to one that is laid.
         effort_m = found.along_m + rigger.machine.lateral_factor * rigger.machine.lateral_m / 2
         price = USUAL_OVERLAP * rigging + self.harvests * rigger.machine.cost_per_m3_km * effort_m / 1000

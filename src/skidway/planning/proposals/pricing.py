@@ -10,6 +10,7 @@ from skidway.model import BEYOND_ANY_PLAN, Left, Network, Plan, SolveOptions
 from skidway.network import Candidates
 from skidway.planning.proposals.drawn_lines import SAME_LINE_M
 from skidway.solve import solve
+from skidway.years import value_of
 
 _PRICING_GAP = 0.1  # of the gap asked for: a price should be nearer the mark than a bound need be
 
@@ -38,18 +39,19 @@ def pricing_options(options: SolveOptions) -> SolveOptions:
 
 def with_value_forgone(network: Network, plan: Plan) -> Plan:
     """Timber with a value that lacks only a road counts as left, or building less would seem a saving."""
-    values = network.nodes.set_index("node")["value_per_m3"].dropna()
-    left = [site for site in plan.unreachable if site.node in values and site.reason not in BEYOND_ANY_PLAN]
-    if not left:
+    timber = network.timber
+    lacking = {site.node for site in plan.unreachable if site.reason not in BEYOND_ANY_PLAN}
+    lacking -= set(timber["node"][timber["value_per_m3"].isna()])
+    if (left := timber[timber["node"].isin(lacking)]).empty:
         return plan
-    forgone = sum(site.volume_m3 * values[site.node] for site in left)
+    forgone = value_of(left, plan.options.discount_rate_pct)
     return replace(
         plan,
         costs=plan.costs | {"value_forgone": plan.costs.get("value_forgone", 0.0) + forgone},
         lower_bound=plan.lower_bound + forgone,
         ground_cost=None if plan.ground_cost is None else plan.ground_cost + forgone,
-        left=(*plan.left, *(Left(site.node, site.volume_m3) for site in left)),
-        unreachable=tuple(site for site in plan.unreachable if site not in left),
+        left=(*plan.left, *(Left(*row) for row in left[["node", "volume_m3", "year"]].to_numpy().tolist())),
+        unreachable=tuple(site for site in plan.unreachable if site.node not in lacking),
     )
 
 
@@ -76,13 +78,18 @@ def compare(
 
 
 def _with_roads_optional(priced: Priced, required: gpd.GeoDataFrame | None) -> Network:
-    nodes, links = priced.network.nodes.copy(), priced.candidates.links
-    if not priced.network.harvest:  # Patches stay as they are: what cannot be reached stays out by itself.
-        nodes.loc[nodes["node"].isin([site.node for site in priced.plan.unreachable]), "volume_m3"] = 0.0
+    network, links = priced.network, priced.candidates.links
+    if not network.harvest:  # Patches stay as they are: what cannot be reached stays out by itself.
+        lost = [site.node for site in priced.plan.unreachable]
+        nodes, timber = (
+            table.assign(volume_m3=table["volume_m3"].mask(table["node"].isin(lost), 0.0))
+            for table in (network.nodes, network.timber)
+        )
+        network = replace(network, nodes=nodes, schedule=timber if network.has_years else None)
     binding = links["must_build"].to_numpy().copy()
     lines = shapely.Point() if required is None else required.union_all()
     binding[binding] = links[binding].interpolate(0.5, normalized=True).dwithin(lines, SAME_LINE_M)
-    return replace(priced.network, nodes=nodes, ways=priced.network.ways.assign(must_build=binding))
+    return replace(network, ways=network.ways.assign(must_build=binding))
 
 
 def for_timber_of(priced: Priced, candidates: Candidates) -> Candidates:

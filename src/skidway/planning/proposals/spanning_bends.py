@@ -8,11 +8,11 @@ import shapely
 
 from skidway.config.design import Road
 from skidway.config.settings import Settings
-from skidway.modes import are_trucked, cost_factors
+from skidway.modes import are_trucked
 from skidway.network.ground import Ground
 from skidway.network.routing.bends import find_switchbacks
 from skidway.planning.proposals.pricing import Priced
-from skidway.solve.results import directions_used, ways_used
+from skidway.solve.results import building_factors, directions_used, ways_used
 
 
 def with_spanning_switchbacks(settings: Settings, ground: Ground, priced: Priced) -> Priced:
@@ -27,7 +27,7 @@ def with_spanning_switchbacks(settings: Settings, ground: Ground, priced: Priced
         assert isinstance(kind, Road)
         more[row] += 1
         due[row] += kind.switchback_cost
-    cost = float(due @ cost_factors(ways["mode"], settings.road_factor))
+    cost = float(due @ building_factors(priced.network, plan))
     costs = plan.costs | ({"switchbacks": plan.costs.get("switchbacks", 0.0) + cost} if cost else {})
     return Priced(
         replace(priced.candidates, links=links.assign(switchbacks=links["switchbacks"] + more)),

@@ -17,6 +17,7 @@ from skidway.planning.shaping.shaper import Effort, Shaper
 from skidway.planning.stages import Stage, Stager
 from skidway.solve import solve
 from skidway.solve.clock import Clock
+from skidway.years import value_of
 
 FIRST_SHAPING, LOCAL_SHAPING, LAST_SHAPING = Effort(20), Effort(12), Effort(40)
 MENDING = Effort(30, only_mend=True)
@@ -58,9 +59,11 @@ class Refiner:
 
     def cost(self, draft: Draft) -> float:
         """On a plan's own links, timber left standing seems out of reach. It still costs its value."""
-        nodes = draft.stage.network.nodes
-        left = nodes[nodes["node"].isin({site.node for site in draft.plan.unreachable} - self.out_of_reach)]
-        return draft.plan.total_cost + float((left["volume_m3"] * left["value_per_m3"]).sum())
+        lost = {site.node for site in draft.plan.unreachable} - self.out_of_reach
+        timber = draft.stage.network.timber
+        return draft.plan.total_cost + value_of(
+            timber[timber["node"].isin(lost)], self.options.discount_rate_pct
+        )
 
     def alone(self, layout: Layout) -> Draft:
         """In the paper's model: the plan on its own links."""

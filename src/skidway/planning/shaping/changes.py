@@ -39,6 +39,7 @@ from skidway.planning.shaping.vertices import (
     TROUBLE,
     WET,
     WIDTH,
+    WORTH,
     Site,
     Vertices,
     X,
@@ -246,7 +247,8 @@ def _keep_grades(site: Site, lines: Vertices, change: Change) -> bool:
 
 @lean_inline
 def _chord_cost(real: Array, vertex: int) -> float:
-    return real[vertex, BUILD] + real[vertex, FLOW] * real[vertex, CARRY] if real[vertex, LOADS] > 0 else 0.0
+    cost = real[vertex, WORTH] * real[vertex, BUILD] + real[vertex, FLOW] * real[vertex, CARRY]
+    return cost if real[vertex, LOADS] > 0 else 0.0
 
 
 @lean_helper

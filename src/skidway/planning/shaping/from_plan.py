@@ -44,10 +44,12 @@ from skidway.planning.shaping.vertices import (
     NODE,
     NONE,
     OWN_SPARE,
+    OWN_WORTH,
     REALS,
     SPARE,
     TETHERS,
     WHOLES,
+    WORTH,
     Vertices,
     attach,
 )
@@ -84,9 +86,9 @@ class Threader:
         self._add_spurs(traffic)
         for name in traffic.held & self.on_truck.keys():
             self.whole[self.on_truck[name]][IS_PINNED] = 1
-        loaded = [(self._vertex_for(load), load.volume_m3) for load in traffic.loads]
+        loaded = [(self._vertex_for(load), load.volume_m3, load.worth) for load in traffic.loads]
         loaded += [
-            (self.first_of[way], traffic.roads[way])
+            (self.first_of[way], traffic.roads[way], traffic.worth[way])
             for way in sorted(traffic.second_roads & self.first_of.keys())
         ]
         self._add_public_roads()
@@ -280,11 +282,14 @@ class Threader:
                 self.real[-1][EXIT_COST] = price * harvests_worth(self.settings.economics)
 
 
-def _accumulate(lines: Vertices, loaded: list[tuple[int, float]]) -> None:
+def _accumulate(lines: Vertices, loaded: list[tuple[int, float, float]]) -> None:
     """Send each load from its vertex to the end of its way."""
     down = lines.whole[:, DOWN]
-    at, volume_m3 = np.array([vertex for vertex, _ in loaded], int), np.array([m3 for _, m3 in loaded], float)
+    loads = np.reshape(loaded, (-1, 3))
+    at = loads[:, 0].astype(int)
+    np.maximum.at(lines.real[:, OWN_WORTH], at, loads[:, 2])
     while len(at):
-        np.add.at(lines.real[:, FLOW], at, volume_m3)
+        np.add.at(lines.real[:, FLOW], at, loads[:, 1])
         np.add.at(lines.real[:, LOADS], at, 1)
-        at, volume_m3 = down[at][down[at] != NONE], volume_m3[down[at] != NONE]
+        np.maximum.at(lines.real[:, WORTH], at, loads[:, 2])
+        at, loads = down[at][down[at] != NONE], loads[down[at] != NONE]

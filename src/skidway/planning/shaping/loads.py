@@ -2,14 +2,17 @@
 
 import json
 from collections import defaultdict
+from collections.abc import Mapping
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from skidway.model import NO_WAY, Network, Plan
+from skidway.model import NO_WAY, Array, Network, Plan, SolveOptions
 from skidway.modes import are_trucked
 from skidway.solve.results import directions_used
+from skidway.years import discount
 
 
 class Load(NamedTuple):
@@ -26,6 +29,7 @@ class Load(NamedTuple):
     origin: tuple[float, float] | None = None
     per_m3_m: float = 0.0
     road: int = NO_WAY
+    worth: float = 1.0  # of a cost in its first year. Its volume is discounted too.
 
 
 class Traffic(NamedTuple):
@@ -37,17 +41,27 @@ class Traffic(NamedTuple):
     unmoved: list[int]  # other ways that the plan uses
     loads: list[Load]
     held: set[str]  # nodes that must stay where they are
+    worth: Mapping[int, float] = {}  # of a cost in the year when each way is built
 
 
 def traffic_of(network: Network, plan: Plan) -> Traffic:
     ways, is_road = directions_used(network, plan), are_trucked(plan.flows["mode"])
-    volume_m3 = plan.flows["volume_m3"].to_numpy()
+    volume_m3 = plan.flows["discounted_m3" if plan.has_years else "volume_m3"].to_numpy()
     trucked = is_road & (volume_m3 > 0)
     roads = dict(zip(ways[trucked].tolist(), volume_m3[trucked].tolist(), strict=True))
+    skids = plan.skids.assign(worth=_worth(plan, plan.skids))
+    skids["volume_m3"] *= skids["worth"]
     if network.harvest:
-        return _with_systems(network, plan, roads, ways[~trucked].tolist())
-    steps = map(tuple, plan.flows.loc[~is_road, ["from", "to"]].to_numpy())
-    return _of_spurs(network, plan, roads, dict(zip(steps, ways[~is_road].tolist(), strict=True)))
+        traffic = _with_systems(network, skids, roads, ways[~trucked].tolist())
+    else:
+        steps = map(tuple, plan.flows.loc[~is_road, ["from", "to"]].to_numpy())
+        spurs = dict(zip(steps, ways[~is_road].tolist(), strict=True))
+        traffic = _of_spurs(network, skids, plan.options, roads, spurs)
+    return traffic._replace(worth=dict(zip(ways.tolist(), _worth(plan, plan.flows).tolist(), strict=True)))
+
+
+def _worth(plan: Plan, table: pd.DataFrame) -> Array:
+    return discount(table["year"], plan.options.discount_rate_pct) if plan.has_years else np.ones(len(table))
 
 
 def _second_roads(network: Network, roads: dict[int, float]) -> set[int]:
@@ -64,10 +78,15 @@ def _second_roads(network: Network, roads: dict[int, float]) -> set[int]:
 
 
 def _of_spurs(
-    network: Network, plan: Plan, roads: dict[int, float], spurs: dict[tuple[str, ...], int]
+    network: Network,
+    skids: pd.DataFrame,
+    options: SolveOptions,
+    roads: dict[int, float],
+    spurs: dict[tuple[str, ...], int],
 ) -> Traffic:
     """A spur whose timber goes on by several ways stays as it is, and so does all that leads to it."""
-    chains = [json.loads(route) for route in plan.skids["route"]]
+    skids = skids.groupby("route", sort=False).agg({"volume_m3": "sum", "worth": "max"})  # of all years
+    chains = [json.loads(route) for route in skids.index]
     routes = [[spurs[step] for step in pairwise(chain)] for chain in chains]
     following = defaultdict(set)
     for route in routes:
@@ -84,16 +103,18 @@ def _of_spurs(
             break
         unmoved = before
     length_m, loads = network.ways["length_m"].to_numpy(), []
-    for chain, route, first, volume_m3 in zip(chains, routes, firsts, plan.skids["volume_m3"], strict=True):
-        spare_m = plan.options.max_skid_m - sum(length_m[way // 2] for way in route[:first])
-        is_own = not route and volume_m3 <= plan.options.spur_capacity_m3
-        loads.append(Load(volume_m3, chain[first], [*route, NO_WAY][first], spare_m, is_own))
+    for chain, route, first, (volume_m3, worth) in zip(chains, routes, firsts, skids.to_numpy(), strict=True):
+        spare_m = options.max_skid_m - sum(length_m[way // 2] for way in route[:first])
+        is_own = not route and volume_m3 <= options.spur_capacity_m3
+        loads.append(Load(volume_m3, chain[first], [*route, NO_WAY][first], spare_m, is_own, worth=worth))
     moved = {way: min(then) for way, then in following.items() if way not in unmoved}
     held = {load.node for load in loads if load.spur == NO_WAY and not load.is_own}
     return Traffic(roads, _second_roads(network, roads), moved, sorted(unmoved), loads, held)
 
 
-def _with_systems(network: Network, plan: Plan, roads: dict[int, float], unmoved: list[int]) -> Traffic:
+def _with_systems(
+    network: Network, skids: pd.DataFrame, roads: dict[int, float], unmoved: list[int]
+) -> Traffic:
     """Trails stay as they are, and so does any node that a load passes on its way to the truck."""
     assert network.harvest
     nodes, systems = network.nodes, network.harvest.systems
@@ -103,11 +124,16 @@ def _with_systems(network: Network, plan: Plan, roads: dict[int, float], unmoved
     )
     held = set(network.ways[["from", "to"]].to_numpy()[np.array(unmoved, int) // 2].ravel())
     loads = []
-    for skid in plan.skids.to_dict("records"):
+    for skid in skids.to_dict("records"):
         *before, last = json.loads(skid["legs"])
         machine = systems.iloc[system[last]]
         held.update(names[head[before]])
-        load = Load(skid["volume_m3"], skid["landing"], spare_m=machine["max_distance_m"] - skid["longest_m"])
+        load = Load(
+            skid["volume_m3"],
+            skid["landing"],
+            spare_m=machine["max_distance_m"] - skid["longest_m"],
+            worth=skid["worth"],
+        )
         if way[last] == NO_WAY or not np.isnan(hauled[last]):
             origin, per_m3_m = tuple(xy[tail[last]]), machine["cost_per_m3_km"] / 1000
             load = load._replace(origin=origin, per_m3_m=per_m3_m, road=int(way[last]))

@@ -46,15 +46,18 @@ from skidway.planning.shaping.vertices import (
     LINK,
     LOADS,
     METRE,
+    NEXT,
     NODE,
     NONE,
     OWN_SPARE,
+    OWN_WORTH,
     REALS,
     SPARE,
     TETHERS,
     WALKS,
     WET,
     WHOLES,
+    WORTH,
     Site,
     Vertices,
     X,
@@ -197,15 +200,31 @@ def _meeting(lines: Vertices, squares: Squares, vertex: int, host: int) -> int:
     return NONE
 
 
+@lean_inline
+def _worth_without(lines: Vertices, vertex: int, branch: int) -> float:
+    """Of the earliest load that comes to a vertex, other than by a `branch`."""
+    worth, up = lines.real[vertex, OWN_WORTH], lines.whole[vertex, FIRST_UP]
+    while up != NONE:
+        if up != branch and is_live(lines, up):
+            worth = max(worth, lines.real[up, WORTH])
+        up = lines.whole[up, NEXT]
+    return worth
+
+
 @lean_helper
 def _send(
-    site: Site, lines: Vertices, change: Change, vertex: int, until: int, flow_m3: float, loads: float
+    site: Site, lines: Vertices, change: Change, vertex: int, until: int, branch: int, sign: float
 ) -> float:
-    """Add timber from a vertex on. Returns what it pays at an exit; infinite if it has none, or overflows."""
+    """Add a branch's timber from a vertex on, or take it away if `sign` is -1.
+
+    Returns what it pays at an exit; infinite if it has none, or overflows.
+    """
+    flow_m3, added = sign * lines.real[branch, FLOW], lines.real[branch, WORTH] if sign > 0 else 0.0
     while vertex != until:
         touch(lines, change, vertex)
         lines.real[vertex, FLOW] += flow_m3
-        lines.real[vertex, LOADS] += loads
+        lines.real[vertex, LOADS] += sign * lines.real[branch, LOADS]
+        lines.real[vertex, WORTH] = max(added, _worth_without(lines, vertex, branch))
         if lines.real[vertex, FLOW] > site.capacity_m3 and not is_road(site, lines, vertex):
             return math.inf
         if lines.whole[vertex, DOWN] == NONE:
@@ -234,9 +253,8 @@ def _join(site: Site, lines: Vertices, squares: Squares, change: Change, vertex:
     if meeting == vertex or (was_main and meeting in (host, old)):
         return False
     begin(change)
-    flow_m3, loads = real[vertex, FLOW], real[vertex, LOADS]
-    onward = _send(site, lines, change, old, meeting, -flow_m3, -loads)
-    onward += _send(site, lines, change, host, meeting, flow_m3, loads)
+    onward = _send(site, lines, change, old, meeting, vertex, -1.0)
+    onward += _send(site, lines, change, host, meeting, vertex, 1.0)
     east, north, rise = (
         real[host, X] - real[old, X],
         real[host, Y] - real[old, Y],
@@ -298,7 +316,8 @@ def _halve(site: Site, lines: Vertices, squares: Squares, change: Change, vertex
         real[new, column] = (real[vertex, column] + real[down, column]) / 2
     real[new, GROUND] = surface(site.cells, real[new, X] / site.cell, real[new, Y] / site.cell, ELEVATION)[0]
     real[new, EXIT_COST] = real[new, OWN_SPARE] = real[new, SPARE] = math.inf
-    real[new, FLOW], real[new, LOADS] = real[vertex, FLOW], real[vertex, LOADS]
+    for column in (FLOW, LOADS, WORTH):
+        real[new, column] = real[vertex, column]
     whole[new, KIND], whole[new, IS_MAIN] = whole[vertex, KIND], whole[vertex, IS_MAIN]
     whole[new, FIRST_UP] = whole[new, NODE] = whole[new, LINK] = squares.next[new] = NONE
     detach(lines, vertex)

@@ -82,7 +82,7 @@ def _kind(settings: Settings, mode: str, standard: str, number: int, site_m3: fl
             worth * way.haul_cost_per_m3_km / 1000,
             worth * way.maintenance_cost_per_m3_km / 1000,
         )
-        row[UPKEEP] = years_worth(settings.economics) * way.upkeep_cost_per_km_year / 1000
+        row[UPKEEP] = years_worth(settings) * way.upkeep_cost_per_km_year / 1000
         row[[STREAM_COST, RIVER_COST, BEND_COST]] = water.culvert_cost, water.bridge_cost, way.switchback_cost
     else:
         row[[HAUL, STREAM_COST, RIVER_COST]] = (

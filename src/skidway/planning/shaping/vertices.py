@@ -9,7 +9,7 @@ from skidway.model import Array
 X, Y, Z, GROUND = range(4)
 EXIT_COST = 4  # per m3 that leaves the forest here; infinite if none can
 OWN_SPARE = 5  # how far timber that comes on to the line here may yet be skidded
-FLOW, LOADS = 6, 7  # m3, and the number of loads
+FLOW, LOADS = 6, 7  # m3, discounted if there are harvest years; and the number of loads
 LENGTH, HEADING, BUILD, CARRY = range(8, 12)  # CARRY is per m3
 WET = 12  # 1 in a stream's buffer
 STAY = 13  # how far it then stays there
@@ -18,7 +18,9 @@ BENDS = 15  # 1 if a switchback begins with it
 EXTRA = 16  # what it costs besides building and carrying
 CROWDED = 17  # the charge for lying beside another road
 TROUBLE = 18  # the part of EXTRA that is for what a plan should not have
-REALS = 19
+WORTH = 19  # what a cost in the year of its first load counts for now
+OWN_WORTH = 20  # the same for the loads that come on to the line here
+REALS = 21
 
 # Columns of Vertices.whole. The vertices whose chords end at one are its FIRST_UP, and each one's NEXT.
 DOWN, FIRST_UP, NEXT = range(3)

@@ -13,6 +13,7 @@ import pandas as pd
 import pyogrio
 import shapely
 
+from skidway.config.design import Economics
 from skidway.files import atomic, refuse_if_open
 from skidway.model import PROFILE_COLUMNS, Network, Plan
 from skidway.modes import (
@@ -26,7 +27,9 @@ from skidway.report.exports.qgis import style_table
 from skidway.report.relief import Relief
 from skidway.report.side_slopes import side_slope_lengths
 from skidway.report.tables.cost_allocation import SITE_COSTS, CostAllocation, allocate_costs
+from skidway.report.tables.programme import programme, spending
 from skidway.report.tables.road_names import EXTREMES, QUANTITIES, name_roads
+from skidway.years import discount
 
 if TYPE_CHECKING:
     from pyproj import CRS
@@ -91,6 +94,11 @@ def write_layers(
     if flags:
         found = pd.DataFrame(flags)
         layers["flags"] = found[["kind", "text"]].assign(geometry=shapely.points(found[["x", "y"]]))
+    start = settings.stands.start_year or 0
+    for name, layer in layers.items():
+        layers[name] = layer.assign(
+            **{year: layer[year] + start for year in ("year", "last_year") if year in layer}
+        )
     write_styled(layers, forest.crs if forest else None, list(settings.standards), path)
 
 
@@ -100,6 +108,8 @@ def write_styled(layers: dict[str, pd.DataFrame], crs: CRS | None, standards: li
     try:
         with atomic(path) as scratch, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
+            tables = {name: layer for name, layer in layers.items() if "geometry" not in layer}
+            layers = {name: layer for name, layer in layers.items() if name not in tables}
             for name, layer in layers.items():
                 kind = _geometry_type(name, layer)
                 pyogrio.write_dataframe(
@@ -112,8 +122,8 @@ def write_styled(layers: dict[str, pd.DataFrame], crs: CRS | None, standards: li
                     layer_metadata={"SKIDWAY_FORMAT": str(FORMAT)},
                     dataset_options={"VERSION": "1.2"},  # Older GDAL and QGIS warn about later ones.
                 )
-            styles = style_table(layers, standards)
-            pyogrio.write_dataframe(styles, scratch, layer="layer_styles", driver="GPKG")
+            for name, table in (tables | {"layer_styles": style_table(layers, standards)}).items():
+                pyogrio.write_dataframe(table, scratch, layer=name, driver="GPKG")
     finally:
         pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": None})
 
@@ -145,7 +155,12 @@ def _plan_layers(
         exits = _named_exits(exits, candidates)
         extras["crossings"] = _crossings(candidates, links, roads)
         extras["turnarounds"] = _turnarounds(candidates, roads)
-        extras["stands"] = _stands(settings, forest, portions, sites)
+        extras["stands"] = _stands(settings, forest, portions, allocation.harvests)
+    if network.has_years:
+        works = extras["programme"] = programme(
+            links, roads, allocation.landings, plan.options.discount_rate_pct
+        )
+        extras["spending"] = spending(allocation, works, plan, settings.economics if forest else Economics())
     at_nodes = {"landings": allocation.landings, "sites": sites, "exits": exits}
     return {
         **{name: table.reset_index() for name, table in ways.items()},
@@ -201,7 +216,8 @@ def _named_exits(exits: pd.DataFrame, candidates: Candidates) -> pd.DataFrame:
 def _crossings(candidates: Candidates, links: pd.DataFrame, roads: pd.DataFrame) -> pd.DataFrame:
     used = candidates.crossings[candidates.crossings["link"].isin(links.index)]
     road = roads["road"].reindex(used["link"]).fillna("").to_numpy()
-    return used[["link", "structure", "catchment_ha"]].assign(road=road, geometry=used.geometry.force_2d())
+    found = used[["link", "structure", "catchment_ha"]].assign(road=road, geometry=used.geometry.force_2d())
+    return found.join(links.filter(["year"]), "link")
 
 
 def _turnarounds(candidates: Candidates, roads: pd.DataFrame) -> pd.DataFrame:
@@ -215,6 +231,7 @@ def _turnarounds(candidates: Candidates, roads: pd.DataFrame) -> pd.DataFrame:
             "slope_pct": nodes.get("slope_pct", np.nan),
             "road": ends["road"].to_numpy(),
             "cost": ends["turnarounds_cost"].to_numpy(),
+            **({"year": ends["year"].to_numpy()} if "year" in ends else {}),
             "geometry": shapely.force_2d(nodes.geometry.to_numpy()),
         }
     ).reset_index(drop=True)
@@ -224,12 +241,15 @@ def _portions(forest: Forest, candidates: Candidates) -> pd.DataFrame:
     """The timber of each stand at each site."""
     shares = candidates.shares
     volume_m3 = shares["share"] * shares["stand"].map(forest.stands.set_index("stand")["volume_m3"])
-    return shares[["node", "stand"]].assign(volume_m3=volume_m3)[volume_m3 > 0]
+    year = shares["stand"].map(pd.Series(forest.years, forest.stands["stand"]))
+    return shares[["node", "stand"]].assign(year=year, volume_m3=volume_m3)[volume_m3 > 0]
 
 
-def _stands(settings: Settings, forest: Forest, portions: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
+def _stands(
+    settings: Settings, forest: Forest, portions: pd.DataFrame, harvests: pd.DataFrame
+) -> pd.DataFrame:
     stands = forest.stands.set_index("stand")
-    site = sites.loc[portions["node"]].set_axis(portions.index)
+    site = harvests.loc[pd.MultiIndex.from_frame(portions[["node", "year"]])].set_axis(portions.index)
     share, values = portions["volume_m3"] / site["volume_m3"], forest.values_per_m3(settings.stands)
     reached, left = portions["volume_m3"].where(site["reachable"], 0.0), share * site["left_m3"]
     delivered = (reached - left).where(lambda rest: rest > 1e-9 * reached, 0.0)
@@ -244,10 +264,16 @@ def _stands(settings: Settings, forest: Forest, portions: pd.DataFrame, sites: p
         )
     )
     sums = parts.groupby(portions["stand"]).sum().reindex(stands.index, fill_value=0.0)
-    worth, costs = values * harvests_worth(settings.economics), sums[SITE_COSTS].sum(axis=1)
+    worth = (
+        values
+        * harvests_worth(settings.economics)
+        * discount(forest.years, settings.economics.discount_rate_pct)
+    )
+    costs = sums[SITE_COSTS].sum(axis=1)
     forgone = (sums["left_m3"] * worth).fillna(0.0)
     return pd.DataFrame(
         {
+            **stands.filter(["year"]).astype(float),
             "area_ha": stands.geometry.area / 1e4,
             "volume_m3": stands["volume_m3"].astype(float),
             **{column: sums[column] for column in ("delivered_m3", "unreachable_m3")},

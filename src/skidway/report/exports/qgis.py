@@ -5,6 +5,7 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 import pandas as pd
 import shapely
 
+from skidway.model import LATEST_YEAR
 from skidway.modes import (
     Layer,
     modes_in,
@@ -13,12 +14,17 @@ from skidway.report import palette
 from skidway.report.text import printable
 
 _MM_PER_PIXEL = 0.26
+_YEAR_ZERO = 2000  # QGIS needs dates, so with no start year 2005 stands for year 5.
+_FROM_EXPRESSIONS = "4"  # QGIS's number for that temporal mode
 _SHAPES = {"cross": "cross_fill"}
 
 Rule = tuple[str, str, Element]  # legend label, filter, symbol
 
 
 def style_table(layers: dict[str, pd.DataFrame], standards: list[str]) -> pd.DataFrame:
+    last_year = max(
+        (layer["year"].max() for layer in layers.values() if "year" in layer and len(layer)), default=0
+    )
     rows = [
         {
             "f_table_catalog": "",
@@ -27,7 +33,9 @@ def style_table(layers: dict[str, pd.DataFrame], standards: list[str]) -> pd.Dat
             "f_geometry_column": "geom",
             "styleName": name,
             "styleQML": _style(
-                name, _road_rules(layer, standards) if name == "roads" else _rules(name, layer)
+                name,
+                _road_rules(layer, standards) if name == "roads" else _rules(name, layer),
+                _in_time(name, layer, last_year),
             ),
             "styleSLD": "",
             "useAsDefault": True,
@@ -41,9 +49,26 @@ def style_table(layers: dict[str, pd.DataFrame], standards: list[str]) -> pd.Dat
     return pd.DataFrame(rows)
 
 
-def _style(name: str, drawn: list[Rule]) -> str:
+def _in_time(name: str, layer: pd.DataFrame, last_year: float) -> Element | None:
+    """For the Temporal Controller: works are shown from their year on, and harvests in their year alone."""
+    if "year" not in layer or name == "sites":
+        return None
+    origin = _YEAR_ZERO if last_year <= LATEST_YEAR else 0
+    start = f'{origin} + floor("year")'
+    end = start if name in ("stands", "cable_lines") else str(origin + int(last_year))
+    dates = {
+        "startExpression": f"make_datetime({start}, 1, 1, 0, 0, 1)",
+        "endExpression": f"make_datetime({end}, 12, 31, 23, 59, 59)",
+    }
+    return Element("temporal", dates, enabled="1", mode=_FROM_EXPRESSIONS)
+
+
+def _style(name: str, drawn: list[Rule], in_time: Element | None) -> str:
     labels = {"stands": '"stand"', "exits": 'if("public_road", NULL, "name")', "roads": '"road"'}
     root = Element("qgis", version="3.22", styleCategories="Symbology|Labeling")
+    if in_time is not None:
+        root.set("styleCategories", "Symbology|Labeling|Temporal")
+        root.append(in_time)
     renderer = SubElement(root, "renderer-v2", type="RuleRenderer")
     rules, symbols = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
     for number, (label, condition, symbol) in enumerate(drawn):

@@ -43,6 +43,7 @@ _OF_TABLES = (
     "spur.max_skid_m",
     "spur.warn_skid_m",
 )
+_RATE = "economics.discount_rate_pct"
 _FIRST_SECTIONS = (
     "",
     "systems",
@@ -91,9 +92,14 @@ def flat_settings(scenario: Scenario) -> dict[str, Setting]:
         about_files = key.startswith(("inputs.", "stands.", "exits.")) or key.endswith("_column")
         if about_files and value is None:
             continue
-        if scenario.on_terrain or key.startswith(_OF_TABLES):
+        is_used_by_tables = key.startswith(_OF_TABLES) or (key == _RATE and scenario.plan.has_years)
+        if scenario.on_terrain or is_used_by_tables:
             is_path = key.endswith((".path", "inputs.network"))
-            shown = _converted(value, scenario.units.renamed(key)[1])
+            shown = (
+                str(value)
+                if key.endswith("start_year")
+                else _converted(value, scenario.units.renamed(key)[1])
+            )
             found[key] = Setting(_text(shown, is_path), scenario.retold(meaning), is_default and not is_path)
     return found
 

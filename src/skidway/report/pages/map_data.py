@@ -59,7 +59,8 @@ def _packed(shapes: object, grain: float, tolerance: float = 3) -> list[list[int
 
 
 def _table(table: pd.DataFrame, columns: Iterable[str], **more: Any) -> dict[str, Any]:
-    chosen = pd.DataFrame(table[list(columns)]).assign(**more)
+    """With its `year` too, if it has one."""
+    chosen = pd.DataFrame(table[list(dict.fromkeys([*columns, *table.filter(["year"])]))]).assign(**more)
     return dict(json.loads(chosen.to_json(orient="split", index=False, double_precision=2)))
 
 
@@ -150,6 +151,7 @@ def plan(scenario: Scenario, relief: Relief | None, grain: float) -> dict[str, A
         "currency": scenario.currency,
         "grain": grain,
         "tints": _tints(scenario.access),
+        "programme": _programme(scenario),
         "roads": _table(
             totals,
             of_roads,
@@ -160,18 +162,41 @@ def plan(scenario: Scenario, relief: Relief | None, grain: float) -> dict[str, A
         ),
         "links": _table(
             roads,
-            [*of_links, "road", "chainage_m"],
+            [*of_links, "link", "road", "chainage_m"],
             width=[palette.road_width(m3, roads["volume_m3"].max()) for m3 in roads["volume_m3"]],
             line=_packed(roads.geometry, grain),
         ),
         "spurs": _table(spurs, [*of_links, "label", "colour"], line=_packed(spurs.geometry, grain)),
         "skylines": _skylines(scenario, grain),
-        "skids": _table(skids, ["site", "volume_m3", "distance_m"], route=skids["route"].map(json.loads)),
+        "skids": _table(
+            skids,
+            ["site", "volume_m3", "distance_m"],
+            route=skids["route"].map(json.loads),
+            **(_in_their_years(scenario, skids) if "year" in skids else {}),
+        ),
         "stands": _table(scenario.layer("stands"), of_stands if scenario.on_terrain else []),
         "marks": [
             [kind, _points(kind, _retold(scenario, points), grain)]
             for kind, points in scenario.marks().items()
         ],
+    }
+
+
+def _in_their_years(scenario: Scenario, skids: pd.DataFrame) -> dict[str, Any]:
+    """The roads from a landing may differ from year to year, so each skid names its own `links`."""
+    links = skids["roads"].map(lambda roads: [way // 2 for way in json.loads(roads)])
+    return {"year": skids["year"] + scenario.start_year, "links": links}
+
+
+def _programme(scenario: Scenario) -> dict[str, Any] | None:
+    """The years of the map's slider: those with a harvest or with works."""
+    if not scenario.plan.has_years:
+        return None
+    works, timber = scenario.layer("programme"), scenario.layer("stands" if scenario.on_terrain else "sites")
+    years = {*works["year"], *timber["year"].dropna(), *(scenario.plan.skids["year"] + scenario.start_year)}
+    return {
+        "years": np.round(sorted(years), 2).tolist(),
+        "works": _table(works, ["work", "road", "length_m", "number", "cost"]),
     }
 
 
@@ -183,6 +208,7 @@ def _skylines(scenario: Scenario, grain: float) -> dict[str, Any]:
     return _table(
         lines,
         lines.columns.drop(["line", *PROFILE_COLUMNS, "geometry"]),
+        **({"year": lines["year"] + scenario.start_year} if "year" in lines else {}),
         name=lines["line"],
         line=_packed(lines.geometry, grain),
         tops=[

@@ -92,7 +92,14 @@ def _answer(scenario: Scenario) -> dict[str, Any]:
         "drivable": findings.drivable(scenario),
         "saving": findings.saving(row),
         "warnings": findings.warnings(scenario),
+        "discount_rate_pct": scenario.plan.options.discount_rate_pct,
+        "spending": _spending(scenario.layer("spending")) if scenario.plan.has_years else [],
     }
+
+
+def _spending(by_year: pd.DataFrame) -> list[dict[Any, Any]]:
+    rows = [row | {"year": f"{row['year']:g}"} for row in by_year.to_dict("records")]
+    return [*rows, by_year.sum().to_dict() | {"year": "All"}]
 
 
 def _by_scenarios(plans: list[dict[str, Any]]) -> dict[tuple[str, ...], list[str]]:

@@ -56,7 +56,7 @@ def name_roads(links: pd.DataFrame) -> pd.DataFrame:
 def whole_roads(links: pd.DataFrame) -> pd.DataFrame:
     """A row for each road in a `roads` layer, new ones first. `volume_m3` is that on its busiest link."""
     rules = {"status": "first", "standard": "first", "length_m": "sum", "volume_m3": "max"}
-    rules |= dict.fromkeys(EXTREMES, "max")
+    rules |= dict.fromkeys(EXTREMES, "max") | ({"year": "min"} if "year" in links else {})
     grouped = links.groupby("road", sort=False)
     sums = grouped[[*QUANTITIES, *(column for column in links if column.endswith("_cost"))]].sum(min_count=1)
     roads = grouped.agg(rules).join(sums)

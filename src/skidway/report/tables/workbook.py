@@ -25,7 +25,7 @@ from skidway.units import Units
 _MOST_ROWS = 1_048_575  # Excel's limit, less the header
 _NUMBER_FORMATS = {  # by the end of a column's name; the first match counts
     "gap": "0.00%",
-    "road_factor": "General",
+    **dict.fromkeys(("road_factor", "year"), "General"),
     "_per_m3": "#,##0.00",
     "m3_km": "#,##0",
     "_km": "#,##0.00",
@@ -84,6 +84,11 @@ def _details(scenario: Scenario, entries: int) -> dict[str, pd.DataFrame]:
         delivered_m3 > 0
     )
     tables = {"Bill of quantities": roads, title: timber.drop(columns="geometry").assign(cost_per_m3=per_m3)}
+    if scenario.plan.has_years:
+        tables |= {
+            "Programme of works": scenario.layer("programme"),
+            "Spending by year": scenario.layer("spending"),
+        }
     if scenario.on_terrain:
         tables["Side slopes"] = side_slope_table(scenario.layer("roads"))
     if access := scenario.access:

@@ -41,7 +41,7 @@ class YearRelaxation(HarvestRelaxation):
         return np.bincount(work, by_priced_gate)[work]
 
     def _wake(self, is_awake: Array) -> Array:
-        is_work_awake = self.works.at(is_awake).any(axis=1)
+        is_work_awake = np.asarray(self.works.at(is_awake).any(axis=1))
         self.awake = np.flatnonzero(is_work_awake)
         return self.works.spread(is_work_awake[:, None], is_awake)
 

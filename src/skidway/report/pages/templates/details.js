@@ -35,12 +35,28 @@ function overview(plan, choose) {
   ];
 }
 
+function worksOfYear(plan, year, choose) {
+  const works = plan.programme.works.filter((work) => work.year === year);
+  const visit = (name) => element("button", { onclick: () => choose(plan.roads.find((road) => road.name === name)) }, name);
+  const rows = works.map(({ work, road, length_m, number: count, cost }) => element("tr", {},
+    element("th", {}, road ? visit(road) : work),
+    element("td", {}, length_m === null ? number(count) : distance(length_m)), element("td", {}, money(plan, cost))));
+  return [
+    ...heading(`${works.length ? "To build" : "Nothing to build"} in year ${year}`, works.length ? "At today's prices, without upkeep." : ""),
+    element("table", {}, ...rows),
+  ];
+}
+
+const yearOf = (thing) => (thing?.year ?? null) !== null && String(thing.year);
+
 function describeRoad(plan, road, link) {
   return [
     ...heading(`Road ${road.name}`, road.label),
     ...(road.profile ? longProfile(road, link) : []),
     facts({
       "Length": distance(road.length_m),
+      "First needed in year": yearOf(road),
+      "Where you clicked, in year": link?.year !== road.year && yearOf(link),
       "Stations": units.is_us && `0+00 to ${station(road.length_m)}`,
       "Stretch that you clicked": units.is_us && link && `${station(link.chainage_m)} to ${station(link.chainage_m + link.length_m)}`,
       "Steepest grade": unit(road.max_grade_pct, "%", 1),
@@ -99,6 +115,7 @@ const describeSpur = (plan, spur) => [
   ...heading(spur.label, `From ${spur.from} to ${spur.to}`),
   facts({
     "Length": distance(spur.length_m),
+    "First needed in year": yearOf(spur),
     "Steepest grade": unit(spur.max_grade_pct, "%", 1),
     "Timber": volume(spur.volume_m3),
     "Total cost": money(plan, spur.total_cost),
@@ -110,6 +127,7 @@ const describeSkyline = (plan, line) => [
   ...skylineProfile(line),
   facts({
     "Length": distance(line.length_m),
+    "Rigged in year": yearOf(line),
     "Supports": String(line.supports),
     "Least clearance": inUnit(line.least_clearance_m, units.length, 1),
     "Pretension": inUnit(line.pretension_kn, units.force),
@@ -156,6 +174,7 @@ function skylineProfile({ ground_m, load_path_m, tops, length_m, least_clearance
 
 function describeSite(plan, site, routes) {
   const rows = routes.map(({ skid, roads }) => facts({
+    "Harvest year": yearOf(skid),
     "Timber on this route": routes.length > 1 && volume(skid.volume_m3),
     "Skid distance": distance(skid.distance_m),
     "Skidded to": skid.route.length > 1 && skid.route.at(-1),
@@ -174,6 +193,7 @@ function describePoint(plan, point) {
   return [
     ...heading(label, point.text ?? point.name ?? point.node ?? (point.road ? `On road ${point.road}` : "On a spur")),
     facts({
+      "First needed in year": yearOf(point),
       "Timber": volume(point.volume_m3 ?? null),
       "Cost": point.cost && money(plan, point.cost),
       "Side slope": unit(point.slope_pct ?? null, "%"),
@@ -185,6 +205,7 @@ function describePoint(plan, point) {
 const describeStand = (plan, name, stand) => [
   ...heading(name, "Stand"),
   facts({
+    "Harvest year": yearOf(stand),
     "Area": inUnit(stand.area_ha, units.area, 1),
     "Timber": volume(stand.volume_m3),
     "Unreachable": stand.unreachable_m3 && volume(stand.unreachable_m3),

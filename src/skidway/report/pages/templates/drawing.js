@@ -172,11 +172,16 @@ class Sheet {
     return this.themes.filter((theme) => !this.hiddenThemes.has(theme.label));
   }
 
+  // Works stay from their `year` on; what has an `onlyYear` is there in that alone. With no year chosen, all is shown.
+  isThere({ year, onlyYear }) {
+    return this.year === undefined || (onlyYear === undefined ? !(year > this.year) : onlyYear === this.year);
+  }
+
   draw() {
     this.scaleMarks();
     this.drawn.clearLayers();
-    for (const { casings = [] } of this.shown) casings.forEach((layer) => this.drawn.addLayer(layer));
-    for (const { layers } of this.shown) layers.forEach((layer) => this.drawn.addLayer(layer));
+    const layers = [...this.shown.flatMap(({ casings = [] }) => casings), ...this.shown.flatMap((theme) => theme.layers)];
+    layers.filter(({ options }) => this.isThere(options)).forEach((layer) => this.drawn.addLayer(layer));
     this.writeNames();
     const rank = (theme) => (theme.casings ? 0 : theme.style.dashArray ? 1 : 2);
     this.legend.replaceChildren(...[...this.themes].reverse().sort((a, b) => rank(a) - rank(b)).map(({ label, style }) => {
@@ -191,7 +196,7 @@ class Sheet {
   writeNames() {
     this.names.clearLayers();
     const visible = this.map.getBounds(), pixelsPerMetre = 2 ** this.map.getZoom(), taken = [];
-    for (const { text, at, kind, room } of this.shown.flatMap((theme) => theme.names ?? []).reverse()) {
+    for (const { text, at, kind, room } of this.shown.flatMap((theme) => theme.names ?? []).filter((name) => this.isThere(name)).reverse()) {
       const width = 6 * String(text).length + 6;
       if (room * pixelsPerMetre < 0.7 * width || !visible.contains(at)) continue;
       const centre = this.map.latLngToLayerPoint(at), box = L.bounds(centre.subtract([width / 2, 10]), centre.add([width / 2, 10]));

@@ -1,10 +1,12 @@
-// The plan's map, the scenario switch, the map of corridors, and printing.
+// The plan's map with its years, the scenario switch, the map of corridors, and printing.
 
 const REACH_PIXELS = 10;
 const picker = document.getElementById("scenario");
 const panel = document.getElementById("details");
 const sheet = panel && new Sheet("map", "legend");
 const highlight = sheet && L.layerGroup().addTo(sheet.map);
+const slider = document.getElementById("year");
+const THIS_YEAR = "#ffb000";
 let plan, stands;
 
 function readPlan(view) {
@@ -13,7 +15,8 @@ function readPlan(view) {
   const lines = (table) => records(table).map((row) => ({ ...row, points: unpack(row.line, data.grain) }));
   const points = data.marks.flatMap(([kind, table]) =>
     records(table).map((row) => ({ ...row, kind, at: unpack(row.at, data.grain)[0] })));
-  return { ...read, links: lines(data.links), spurs: lines(data.spurs), skylines: lines(data.skylines), points };
+  const programme = data.programme && { years: data.programme.years, works: records(data.programme.works) };
+  return { ...read, programme, links: lines(data.links), spurs: lines(data.spurs), skylines: lines(data.skylines), points };
 }
 
 function planThemes() {
@@ -25,39 +28,64 @@ function planThemes() {
   for (const [label, color] of new Map(plan.spurs.map((spur) => [spur.label, spur.colour]))) {
     const dashed = { color, weight: 1.4, dashArray: "4 2", lineCap: "butt", smoothFactor: 0.3, interactive: false };
     const alike = plan.spurs.filter((spur) => spur.label === label);
-    themes.push({ label, style: dashed, layers: alike.map((spur) => (spur.layer = new Trail(spur.points, dashed))) });
+    themes.push({ label, style: dashed, layers: alike.map((spur) => (spur.layer = new Trail(spur.points, { ...dashed, year: spur.year }))) });
   }
   if (plan.skylines.length) {
     const style = { color: colours.skyline, weight: 1.2, interactive: false };
-    themes.push({ label: "Skyline", style, layers: plan.skylines.map((one) => (one.layer = new Trail(one.points, style))) });
+    themes.push({ label: "Skyline", style, layers: plan.skylines.map((one) => (one.layer = new Trail(one.points, { ...style, onlyYear: one.year }))) });
   }
   for (const road of [...plan.roads].reverse()) {
     let theme = themes.find(({ label }) => label === road.label);
     if (!theme) themes.push((theme = { label: road.label, style: { color: road.colour, weight: 4 }, layers: [], casings: [], names: [] }));
     road.links = plan.links.filter((link) => link.road === road.name);
     for (const link of road.links) {
-      theme.casings.push(line(link.points, { color: "white", weight: link.width + 2, opacity: 0.85 }));
-      theme.layers.push((link.layer = line(link.points, { color: road.colour, weight: link.width })));
+      const year = road.status === "existing" ? undefined : link.year;
+      theme.casings.push(line(link.points, { color: "white", weight: link.width + 2, opacity: 0.85, year }));
+      theme.layers.push((link.layer = line(link.points, { color: road.colour, weight: link.width, year })));
     }
-    const { points } = road.links[road.links.length >> 1];
+    const { points, year } = road.links[road.links.length >> 1];
     const at = L.latLngBounds([points[(points.length - 1) >> 1], points[points.length >> 1]]).getCenter();
-    if (road.status !== "existing") theme.names.push({ text: road.name, at, kind: "road", room: road.length_m / 5 });
+    if (road.status !== "existing") theme.names.push({ text: road.name, at, kind: "road", room: road.length_m / 5, year });
   }
   for (const kind of new Set(plan.points.map((point) => point.kind))) {
     const style = markStyle(kind);
     const points = plan.points.filter((point) => point.kind === kind);
-    const layers = points.map((point) => (point.layer = new Mark(point.at, style)));
+    const when = (point) => ("reason" in point ? {} : kind === "support" ? { onlyYear: point.year } : { year: point.year });
+    const layers = points.map((point) => (point.layer = new Mark(point.at, { ...style, ...when(point) })));
     const names = points.filter((point) => kind === "exit" && !point.public_road).map(({ name, at }) => ({ text: name, at, kind, room: Infinity }));
     themes.push({ label: index.marks[kind].label, style, layers, names });
   }
   return themes;
 }
 
-// Trucks are followed along the busiest road from each node.
+// What is harvested and built in the chosen year, drawn beneath the plan.
+function yearThemes() {
+  const { year } = sheet;
+  if (year === undefined) return [];
+  const tint = { shape: "square", radius: 7, color: colours.ink, weight: 1, fillColor: THIS_YEAR, fillOpacity: 0.25, interactive: false };
+  const cut = stands.filter((stand, row) => stand.room && plan.stands[row].year === year).map(({ layer }) => L.polygon(layer.getLatLngs(), tint));
+  const built = plan.links.filter((link) => link.layer.options.year === year).map((link) => line(link.points, { color: THIS_YEAR, weight: link.width + 9 }));
+  return [
+    ...(cut.length ? [{ label: "Harvested in this year", style: tint, layers: [], casings: cut }] : []),
+    ...(built.length ? [{ label: "Built in this year", style: { color: THIS_YEAR, weight: 8 }, layers: [], casings: built }] : []),
+  ];
+}
+
+// The slider's last stop shows all years together.
+function showYear(view, backdropThemes, themes) {
+  sheet.year = plan.programme?.years[slider.value];
+  const words = sheet.year === undefined ? "All years" : String(sheet.year);
+  slider.setAttribute("aria-valuetext", (slider.nextElementSibling.value = words));
+  sheet.show(view, [...backdropThemes, ...yearThemes(), ...themes], plan.points.length);
+  tell(null);
+}
+
+// Without harvest years, trucks are followed along the busiest road from each node.
 function routesOf(site) {
   return plan.skids.filter((skid) => skid.site === site.node).map((skid) => {
     const joins = (spur, a, b) => (spur.from === a && spur.to === b) || (spur.from === b && spur.to === a);
     const spurs = skid.route.slice(1).map((to, i) => plan.spurs.find((spur) => joins(spur, skid.route[i], to))).filter(Boolean);
+    if (skid.links) return { skid, spurs, roads: skid.links.map((row) => plan.links.find(({ link }) => link === row)) };
     const roads = [];
     for (let node = skid.route.at(-1); ; node = roads.at(-1).to) {
       const onward = plan.links.filter((link) => link.from === node && link.volume_m3 > 0 && !roads.includes(link));
@@ -75,7 +103,7 @@ function tell(content, links = [], at = null) {
   highlight.eachLayer((layer) => layer.bringToBack());
   if (at) highlight.addLayer(L.circleMarker(at, { radius: 9, color: colours.ink, weight: 2, fill: false, interactive: false }));
   const close = element("button", { class: "close", "aria-label": "Back to the list of roads", onclick: () => tell(null) }, "×");
-  panel.replaceChildren(...(content ? [close, ...content] : overview(plan, visitRoad)));
+  panel.replaceChildren(...(content ? [close, ...content] : sheet.year === undefined ? overview(plan, visitRoad) : worksOfYear(plan, sheet.year, visitRoad)));
   panel.scrollTop = 0;
 }
 
@@ -122,7 +150,7 @@ function inspect({ layerPoint }) {
 
 function choose(number) {
   picker.selectedIndex = number;
-  for (const kind of [".answer", ".of-scenario"]) {
+  for (const kind of [".answer", ".of-scenario", ".of-years"]) {
     document.querySelectorAll(kind).forEach((part, i) => (part.hidden = i !== number));
   }
   for (const link of document.querySelectorAll("th [data-scenario]")) {
@@ -135,8 +163,10 @@ function choose(number) {
   sheet.map.invalidateSize();
   const around = backdrop(view);
   [plan, stands] = [readPlan(view), around.stands];
-  sheet.show(view, [...around.themes, ...planThemes()], plan.points.length);
-  tell(null);
+  const themes = planThemes();
+  slider.parentElement.hidden = !plan.programme;
+  slider.value = slider.max = plan.programme?.years.length ?? 0;
+  (slider.oninput = () => showYear(view, around.themes, themes))();
 }
 
 function showCorridors() {
