@@ -48,7 +48,7 @@ def _staged(network: Network, plan: Plan, plans: list[Plan]) -> float:
 
 
 def _year_by_year(network: Network, plan: Plan) -> float:
-    """Each year's own optimum, given all that is built by then. Earlier timber keeps the routes that it had."""
+    """Each year's own optimum, given all that is built by then. Earlier timber keeps its routes."""
     assert network.schedule is not None
     ways, nodes, options, total = (
         network.ways.copy(),

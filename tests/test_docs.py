@@ -37,7 +37,9 @@ def test_the_readme_lists_every_page():
     ] == []
 
 
-@pytest.mark.parametrize("page", ["units.md", "prices.md", "systems.md", "cable.md", "network.md"])
+@pytest.mark.parametrize(
+    "page", ["units.md", "prices.md", "systems.md", "cable.md", "network.md", "years.md"]
+)
 def test_the_examples_are_valid_configs(page):
     least = {
         "inputs": {"dem": "d.tif", "stands": "s.gpkg", "exits": "e.gpkg"},

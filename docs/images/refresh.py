@@ -5,8 +5,11 @@ import shutil
 import sys
 from pathlib import Path
 
+import geopandas as gpd
 from PIL import Image
 from playwright.sync_api import sync_playwright
+
+import skidway
 
 SCENARIO = "base"
 
@@ -16,6 +19,24 @@ def save(picture: Image.Image, name: str) -> None:
     picture.thumbnail((1600, 1600), Image.Resampling.LANCZOS)
     # Dropping the lowest bits halves the file, and unlike a palette keeps the small symbols' colours.
     picture.point(lambda level: level | 3).save(Path(__file__).with_name(name), optimize=True)
+
+
+def with_years(project: Path) -> Path:
+    """The report of the same forest, cut in four blocks from south to north."""
+    stands = gpd.read_file(project / "stands.gpkg")
+    block = (stands.centroid.y.rank() - 1) * 4 // len(stands)
+    stands[["stand"]].assign(year=2030 + 5 * block).to_csv(project / "schedule.csv", index=False)
+    years = {"id_column": "stand", "year_column": "year", "start_year": 2030}
+    config = skidway.load_config(
+        project / "config.yaml",
+        {
+            "inputs": {"schedule": str((project / "schedule.csv").resolve())},
+            "stands": years,
+            "scenarios": None,
+            "matrix": None,
+        },
+    )
+    return skidway.run(config, project / "years").report
 
 
 def main(project: Path) -> None:
@@ -30,6 +51,9 @@ def main(project: Path) -> None:
         on_road = "({...sheet.map.latLngToContainerPoint(plan.roads[0].links[2].layer.getCenter())})"
         page.locator("#map").click(position=page.evaluate(on_road))
         save(Image.open(io.BytesIO(page.screenshot())), "report.png")
+        page.goto(with_years(project).resolve().as_uri())
+        page.locator("#year").fill("2")
+        save(Image.open(io.BytesIO(page.locator("#plan").screenshot())), "years.png")
 
 
 if __name__ == "__main__":

@@ -110,8 +110,8 @@ def _well_formed(prover: TollBound, certificate: Certificate) -> Certificate:
         raise CheckError("the certificate prices the capacity of a way that has no capacity")
     if landing_price[nodes["is_exit"].to_numpy(bool)[steps["head"]]].any():
         raise CheckError("the certificate has a landing_price at an exit, where no road is needed")
-    # With harvest systems a road may be built that no truck takes, and with years for another year: nothing is
-    # asked of nodes.
+    # With harvest systems a road may be built that no truck takes, and with years for another year.
+    # So nothing is asked of nodes.
     trucks = 0 if prover.network.harvest or prover.network.has_years else len(nodes)
     if (arrays["site"] >= prover.periods * len(nodes) + trucks).any():
         raise CheckError("the certificate has a toll for a truck, which systems and years rule out")
