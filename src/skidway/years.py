@@ -38,22 +38,22 @@ def fixed_costs(
     return costs
 
 
+def idle_costs(ways: pd.DataFrame, final_year: float, rate_pct: float) -> pd.DataFrame:
+    """FIXED_COSTS of ways that must be built, if no timber uses them: they wait until the `final_year`."""
+    year = np.where(is_there_now(ways), 0.0, final_year)
+    return fixed_costs(ways, year, year, rate_pct)
+
+
 def paid_for(ways: pd.DataFrame, uses: pd.DataFrame, final_year: float, rate_pct: float) -> pd.DataFrame:
     """FIXED_COSTS at present value, for the rows of the ways that are used or must be built.
 
     uses: a row for each direction in use, with `link` (its row), `year`, `last_year` and `times_paid`.
-    A way that must be built is paid for by the `final_year`. Each use adds the cost of bringing it forward.
+    A way that must be built has its idle costs in any case. Each use adds what it costs beyond them.
     """
     used, must = ways.loc[uses["link"]], ways[ways["must_build"].astype(bool)]
-    is_required = used["must_build"].to_numpy(bool)
-    costs = fixed_costs(
-        used, uses["year"].to_numpy(), np.where(is_required, final_year, uses["last_year"]), rate_pct
-    )
-    costs -= fixed_costs(used, final_year, final_year, rate_pct).mul(is_required, axis=0).to_numpy()
-    parts = [
-        costs.mul(uses["times_paid"].to_numpy(float), axis=0),
-        fixed_costs(must, final_year, final_year, rate_pct),
-    ]
+    costs = fixed_costs(used, uses["year"].to_numpy(), uses["last_year"].to_numpy(), rate_pct)
+    costs -= idle_costs(used, final_year, rate_pct).mul(used["must_build"].to_numpy(bool), axis=0).to_numpy()
+    parts = [costs.mul(uses["times_paid"].to_numpy(float), axis=0), idle_costs(must, final_year, rate_pct)]
     return pd.concat(parts).groupby(level=0).sum()
 
 

@@ -41,11 +41,13 @@ class _Works:
         self.model, self.options, self.spans = model, options, {}
         self.nodes, self.ways = network.nodes.to_dict("records"), network.ways.to_dict("records")
         self.years = sorted(set(network.schedule["year"].astype(int)))
-        final = self.years[-1]
-        self.sunk = sum(self._way_cost(way, final, final) for way in self.ways if way["must_build"])
+        self.sunk = sum(self._least_cost(way) for way in self.ways if way["must_build"])
 
     def worth(self, year):
         return 1 / (1 + self.options.discount_rate_pct / 100) ** year
+
+    def _least_cost(self, way):
+        return min(self._way_cost(way, year, year) for year in (0, *self.years))
 
     def _way_cost(self, way, first, last):
         if way["build_cost"] + way["upgrade_cost"] + way["crossing_cost"] == 0:
@@ -58,10 +60,8 @@ class _Works:
         if isinstance(gate, tuple):
             node = self.nodes[gate[1]]
             return 0 if node["is_exit"] else node["landing_cost"] * self.worth(first)
-        way, final = self.ways[gate // 2], self.years[-1]
-        if way["must_build"]:
-            return self._way_cost(way, first, final) - self._way_cost(way, final, final)
-        return self._way_cost(way, first, last)
+        way = self.ways[gate // 2]
+        return self._way_cost(way, first, last) - way["must_build"] * self._least_cost(way)
 
     def need(self, site, year, gate, column, passes=1):
         """The `column` may be 1 only if the gate is there in that year, and paid for so many passes."""

@@ -1,7 +1,6 @@
 """The solver with harvest years, against hand calculations and a model that shares nothing with it."""
 
 import functools
-import math
 from dataclasses import replace
 
 import numpy as np
@@ -143,7 +142,7 @@ def test_a_road_is_paid_once_when_first_needed_and_kept_up_to_its_last_use(tmp_p
 
 
 def test_an_early_and_a_late_harvest_may_take_different_roads_from_one_node(tmp_path):
-    """A small cut makes do with a cheap, slow track. The good road is worth building only for the large one."""
+    """A small cut makes do with a cheap, slow track. Only the large one is worth the good road."""
     nodes = "node,volume_m3,is_exit,year\na,10,0,0\na,1000,0,20\nslow,0,1,\nfast,0,1,\n"
     network = read_network(tables(tmp_path, nodes, f"{HEADER}\na,slow,9,100,9,0,\na,fast,9,5000,1,0,\n"))
     plan = solve(network, SolveOptions(gap=0, discount_rate_pct=5))
@@ -152,7 +151,7 @@ def test_an_early_and_a_late_harvest_may_take_different_roads_from_one_node(tmp_
 
 
 def test_each_direction_of_a_road_is_paid_for_on_its_own(tmp_path):
-    """The model's rule. Early timber goes from a to b and out there; late timber from b to a and out there."""
+    """The model's rule. Early timber goes from a to b and out; late timber from b to a and out."""
     nodes = "node,volume_m3,is_exit,year\na,10,0,0\nb,1000,0,20\nslow,0,1,\nfast,0,1,\n"
     links = f"{HEADER}\na,b,9,40,1,0,\nb,slow,9,100,9,0,\na,fast,9,5000,1,0,\n"
     network = read_network(tables(tmp_path, nodes, links))
@@ -202,4 +201,4 @@ def test_the_checks_notice_each_broken_rule(seed):
     }.items():
         assert any(words in fault for fault in plan_faults(network, broken)), words
     assert plan_faults(replace(network, schedule=None), plan)
-    assert math.isfinite(plan.baseline_cost) and plan.baseline_cost >= plan.total_cost * (1 - 1e-9)
+    assert sum(plan.baseline_costs.values()) >= plan.total_cost * (1 - 1e-9)

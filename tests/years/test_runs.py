@@ -20,7 +20,7 @@ pytestmark = pytest.mark.xdist_group("years")
 UPKEEP, ROAD_PER_KM = 300, 9000
 MACHINES = {
     "systems": {
-        "skidder": {"kind": "skidder", "max_distance_m": 120, "cost_per_m3": 12},
+        "skidder": {"kind": "skidder", "max_distance_m": 120, "cost_per_m3": 16},
         "yarder": {"kind": "cable", "max_distance_m": 250, "cost_per_m3": 9},
     },
     "stands": {"value_per_m3": 40},

@@ -11,7 +11,7 @@ from skidway.model import Array, Network, SolveOptions
 from skidway.modes import cost_factors
 from skidway.solve.problem import FORGO, NO_GATE, Problem, Years
 from skidway.solve.works import NO_MEMBER, Works
-from skidway.years import discount, fixed_costs
+from skidway.years import discount, fixed_costs, idle_costs
 
 LANDMARKS = 6  # from which the sites are placed, if the tables give no coordinates
 
@@ -92,7 +92,7 @@ def _arcs_by_period(plain: Problem, starts: list[Array], value: Array) -> tuple[
 def _works(
     network: Network, options: SolveOptions, years: Array, number: Array, period: Array
 ) -> tuple[Works, Array, float]:
-    """With each arc's gate, and the cost of what must be built, if that is done in the last year."""
+    """With each arc's gate, and the cost of what must be built, if nothing uses it."""
     ways, nodes, rate = network.ways, network.nodes, options.discount_rate_pct
     factor, must_build = cost_factors(ways["mode"], options.road_factor), ways["must_build"].to_numpy(bool)
 
@@ -102,9 +102,10 @@ def _works(
     # A way's cost is a part that depends on its first year, plus one that depends on its last.
     end = np.column_stack([costs(years[0], year) - costs(years[0], years[0]) for year in years])
     start = np.column_stack([costs(year, years[0]) for year in years])
-    sunk_cost = float((start + end)[must_build, -1].sum())
-    start[must_build] -= start[must_build, -1:]
-    end[must_build] = 0.0
+    sunk = must_build * factor * idle_costs(ways, years[-1], rate).to_numpy().sum(axis=1)
+    # A gate of no cost counts as free in every plan, but late use adds upkeep. So a trifle stays owed.
+    sunk *= 1 - 1e-10
+    start -= sunk[:, None]
     landing_cost = np.where(nodes["is_exit"], 0.0, nodes["landing_cost"].to_numpy(float))
     start = np.vstack([np.repeat(start, 2, axis=0), np.outer(landing_cost, discount(years, rate))])
     end = np.vstack([np.repeat(end, 2, axis=0), np.zeros((len(nodes), len(years)))])
@@ -116,7 +117,7 @@ def _works(
     gates.ravel()[slots] = priced[first]
     gate = np.arange(len(number), dtype=np.int32)
     gate[priced] = gates[work, period[priced]]
-    return Works(gates, start[numbers], end[numbers]), gate, sunk_cost
+    return Works(gates, start[numbers], end[numbers]), gate, float(sunk.sum())
 
 
 def node_places(network: Network) -> Array:

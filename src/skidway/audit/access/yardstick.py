@@ -47,12 +47,12 @@ def _by_year(
         analyst.forest.years[timber["stand"]],
     )
     first, last = (plan.flows.get(name, pd.Series(0.0, plan.flows.index)) for name in ("year", "last_year"))
-    must_build, skids = network.ways["must_build"].to_numpy(bool), plan.landed_skids
+    is_idle = network.ways["must_build"].to_numpy(bool) & ~candidates.links.index.isin(rows)
+    skids = plan.landed_skids
     for year in np.unique(years).tolist() or [0.0]:
-        there = candidates.links.index.isin(rows[(first <= year) & ((year <= last) | must_build[rows])])
-        there |= (must_build & (year >= network.final_year)) | (
-            is_free & (candidates.links["status"] != "new")
-        )
+        there = candidates.links.index.isin(rows[(first <= year) & (year <= last)])
+        there |= is_idle & (year >= network.final_year)
+        there |= is_free & (candidates.links["status"] != "new")
         landings = set(skids["landing"][skids["year"] <= year] if plan.has_years else skids["landing"])
         built = _on_the_ground(
             candidates, np.asarray(there), landings if analyst.settings.landing.cost > 0 else None

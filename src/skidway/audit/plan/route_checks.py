@@ -8,7 +8,7 @@ from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
-from skidway.audit.plan.present_values import present_value, span_costs
+from skidway.audit.plan.present_values import idle_span, present_value, span_costs
 from skidway.model import EXTRA_FIXED_COSTS, Network, Plan
 from skidway.modes import MODES, is_trucked
 
@@ -98,24 +98,30 @@ class RouteAudit:
         return self.plan.options.road_factor if MODES[mode].takes_road_factor else 1.0
 
     def pay_for_works(self) -> None:
-        """A way that must be built is paid for by the last year, and each use may bring that forward."""
-        final = self.network.final_year
-        for row in (row for row, must in enumerate(self.ways["must_build"]) if must):
-            self._pay(row, final, final, 1)
+        """A way that must be built is paid for as if idle, and each use adds what it costs beyond that."""
+        idle = {
+            row: idle_span(self._way(row), self.network.final_year)
+            for row, must in enumerate(self.ways["must_build"])
+            if must
+        }
+        for row, (first, last) in idle.items():
+            self._pay(row, first, last, 1)
         for way, times in self.times_paid.items():
-            first, last = min(self.years_used[way]), max(self.years_used[way])
-            if not self.ways["must_build"][way // 2]:
-                self._pay(way // 2, first, last, times)
-            elif first < final:
-                self._pay(way // 2, first, final, times)
-                self._pay(way // 2, final, final, -times)
+            span = min(self.years_used[way]), max(self.years_used[way])
+            if span != idle.get(way // 2):
+                self._pay(way // 2, *span, times)
+                if way // 2 in idle:
+                    self._pay(way // 2, *idle[way // 2], -times)
         self.costs["landings"] = math.fsum(
             self.nodes["landing_cost"][row] * present_value(min(years), self.rate_pct)
             for row, years in self.landing_years.items()
         )
 
+    def _way(self, row: int) -> dict[Any, Any]:
+        return {column: values[row] for column, values in self.ways.items()}
+
     def _pay(self, row: int, first: float, last: float, times: int) -> None:
-        way = {column: values[row] for column, values in self.ways.items()}
+        way = self._way(row)
         costs = span_costs(way, first, last, self.rate_pct)
         for column, heading in {"build_cost": MODES[way["mode"]].construction, **EXTRA_FIXED_COSTS}.items():
             self.costs[heading] += times * self._factor(way["mode"]) * float(costs[column])

@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from skidway.audit.plan.present_values import present_value, span_costs
+from skidway.audit.plan.present_values import idle_span, present_value, span_costs
 from skidway.audit.plan.toll_bound import Plans, TollBound
 from skidway.model import Array, Certificate, Network, SolveOptions
 from skidway.modes import cost_factors
@@ -53,10 +53,10 @@ class YearBound(TollBound):
             return np.asarray(factor * sum(span_costs(columns, first, last, rate).values()), float)
 
         # A gate that is first used in period a and last in period b costs start[a] + end[b].
-        by_then = cost(years[-1], years[-1])
-        self.sunk_cost = by_then[must_build].sum()
-        start = np.array([cost(year, years[-1]) - must_build * by_then for year in years])
-        end = np.array([cost(years[0], year) - cost(years[0], years[-1]) for year in years]) * ~must_build
+        sunk = must_build * cost(*idle_span(columns, years[-1]))
+        self.sunk_cost = sunk.sum()
+        start = np.array([cost(year, years[-1]) - sunk for year in years])
+        end = np.array([cost(years[0], year) - cost(years[0], years[-1]) for year in years])
         landings = np.outer(present_value(years, rate), self.of_one_year.fixed[len(self.steps) : -1])
         self.start = np.hstack([np.repeat(start, 2, axis=1), landings])
         self.end = np.hstack([np.repeat(end, 2, axis=1), np.zeros(landings.shape)])

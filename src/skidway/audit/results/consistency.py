@@ -13,7 +13,7 @@ import pandas as pd
 import shapely
 
 from skidway.audit.plan.checks import arcs_of, flows_of
-from skidway.audit.plan.present_values import span_costs
+from skidway.audit.plan.present_values import idle_span, span_costs
 from skidway.config.settings import Settings
 from skidway.inputs.forest.record import Forest
 from skidway.model import EXTRA_FIXED_COSTS, FIXED_COSTS, PROFILE_COLUMNS, Network, Plan
@@ -222,20 +222,17 @@ def _over_the_years(network: Network, plan: Plan, ways: pd.DataFrame) -> tuple[p
         return float(sum(span_costs(records[row], first, last, rate_pct).values()))
 
     required = ways.index[ways["must_build"].astype(bool)]
-    cost, spans = defaultdict(float, {row: fixed(row, final, final) for row in required}), defaultdict(list)
-    for row in required:
-        spans[row].append(final)
+    idle = {row: fixed(row, *idle_span(records[row], final)) for row in required}
+    cost = defaultdict(float, idle)
+    spans: dict[int, list[float]] = defaultdict(list)
     for (arc, _), flow in zip(flows_of(plan), plan.flows.to_dict("records"), strict=True):
         row, carry_per_m3 = arcs[arc]
-        if records[row]["must_build"]:
-            paid = fixed(row, flow["year"], final) - fixed(row, final, final)
-        else:
-            paid = fixed(row, flow["year"], flow["last_year"])
+        paid = fixed(row, flow["year"], flow["last_year"]) - idle.get(row, 0.0)
         per_m3 = carry_per_m3 + records[row]["maintenance_per_m3"]
         cost[row] += flow["times_paid"] * paid + flow["discounted_m3"] * per_m3
         spans[row] += [flow["year"], flow["last_year"]]
     years = {
-        name: [float(end(spans[row])) for row in ways.index]
+        name: [float(end(spans[row], default=final)) for row in ways.index]
         for name, end in (("year", min), ("last_year", max))
     }
     return pd.Series(cost, ways.index, float), years

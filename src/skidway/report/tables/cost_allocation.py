@@ -98,9 +98,7 @@ def _links(network: Network, arcs: pd.DataFrame, options: SolveOptions) -> pd.Da
     if network.has_years:
         fixed = paid_for(network.ways, arcs, final := network.final_year, options.discount_rate_pct)
         years["year"] = arcs.groupby("link")["year"].min().reindex(ways.index, fill_value=final)
-        years["last_year"] = (
-            arcs.groupby("link")["last_year"].max().reindex(ways.index).mask(ways["must_build"], final)
-        )
+        years["last_year"] = arcs.groupby("link")["last_year"].max().reindex(ways.index, fill_value=final)
     else:
         times = total(arcs["times_paid"]).clip(lower=1).mask(ways["must_build"].astype(bool), 1.0)
         fixed = ways[list(FIXED_COSTS)].mul(times, axis=0)
