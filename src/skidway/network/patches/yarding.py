@@ -54,6 +54,8 @@ class Swaths:
         self.winch_m = max(
             (min(one.winch_m, one.winch_downhill_m or one.winch_m) for one in others), default=-1
         )
+        is_cheapest = all(machine.cost_per_m3 <= one.cost_per_m3 for one in others)
+        self.shared = 1.0 if is_cheapest else SHARED_WITH_GROUND  # Once rigged, it takes its whole swath.
         self.harvests = harvests_worth(design.economics)
         self._known: dict[bytes, Served] = {}
 
@@ -67,7 +69,7 @@ class Swaths:
         rigger, found = self.rigger, self.rigger.corridors(towers[:, :2], self.volume_m3 > 0, EVERY_HEADING)
         corridor, tail, distance_m = found.corridor_of, found.first_tail, found.along_m + found.lateral_m
         is_shared = self.is_driven[found.cell] | (distance_m <= self.winch_m)
-        counted_m3 = self.volume_m3[found.cell] * np.where(is_shared, SHARED_WITH_GROUND, 1.0)
+        counted_m3 = self.volume_m3[found.cell] * np.where(is_shared, self.shared, 1.0)
         shape, rigging = found.supports.shape, np.empty(len(corridor))
         cost = self.harvests * rigger.setup_costs(found) + towers[found.tower, 3:]
         for own in (self.period[found.cell] == period for period in np.unique(self.period[found.cell])):

@@ -54,7 +54,8 @@ class Routes:
             return math.inf
         times = self.times_built
         built = problem.years.works.costs(times).sum() if problem.years else problem.fixed @ times
-        return float((self.flow_m3 * problem.cost).sum() + built + problem.sunk_cost)
+        carried = self.flow_m3 * np.where(self.flow_m3 > 0, problem.cost, 0.0)  # A closed arc costs infinity.
+        return float(carried.sum() + built + problem.sunk_cost)
 
     @cached_property
     def discounted(self) -> "Routes":
