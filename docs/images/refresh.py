@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import geopandas as gpd
+import yaml
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
@@ -26,17 +27,12 @@ def with_years(project: Path) -> Path:
     stands = gpd.read_file(project / "stands.gpkg")
     block = (stands.centroid.y.rank() - 1) * 4 // len(stands)
     stands[["stand"]].assign(year=2030 + 5 * block).to_csv(project / "schedule.csv", index=False)
-    years = {"id_column": "stand", "year_column": "year", "start_year": 2030}
-    config = skidway.load_config(
-        project / "config.yaml",
-        {
-            "inputs": {"schedule": str((project / "schedule.csv").resolve())},
-            "stands": years,
-            "scenarios": None,
-            "matrix": None,
-        },
-    )
-    return skidway.run(config, project / "years").report
+    config = yaml.safe_load((project / "config.yaml").read_text())
+    config["inputs"]["schedule"] = "schedule.csv"
+    config["stands"] |= {"id_column": "stand", "year_column": "year", "start_year": 2030}
+    config["scenarios"] = {SCENARIO: config["scenarios"][SCENARIO]}
+    (project / "years.yaml").write_text(yaml.safe_dump(config))
+    return skidway.run(project / "years.yaml", project / "years").report
 
 
 def main(project: Path) -> None:

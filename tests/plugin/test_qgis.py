@@ -134,15 +134,15 @@ def test_a_config_of_the_users_is_not_replaced(env, folder, layers):
     assert (folder / "config.yaml").read_bytes() == before
 
 
-def in_a_project(env, folder, further, how):
-    script = Path(__file__).with_name("in_a_project.py")
-    done = subprocess.run(["python3", script, folder, further, how], env=env, capture_output=True, text=True)
+def in_qgis(env, script, *args):
+    command = ["python3", Path(__file__).with_name(script), *map(str, args)]
+    done = subprocess.run(command, env=env, capture_output=True, text=True)
     assert done.stdout.startswith("{"), done.stdout + done.stderr
     return json.loads(done.stdout)
 
 
 def test_a_selection_with_unsaved_edits_is_planned_and_loaded_styled(env, folder):
-    found = in_a_project(env, folder, QUICK, "finish")
+    found = in_qgis(env, "in_a_project.py", folder, QUICK, "finish")
     assert read_json(folder / "out/results/scenarios/base/plan.json")["volume_m3"]["total"] == pytest.approx(
         7000
     )
@@ -160,6 +160,18 @@ def test_a_selection_with_unsaved_edits_is_planned_and_loaded_styled(env, folder
 
 
 def test_cancel_loads_the_best_plan_so_far(env, folder):
-    found = in_a_project(env, folder, yaml.safe_dump(SLOW_TO_PROVE | {"systems": None}), "cancel")
+    found = in_qgis(
+        env, "in_a_project.py", folder, yaml.safe_dump(SLOW_TO_PROVE | {"systems": None}), "cancel"
+    )
     ((name, loaded),) = found["groups"]
     assert "best so far" in name and ["Roads", "RuleRenderer", True] in loaded
+
+
+def test_harvest_years_play_in_the_temporal_controller(env, folder, layers):
+    gpd.read_file(layers["STANDS"]).assign(cut=[2030, 2034]).to_file(layers["STANDS"])
+    years = {"YEAR_FIELD": "cut", "START_YEAR": 2028}
+    found = results(env, "plan", **layers, **years, VOLUME_PER_HA=900, FURTHER_SETTINGS=QUICK)
+    built = gpd.read_file(found["LAYERS"], layer="roads")["year"]
+    shown = in_qgis(env, "shown_by_year.py", found["LAYERS"], *range(2029, 2035))
+    assert set(built) == {2030, 2034} and shown["stands"] == [0, 1, 0, 0, 0, 1]
+    assert shown["roads"] == [(built <= year).sum() for year in range(2029, 2035)]

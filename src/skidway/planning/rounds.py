@@ -26,7 +26,8 @@ from skidway.solve.endings import BY_CTRL_C, NOTHING_TO_DELIVER, Ending, out_of_
 from skidway.solve.final_mip import RESERVE, run_final_mip
 from skidway.solve.tolerances import PROVED, checked_bound
 
-FIRST_GAP, FIRST_GAP_WITH_SYSTEMS = 0.02, 0.04  # The first plan only shows where to begin.
+# The first plan only shows where to begin, so it is rougher where a proof is slow.
+FIRST_GAP, FIRST_GAP_WITH_SYSTEMS, FIRST_GAP_WITH_YEARS = 0.02, 0.04, 0.05
 FIRST_SHARE, REFINING_SHARE, POLISHING_SHARE = 0.35, 0.55, 0.35  # of the time left
 MOST_PROOFS, MOST_RIGGINGS = 6, 3
 OUTDONE = 0.6  # of the gap: a solver's plan that is so much cheaper is worth shaping in its turn
@@ -132,6 +133,8 @@ class _Rounds:
         if not (self.shapes or may_leave or self.rig):
             return self._proved(stage, None)
         gap, refines = FIRST_GAP_WITH_SYSTEMS if self.systems else FIRST_GAP, self.settings.grid.refine
+        if refines and stage.network.has_years:
+            gap = FIRST_GAP_WITH_YEARS
         rough = replace(self.options, gap=max(self.options.gap, gap), formulation="strong")
         if not self.systems:  # Shaping can often make a switchback of a sharp turn, so it is offered them.
             stage = stage._replace(network=replace(stage.network, barred_turns=no_turns()))
