@@ -24,10 +24,10 @@ def save(picture: Image.Image, name: str) -> None:
 
 def with_years(project: Path) -> Path:
     """The report of the same forest, cut in four blocks from south to north."""
-    stands = gpd.read_file(project / "stands.gpkg")
+    config = yaml.safe_load((project / "config.yaml").read_text())
+    stands = gpd.read_file(project / config["inputs"]["stands"])
     block = (stands.centroid.y.rank() - 1) * 4 // len(stands)
     stands[["stand"]].assign(year=2030 + 5 * block).to_csv(project / "schedule.csv", index=False)
-    config = yaml.safe_load((project / "config.yaml").read_text())
     config["inputs"]["schedule"] = "schedule.csv"
     config["stands"] |= {"id_column": "stand", "year_column": "year", "start_year": 2030}
     config["scenarios"] = {SCENARIO: config["scenarios"][SCENARIO]}
