@@ -77,7 +77,7 @@ def measure_faults(settings: Settings, network: Network, plan: Plan, folder: Pat
     if not np.allclose(held_m3, nodes["volume_m3"], rtol=1e-7) or not cells["node"].isin(nodes.index).all():
         yield f"{TABLE}: the cells do not hold the timber of the patches"
     fates = {site.node: LEFT for site in plan.left} | {site.node: UNREACHABLE for site in plan.unreachable}
-    if (cells["fate"] != cells["node"].map(fates).fillna(HARVESTED)).any():
+    if (cells["fate"] != cells["node"].map(fates).astype(object).fillna(HARVESTED)).any():
         yield f"{TABLE}: the cells that are harvested, left or unreachable are not the plan's"
     if (cells.get("year", 0.0) != cells["node"].map(dict(network.timber[["node", "year"]].to_numpy()))).any():
         yield f"{TABLE}: the cells are not harvested in the years of their patches"
