@@ -24,6 +24,8 @@ def count_shown(layer, year):
 
 def main(path, years):
     layers = {name: QgsVectorLayer(f"{path}|layername={name}", name) for name in ("roads", "stands")}
+    for layer in layers.values():
+        layer.loadDefaultStyle()  # As the window and the plugin do: a new layer forgets its time settings.
     print(json.dumps({name: [count_shown(layer, year) for year in years] for name, layer in layers.items()}))
 
 
