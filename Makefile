@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Some of the tested versions are not built for every Mac.
 PINS := $(if $(filter Darwin,$(shell uname -s)),,--constraint envs/requirements.txt)
 
-.PHONY: demo install plugin test test-faults test-install test-oldest test-qgis test-slurm lint bench paper pins
+.PHONY: demo install plugin test test-faults test-install test-oldest test-qgis test-runs test-slurm lint bench paper pins
 
 demo: install
 	$(BIN)/skidway demo
@@ -25,6 +25,10 @@ plugin:
 test: install
 	$(BIN)/python -m pytest -n 2 --dist loadgroup
 
+# Regions, reruns, and whole runs with machines and with years: too slow for every edit.
+test-runs: install
+	$(BIN)/python -m pytest -n 2 --dist loadgroup -m 'runs and not faults'
+
 # Runs that are killed in each stage, interrupted, or out of disk space.
 test-faults: install
 	$(BIN)/python -m pytest -m faults
@@ -33,10 +37,11 @@ test-faults: install
 test-install: install
 	$(BIN)/python -m pytest -m install -n 2
 
-# The tests again, with every library at the oldest version that pyproject.toml allows.
+# `test` and `test-runs` again, with every library at the oldest version that pyproject.toml allows.
 # The Slurm plugin needs newer ones; `test-slurm` runs its oldest version.
 test-oldest: .venv-oldest/installed
-	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/kernels .venv-oldest/bin/python -m pytest -n 2 --dist loadgroup
+	NUMBA_CACHE_DIR=$(CURDIR)/.venv-oldest/kernels .venv-oldest/bin/python -m pytest -n 2 --dist loadgroup \
+		-m 'not install and not slurm and not faults and not qgis'
 
 .venv-oldest/installed: pyproject.toml
 	$(PYTHON) -m venv .venv-oldest

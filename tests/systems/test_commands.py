@@ -18,7 +18,7 @@ from skidway.errors import CheckError, InputError
 from skidway.inputs import read_network
 from tests.workflow.projects import forest_project, read_json, write_config
 
-pytestmark = pytest.mark.xdist_group("systems")
+pytestmark = [pytest.mark.runs, pytest.mark.xdist_group("systems")]
 SYSTEMS = {
     "=cmd() <b>": {"kind": "skidder", "max_distance_m": 250},
     "a": {"kind": "forwarder", "max_distance_m": 300},

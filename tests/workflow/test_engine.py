@@ -11,6 +11,8 @@ import pytest
 import skidway
 from tests.workflow.projects import CHEAP, DEAR, command, table_project, write_config
 
+pytestmark = pytest.mark.runs
+
 
 def test_all_that_is_preloaded_exists():
     """The server that forks the jobs passes over a failed import in silence."""

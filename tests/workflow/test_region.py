@@ -5,6 +5,8 @@ from skidway.audit.results.verify import verify
 from tests.audit.stored import edit_json
 from tests.workflow.projects import CHEAP, block_solve, read_json, skidway, write_config, write_tables
 
+pytestmark = pytest.mark.runs
+
 
 def test_bad_forests_are_reported_and_do_not_stop_the_others(tmp_path):
     for name in ("good", "negative", "blocked"):

@@ -14,7 +14,7 @@ from skidway.workflow.folder import refuse_if_foreign
 from tests.workflow import projects
 from tests.workflow.projects import read_json, write_config, write_dem, write_stands
 
-pytestmark = pytest.mark.xdist_group("planned")
+pytestmark = [pytest.mark.runs, pytest.mark.xdist_group("planned")]
 
 REPORTS = {"report", "manifest"}
 SHARED = {"terrain base and 1 more", "network base and 1 more"}

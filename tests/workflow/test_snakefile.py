@@ -10,7 +10,7 @@ import skidway
 from skidway.workflow import HOME
 from tests.workflow.projects import CHEAP, write_config, write_tables
 
-pytestmark = pytest.mark.xdist_group("planned")
+pytestmark = [pytest.mark.runs, pytest.mark.xdist_group("planned")]
 
 
 def snakemake(project, *args):

@@ -16,7 +16,7 @@ from skidway.terrain import build_terrain
 from skidway.workflow.measuring import plan_and_measure
 from tests.workflow.projects import forest_project, read_json, write_config
 
-pytestmark = pytest.mark.xdist_group("years")
+pytestmark = [pytest.mark.runs, pytest.mark.xdist_group("years")]
 UPKEEP, ROAD_PER_KM = 300, 9000
 MACHINES = {
     "systems": {
