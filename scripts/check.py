@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from skidway.audit.plan.checks import plan_faults, plan_warnings
+from skidway.audit.plan.checks import plan_faults
+from skidway.audit.plan.warnings import plan_warnings
 from skidway.audit.records.scenario import write_checks, write_settings
 from skidway.errors import CheckError
 from skidway.inputs import read_network

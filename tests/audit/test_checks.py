@@ -11,7 +11,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skidway.audit.plan.checks import plan_faults, plan_warnings
+from skidway.audit.plan.checks import plan_faults
+from skidway.audit.plan.warnings import plan_warnings
 from skidway.model import Network, Plan, SolveOptions, Unreachable
 
 COSTS = {

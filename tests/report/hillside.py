@@ -19,7 +19,8 @@ import shapely
 import xarray as xr
 from pyproj import CRS
 
-from skidway.audit.plan.checks import plan_faults, plan_warnings
+from skidway.audit.plan.checks import plan_faults
+from skidway.audit.plan.warnings import plan_warnings
 from skidway.audit.records.scenario import write_checks, write_settings
 from skidway.config.settings import Settings
 from skidway.inputs import Forest

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
-from skidway.audit.plan.checks import plan_warnings
+from skidway.audit.plan.warnings import plan_warnings
 from skidway.model import WARN_SKID_M, Plan, Progress
 from skidway.units import METRIC, Units
 from skidway.workflow.countdown import ProofCountdown

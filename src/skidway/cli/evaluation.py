@@ -15,7 +15,7 @@ from skidway.audit.access.yardstick import LEFT, UNREACHABLE, Measure
 from skidway.audit.ground.checks import check_on_ground
 from skidway.audit.ground.gaps import gaps
 from skidway.audit.ground.plan_lines import Flag, idle_roads, plan_lines_of, site_names
-from skidway.audit.plan.checks import plan_warnings
+from skidway.audit.plan.warnings import plan_warnings
 from skidway.cli.choosing import chosen_scenario, claim, faults_in
 from skidway.cli.display import SolveDisplay, show_table
 from skidway.config.settings import Settings

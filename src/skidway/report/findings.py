@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skidway.audit.plan.checks import LEFT, LONG_SKIDS, STOPPED, UNREACHABLE
+from skidway.audit.plan.warnings import LEFT, LONG_SKIDS, STOPPED, UNREACHABLE
 from skidway.report.scenario import Scenario
 from skidway.report.text import count, gap_pct, money, number
 from skidway.text import listing, plural

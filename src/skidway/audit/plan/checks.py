@@ -4,7 +4,7 @@ import heapq
 import json
 import math
 from collections import defaultdict
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from itertools import combinations, pairwise
 from typing import Any, NamedTuple
 
@@ -20,13 +20,9 @@ from skidway.modes import (
 )
 from skidway.text import listing
 
+SLACK_M = 0.01  # lengths this close are the same
 _VOLUME_M3 = 1e-3
-_LENGTH_M = 0.01
 _GAP = 1e-6
-# Warnings that the report words in its own way.
-UNREACHABLE = "cannot reach an exit and is left out of the plan"
-LEFT = "does not pay its way out and is left standing"
-LONG_SKIDS, STOPPED = "Skids longer than", "The solve stopped at a gap of"
 
 
 class Arc(NamedTuple):
@@ -73,52 +69,6 @@ def plan_faults(network: Network, plan: Plan) -> list[str]:
     else:
         of_routes = [audit.skids, audit.spurs, audit.roads, audit.turns, audit.left_out, audit.costs]
     return [fault for check in (audit.sites, *of_routes, audit.claims) for fault in check()]
-
-
-def plan_warnings(plan: Plan, warn_skid_m: float, names: Mapping[str, str] | None = None) -> list[str]:
-    """What a planner should know about a sound plan. `names` says what to call each site."""
-
-    def named(node: str) -> str:
-        return names.get(node, node) if names else node
-
-    warnings = []
-    if plan.unreachable:
-        volume_m3 = sum(site.volume_m3 for site in plan.unreachable)
-        by_reason = defaultdict(list)
-        for site in sorted(plan.unreachable, key=lambda site: -site.volume_m3):
-            by_reason[site.reason].append(site)
-        sites = _some(
-            f"{listing((named(s.node) for s in alike), 3)} ({sum(s.volume_m3 for s in alike):,.0f} m3:"
-            f" {reason})"
-            for reason, alike in by_reason.items()
-        )
-        outcome = "NO TIMBER IS DELIVERED. All " if plan.delivers_nothing else ""
-        warnings.append(f"{outcome}{volume_m3:,.0f} m3 {UNREACHABLE}: {sites}.")
-    if plan.left:
-        sites = listing((named(site.node) for site in sorted(plan.left, key=lambda site: -site.volume_m3)), 3)
-        warnings.append(f"{plan.left_m3:,.0f} m3 {LEFT}, most of all at {sites}.")
-    longest = (
-        plan.longest_skids_m.groupby(plan.skids["site"]).max().sort_values(ascending=False, kind="stable")
-    )
-    if len(long := longest[longest > warn_skid_m + _LENGTH_M]):
-        sites = _some(f"{named(str(site))} ({distance_m:,.0f} m)" for site, distance_m in long.items())
-        warnings.append(f"{LONG_SKIDS} {warn_skid_m:,.0f} m: {sites}.")
-    if plan.status == "time_limit":
-        warnings.append(
-            f"{STOPPED} {plan.design_gap:.2%}, short of the {plan.options.gap:.2%} asked for"
-            f" ({plan.stop_reason or 'time limit'})."
-        )
-    elif plan.merge_cost and not plan.within_gap:
-        warnings.append(
-            f"The gap is {plan.design_gap:.2%}, not the {plan.options.gap:.2%} asked for, because making"
-            f" the plan drivable, with its turnarounds, added {plan.merge_cost:,.0f} to the solver's best."
-        )
-    return warnings
-
-
-def _some(items: Iterable[str], most: int = 5) -> str:
-    listed = list(items)
-    return "; ".join(listed[:most]) + (f"; and {len(listed) - most} more" if len(listed) > most else "")
 
 
 def _same_volume(a: float, b: float) -> bool:
@@ -243,9 +193,9 @@ class _Audit:
             for step in steps:
                 explained[step] += skid["volume_m3"]
             distance_m = math.fsum(map(self.length_m, steps))
-            if not abs(distance_m - skid["distance_m"]) <= _LENGTH_M:
+            if not abs(distance_m - skid["distance_m"]) <= SLACK_M:
                 yield f"site {site} is skidded {distance_m:.1f} m, stated as {skid['distance_m']:.1f}"
-            if distance_m > self.options.max_skid_m + _LENGTH_M:
+            if distance_m > self.options.max_skid_m + SLACK_M:
                 yield f"site {site} is skidded {distance_m:.1f} m; the limit is {self.options.max_skid_m:g}"
             if landing not in self.exits and not self.nodes[landing]["can_land"]:
                 yield f"site {site} is loaded at {landing}, where no landing is allowed"
