@@ -98,7 +98,7 @@ def test_reduction_keeps_the_optimum_whatever_the_tolls(seed, features, steps):
         relaxation = Relaxation(problem, pool)
         for _ in range(steps):
             relaxation.step()
-        tolls = relaxation.tolls()
+        tolls = relaxation.tolls(averaged=bool(seed % 2), levellings=seed % 3)
     assert tolls.bound <= best * (1 + 1e-9) + 1e-9
 
     model = StrongModel(

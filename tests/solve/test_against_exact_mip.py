@@ -90,6 +90,21 @@ def test_no_branch_loses_the_optimum_and_the_checker_finds_the_same_bound(index)
     assert proof.branches or proof.bound > 0.99 * solved(index)[-1]
 
 
+def test_levelling_closes_much_of_an_early_gap_and_leaves_the_steps_alone():
+    gaps = []
+    for index in range(len(CASES)):
+        network, _, plan, best = solved(index)
+        levelled, plain = (Relaxation(delivered_problem(network, plan), ThreadPool(1)) for _ in range(2))
+        for _ in range(4):
+            levelled.step(), plain.step()
+            bound = levelled.tolls(averaged=True, levellings=3).bound
+            assert bound <= best * (1 + 1e-7)
+        assert np.array_equal(levelled.tolls().toll, plain.tolls().toll)
+        gaps.append((1 - bound / best, 1 - plain.tolls(averaged=True).bound / best))
+    after, before = np.mean(gaps, axis=0)
+    assert after < 0.8 * before
+
+
 def _no_for_an_answer(answers):
     return lambda *arguments: answers(*arguments)[:1] * 2
 
@@ -107,8 +122,8 @@ def _forgets_own_tolls(_):
 
 
 def _counts_paid_gates_twice(tolls):
-    def planted(relaxation, averaged=False):
-        found = tolls(relaxation, averaged)
+    def planted(relaxation, *arguments, **named):
+        found = tolls(relaxation, *arguments, **named)
         return replace(found, bound=found.bound + relaxation.problem.fixed[relaxation.case.paid].sum())
 
     return planted

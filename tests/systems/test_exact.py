@@ -12,7 +12,7 @@ from skidway.audit.plan.certificate import certified_bound
 from skidway.audit.plan.checks import plan_faults
 from skidway.errors import InputError
 from skidway.inputs import read_network, write_network
-from skidway.model import Left, Network, SolveOptions, Unreachable
+from skidway.model import LEG_COLUMNS, Harvest, Left, Network, SolveOptions, Unreachable
 from skidway.solve import solve
 from skidway.store import read_plan, write_plan
 from tests.solve import exact_mip
@@ -140,3 +140,32 @@ def test_the_last_site_does_not_force_a_road(tmp_path):
     plan = solve(read_network(tmp_path), SolveOptions(gap=0))
     assert plan.left == (Left("far", 100), Left("poor", 10)) and plan.unreachable == ()
     assert (plan.costs["value_forgone"], plan.costs["skidding"], plan.total_cost) == (1005, 30, 1035)
+
+
+def _network_that_passes_a_road_twice(years):
+    """The patch is skidded along the road a > b, driven back to the only landing, and trucked along it."""
+    nodes = pd.DataFrame(
+        {"node": ["a", "b", "patch", "out"], "volume_m3": [0, 0, 10.0, 0], "x": 0.0, "y": 0.0}
+    )
+    nodes = nodes.assign(is_exit=nodes["node"] == "out", can_land=nodes["node"] == "a")
+    ways = pd.DataFrame({"from": ["a", "b"], "to": ["b", "out"], "mode": "road", "length_m": 100.0})
+    ways = ways.assign(build_cost=[1000.0, 0], carry_per_m3=0.0, carry_back_per_m3=np.nan)
+    legs = [(0, 2, 1, 0, 0, 50, 50, np.nan, 0), (0, 1, 0, -1, 0, 50, 50, np.nan, 0)]
+    systems = {"system": ["skidder"], "cost_per_m3": 0.0, "cost_per_m3_km": 0.0, "max_distance_m": 400.0}
+    harvest = Harvest(
+        pd.DataFrame(systems), pd.DataFrame(legs, columns=list(LEG_COLUMNS)).astype(LEG_COLUMNS)
+    )
+    schedule = pd.DataFrame({"node": "patch", "year": years, "volume_m3": 5.0, "value_per_m3": np.nan})
+    return Network(nodes, ways, harvest, schedule=schedule if years else None)
+
+
+@pytest.mark.parametrize("years", [[], [0.0, 5.0]])
+def test_no_tolls_prove_too_much_where_a_load_passes_a_road_twice(years):
+    network = _network_that_passes_a_road_twice(years)
+    plan = solve(network, SolveOptions(gap=0, threads=1))
+    assert (plan_faults(network, plan), plan.total_cost) == ([], pytest.approx(2000))
+    proof = plan.certificate
+    assert certified_bound(network, plan.options, proof) == pytest.approx(proof.bound)
+    assert proof.bound <= 2000 * (1 + 1e-9)
+    forged = replace(proof, site=np.array([2]), gate=np.array([0]), toll=np.array([1e4]), branches=())
+    assert certified_bound(network, plan.options, replace(forged, question=-1)) <= 2000 * (1 + 1e-9)

@@ -15,7 +15,7 @@ import numpy as np
 from skidway.model import Array, SolveOptions, relative_gap
 from skidway.solve.bound.branching import Branch, BranchTree
 from skidway.solve.bound.reduction import Steps, reduce
-from skidway.solve.bound.relaxation import Relaxation
+from skidway.solve.bound.relaxation import LEVELLINGS, Relaxation
 from skidway.solve.clock import Clock
 from skidway.solve.flows.assignment import complete, reroute, route
 from skidway.solve.graph.routes import Routes
@@ -26,6 +26,7 @@ from skidway.solve.thread_pool import ThreadPool
 from skidway.solve.tolerances import PROVED, SCIP_TOLERANCE, checked_bound, margin, rounded_up
 
 CHAINS = 2
+STEPS_PER_LOOK = 5  # at the bound
 CORE_ROUNDS = (5, 7, 10, 15)  # before branching; most searches are over by then
 LONGEST_REST = 2  # in rounds, of annealing
 SLOW = 0.25  # of the way to the goal, in one round
@@ -57,6 +58,7 @@ class StrongSearch:
         self.relaxation = relaxation or Relaxation(self.problem, pool)  # of every plan
         self.tree = BranchTree(self.relaxation, clock.stopped)
         self.mip_bound = 0.0
+        self.levelling_gain = 0.0  # what levelling last added to the bound
         self.seeds = np.random.default_rng(options.seed)
         self.next_annealing, self.failures = 0, 0
 
@@ -87,9 +89,14 @@ class StrongSearch:
         """The gap to close to: the one asked for, unless that is reached and still not `enough`."""
         return self.options.gap if self.gap > self.options.gap else self.gap / 2
 
+    def is_enough(self, bound: float) -> bool:
+        gap = relative_gap(self.best.cost, bound, self.unavoidable_cost)
+        return gap <= PROVED or (
+            self.enough(self.best.cost, bound) if self.enough else gap <= self.options.gap
+        )
+
     def over(self) -> bool:
-        enough = self.enough(self.best.cost, self.bound) if self.enough else self.gap <= self.options.gap
-        return enough or self.gap <= PROVED or self.clock.stopped()
+        return self.is_enough(self.bound) or self.clock.stopped()
 
     def offer(self, phase: str, routes: Routes | None) -> None:
         if routes is not None and routes.cost < self.best.cost * (1 - 1e-12):
@@ -140,20 +147,23 @@ class StrongSearch:
         for step in range(1, steps + 1):
             began = self.clock.seconds
             self.relaxation.step()
-            self.clock.reserve_s = 1.5 * (self.clock.seconds - began)
-            for averaged in self._tolls_to_check(step, steps):
-                self.tree.root.offer(self.relaxation.tolls(averaged))
-                self.offer("bound", None)
-            if self.over():
-                return
+            self.clock.reserve_s = (1.5 + LEVELLINGS / 2) * (self.clock.seconds - began)
+            is_last = step == steps or self.clock.stopped()
+            if is_last or step % STEPS_PER_LOOK == 0:
+                self._look_at_tolls(is_last)
+                if self.over():
+                    return
 
-    def _tolls_to_check(self, step: int, steps: int) -> list[bool]:
-        """True for the tolls' mean, which gives the higher bound until they settle; False for the tolls."""
-        if self.clock.stopped():
-            return [self.relaxation.steps > 50]
-        if step == steps:
-            return [False, True]
-        return [step % 10 == 0] if step % 5 == 0 else []
+    def _look_at_tolls(self, is_last: bool) -> None:
+        """Their mean gives the higher bound until they settle. Levelling waits until it may be enough."""
+        relaxation, root = self.relaxation, self.tree.root
+        root.offer(mean := relaxation.tolls(averaged=True))
+        if not self.is_enough(self.bound) and (is_last or self.is_enough(mean.bound + self.levelling_gain)):
+            root.offer(levelled := relaxation.tolls(averaged=True, levellings=LEVELLINGS))
+            self.levelling_gain = levelled.bound - mean.bound
+        if is_last and not self.over():
+            root.offer(relaxation.tolls())
+        self.offer("bound", None)
 
     def look_for_plans(self, effort: int) -> None:
         """Round the relaxation, and anneal; but ever more seldom while annealing finds nothing."""

@@ -62,3 +62,13 @@ class Works:
         so_far = paid.cumsum(axis=1)
         to_last = np.maximum.accumulate((so_far - self.end)[:, ::-1], axis=1)[:, ::-1]
         return to_last - np.minimum.accumulate(so_far - paid + self.start, axis=1)
+
+    def affordable(self, tolls: Array) -> Array:
+        """By work and period: the part of its tolls to keep, so that no span collects more than it costs."""
+        paid, part = self.at(tolls), np.ones(self.gates.shape)
+        for first in range(paid.shape[1]):
+            collected, cost = paid[:, first:].cumsum(axis=1), self.start[:, [first]] + self.end[:, first:]
+            by_last = np.divide(cost, collected, out=np.ones(cost.shape), where=collected > cost.clip(0))
+            least = np.minimum.accumulate(by_last.clip(0)[:, ::-1], axis=1)[:, ::-1]
+            part[:, first:] = np.minimum(part[:, first:], least)
+        return part

@@ -66,6 +66,11 @@ class TollBound:
         )
         self.arcs = {name: column.to_numpy() for name, column in arcs.items()}
 
+    @property
+    def most_passes(self) -> int:
+        """Of one load through a gate: by machine, then by truck. It pays any excess toll each time."""
+        return 2 if self.network.harvest else 1
+
     def with_a_way_out(self, names: list[str]) -> list[str]:
         """Those of these sites whose timber some plan could deliver."""
         graph, ahead = self._searchable(
@@ -108,7 +113,7 @@ class TollBound:
             paid, collected = self._paid(tolls, plans), self._collected(tolls, capacity_m3)
             unpaid = np.where(plans.used, 0.0, self.fixed) - np.where(plans.closed, 0.0, collected)
             gains = self.sunk_cost + self.fixed[plans.used].sum() + paid.sum()
-            losses = np.maximum(0.0, -unpaid).sum()
+            losses = self.most_passes * np.maximum(0.0, -unpaid).sum()
             # Huge tolls cancel out, and must not leave their rounding error behind as proof.
             longest_sum = self.vertices + np.bincount(tolls.gate, minlength=1).max() + 64
             error = 4 * sys.float_info.epsilon * longest_sum

@@ -75,7 +75,9 @@ class YearBound(TollBound):
             gains = self.sunk_cost + self._paid(tolls, plans).sum()
             collected = np.bincount(period * self.per_period + tolls.gate, tolls.toll, closed.size)
             collected = np.where(closed, 0.0, collected.reshape(closed.shape))
-            least, if_used = self._least_net_costs(collected, used)
+            least, if_used = (
+                np.minimum(net, self.most_passes * net) for net in self._least_net_costs(collected, used)
+            )
             longest_sum = (
                 self.of_one_year.vertices + np.bincount(tolls.gate, minlength=1).max() + self.periods + 64
             )

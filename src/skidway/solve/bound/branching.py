@@ -8,7 +8,7 @@ import numpy as np
 
 from skidway.model import Array
 from skidway.solve.bound.cases import Case, Question, best_question
-from skidway.solve.bound.relaxation import Relaxation, Tolls
+from skidway.solve.bound.relaxation import LEVELLINGS, Relaxation, Tolls
 from skidway.solve.thread_pool import ThreadPool
 
 STEPS_PER_LOOK = 10
@@ -107,8 +107,8 @@ class BranchTree:
             for _ in range(STEPS_PER_LOOK):
                 relaxation.step()
             steps += STEPS_PER_LOOK
-            for averaged in (False, True):
-                branch.offer(relaxation.tolls(averaged))
+            branch.offer(relaxation.tolls())
+            branch.offer(relaxation.tolls(averaged=True, levellings=LEVELLINGS))
             gain = branch.tolls.bound - before
             pace = gain if steps <= 2 * STEPS_PER_LOOK else (pace + gain) / 2
             if steps >= FEWEST_STEPS and branch.tolls.bound + PATIENCE * pace < goal:

@@ -17,6 +17,7 @@ from skidway.solve.bound import site_table
 from skidway.solve.bound import toll_kernels as kernels
 from skidway.solve.bound.capacity_prices import CapacityPrices
 from skidway.solve.bound.cases import Case
+from skidway.solve.bound.levelling import level_tolls, scale_tolls
 from skidway.solve.bound.own_trails import OwnTrails, settle_trails
 from skidway.solve.bound.toll_kernels import COLLECTED, PAYERS_M3, USERS, Arcs, Scratch, Sites
 from skidway.solve.graph.paths import new_search_memory, open_graph
@@ -28,8 +29,10 @@ EARLY_STEPS = 50  # Tolls first have far to go, and later must settle.
 STIFFNESS = 0.007  # of a gate's tolls together, as a part of its fixed cost
 PRICE_STIFFNESS = 0.05  # as a part of a typical cost per m3
 NEWCOMERS = 3  # sites for which a part of each gate's uncovered cost is kept back
+OVERBOOKING = 2  # times that levelling offers this cost, as few of a gate's payers need all of their part
 AMBITION = 0.1  # of the first step, as a part of a typical fixed cost; unbounded, it would search everywhere
 RECENCY = 10  # the mean of tolls rests mostly on the last 1 / RECENCY of the steps
+LEVELLINGS = 3  # passes over a mean of tolls; more add little
 ROUNDING = 1e-13
 BRANCH_STEPS = 5  # what tolls that a narrower case takes over count for in its mean
 STEPS_PER_TURNS = 5  # between looks at the turns that are made
@@ -37,10 +40,11 @@ TURNING_SHARE = 0.05  # of a site's timber that must make a barred turn before t
 
 
 class Pace(NamedTuple):
-    early_turns: int = 3  # of paths and tolls for each search, which costs more
+    early_turns: int = 5  # of paths and tolls for each search, which costs more
     late_turns: int = 5
     early_growth: float = 0.14  # of a toll's stiffness with the toll
     late_growth: float = 0.04
+    overbooking: float = 1.0  # as OVERBOOKING, for the steps
 
 
 @dataclass(frozen=True, eq=False)
@@ -221,11 +225,9 @@ class Relaxation:
         gates = arcs.priced
         totals, by_gate = self.totals[:, gates].sum(axis=0), np.zeros(len(arcs.gate))
         by_gate[gates] = totals[:, COLLECTED]
-        uncovered = self._unpaid(by_gate)[0][gates]
-        payers_m3, users = (self._with_sharers(totals[:, column]) for column in (PAYERS_M3, USERS))
-        by_gate[gates] = uncovered / (payers_m3 + NEWCOMERS * self.mean_m3)
-        arcs.allowance[:] = arcs.price + by_gate[arcs.gate]
-        self.crowd += 0.3 * (np.maximum(1, users) - self.crowd)
+        offered = pace.overbooking * self._unpaid(by_gate)[0]
+        arcs.allowance[:] = arcs.price + self._allowance(offered, totals[:, PAYERS_M3])
+        self.crowd += 0.3 * (np.maximum(1, self._with_sharers(totals[:, USERS])) - self.crowd)
         arcs.stiffness[gates] = STIFFNESS * arcs.fixed[gates] / self.crowd
         self._turn(explore=True)
         self._more_turns((pace.early_turns if self.steps < EARLY_STEPS else pace.late_turns) - 1)
@@ -236,6 +238,14 @@ class Relaxation:
         self.sites = site_table.with_room(self.sites)
         if self.steps % STEPS_PER_TURNS == 0:
             self._bar_turns_made()
+
+    def _allowance(self, uncovered: Array, payers_m3_of_priced: Array) -> Array:
+        """By arc: what each m3 may take in tolls of its gate's `uncovered` cost."""
+        gates, by_gate = self.arcs.priced, np.zeros(len(uncovered))
+        by_gate[gates] = uncovered[gates] / (
+            self._with_sharers(payers_m3_of_priced) + NEWCOMERS * self.mean_m3
+        )
+        return np.asarray(by_gate[self.arcs.gate])
 
     def _unpaid(self, collected: Array, credit: Array | float = 0.0) -> tuple[Array, float]:
         """From each gate's tolls: the part of its fixed cost that they leave, and all that is overpaid."""
@@ -274,33 +284,52 @@ class Relaxation:
         for _ in range(count):
             self._turn(explore=False)
 
-    def tolls(self, averaged: bool = False) -> Tolls:
-        """The present tolls, or their recent mean, and their bound worked out afresh.
+    def tolls(self, averaged: bool = False, levellings: int = 0) -> Tolls:
+        """The present tolls, or their recent mean, levelled so many times; and their bound worked out afresh.
 
         The bound is infinite if the case leaves a site with no path.
         """
-        problem, capacity_prices, count = self.problem, self.capacity_prices, len(self.problem.tail)
-        sites = self.sites._replace(toll=self.sites.mean) if averaged else self.sites
+        problem, count = self.problem, len(self.problem.tail)
+        sites = site_table.with_own_tolls(self.sites, self.sites.mean if averaged else self.sites.toll)
         prices = self.mean_prices if averaged else self.prices
-        self._for_sites(kernels.price_sites, self.arcs._replace(price=self._arc_prices(prices)), sites)
-        entries = site_table.entries(sites.first, sites.filled)
-        gate, toll = sites.gate[entries], sites.toll[entries]
-        collected, credit = (
-            np.bincount(gate, toll, len(self.arcs.gate)).astype(float),
-            np.zeros(len(self.arcs.gate)),
-        )
+        credit = np.zeros(len(self.arcs.gate))
         if problem.capacitated:
-            credit[:count] = np.where(self.case.closed, 0.0, capacity_prices.credit(prices)[:count])
+            credit[:count] = np.where(self.case.closed, 0.0, self.capacity_prices.credit(prices)[:count])
+        arcs = self.arcs._replace(price=self._arc_prices(prices), built=np.ones(len(credit)))
+        collected, payers_m3 = self._cut_back(sites, credit)
+        for _ in range(levellings):
+            offered = OVERBOOKING * self._unpaid(collected, credit)[0]
+            arcs = arcs._replace(allowance=arcs.price + self._allowance(offered, payers_m3[arcs.priced]))
+            self._for_sites(level_tolls, arcs, sites)
+            collected, payers_m3 = self._cut_back(sites, credit)
+        self._for_sites(kernels.price_sites, arcs, sites)
+        entries = site_table.entries(sites.first, sites.filled)
         uncovered, overpaid = self._unpaid(collected, credit)
         return Tolls(
             # Should tolls grow huge, the rounding error left when they cancel out must not count as proof.
             bound=float(self.owed.sunk_cost + sites.paid.sum() * (1 - ROUNDING) - overpaid),
             payer=sites.node,
             first=np.concatenate([[0], np.cumsum(sites.filled)]),
-            gate=self.problem_gate[gate],
-            toll=toll,
+            gate=self.problem_gate[sites.gate[entries]],
+            toll=sites.toll[entries],
             price=prices[:count].copy(),
-            landing_price=np.bincount(capacity_prices.last, prices[count:], count).astype(float),
-            paid=sites.paid.copy(),
+            landing_price=np.bincount(self.capacity_prices.last, prices[count:], count).astype(float),
+            paid=sites.paid,
             uncovered=uncovered[:count],
         )
+
+    def _cut_back(self, sites: Sites, credit: Array) -> tuple[Array, Array]:
+        """Scale tolls down where they overpay a gate. Returns their sums by gate, and their payers' stakes.
+
+        That costs a site no more than the excess would cost the bound. It also keeps the bound true where a
+        load passes a gate twice, and would pay its part of the excess twice.
+        """
+        collected, payers_m3 = np.empty((2, len(credit)))
+        scale_tolls(sites, np.ones(len(credit)), collected, payers_m3)
+        scale_tolls(sites, self._affordable(collected, credit), collected, payers_m3)
+        return collected, payers_m3
+
+    def _affordable(self, collected: Array, credit: Array) -> Array:
+        """By gate, the part of its tolls that its fixed cost has room for."""
+        room, charged = np.maximum(0.0, self.arcs.fixed - credit), self.trails.charged(collected)
+        return np.divide(room, charged, out=np.ones(len(room)), where=charged > room)[self.problem_gate]

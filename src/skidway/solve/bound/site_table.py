@@ -59,6 +59,13 @@ def with_room(sites: Sites) -> Sites:
     return sites
 
 
+def with_own_tolls(sites: Sites, toll: Array) -> Sites:
+    """A table that starts from these tolls and may change them. It shares the paths, and keeps no mean."""
+    own = {name: getattr(sites, name).copy() for name in ("gate", "filled", "refused", "paid")}
+    toll = toll.copy()
+    return sites._replace(toll=toll, mean=toll, **own)
+
+
 def drop_paths(sites: Sites, cut: Array) -> None:
     """Share the timber of the `cut` paths among each site's others. A site with none starts afresh."""
     sites.share[cut] = 0.0

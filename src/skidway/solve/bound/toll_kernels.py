@@ -175,7 +175,7 @@ def _least_paid(search: SearchMemory, vertex: int, skidded_m: float, level: floa
 
 
 @lean_helper
-def _raise_tolls_to_level(
+def raise_tolls_to_level(
     graph: Graph, arcs: Arcs, sites: Sites, search: SearchMemory, scratch: Scratch, site: int, level: float
 ) -> None:
     """Dual ascent: take as much of the allowance in tolls as keeps the last search's paths at `level`.
@@ -295,7 +295,7 @@ def choose_paths(
                 sites.stake_m3[site],
                 ceiling,
             )
-            _raise_tolls_to_level(graph, arcs, sites, search, scratch, site, extra)
+            raise_tolls_to_level(graph, arcs, sites, search, scratch, site, extra)
             sites.paid[site] = floor + extra
             sites.longest[site] = max(sites.longest[site], size)
             if 0 < size <= sites.paths.shape[2]:

@@ -36,6 +36,9 @@ class YearRelaxation(HarvestRelaxation):
         overpaid = surplus.max(axis=1, initial=0.0)
         return self.works.spread(overpaid[:, None] - surplus, np.zeros(len(collected))), float(overpaid.sum())
 
+    def _affordable(self, collected: Array, credit: Array) -> Array:
+        return self.works.spread(self.works.affordable(collected), np.ones(len(collected)))
+
     def _with_sharers(self, by_priced_gate: Array) -> Array:
         work = self.work_of_priced
         return np.bincount(work, by_priced_gate)[work]
