@@ -30,7 +30,8 @@ STEPS_PER_LOOK = 5  # at the bound
 CORE_ROUNDS = (5, 7, 10, 15)  # before branching; most searches are over by then
 LONGEST_REST = 2  # in rounds, of annealing
 SLOW = 0.25  # of the way to the goal, in one round
-STEPS_PER_ROUND = 1000  # of branching, between searches for a better plan
+FIRST_BRANCHING, STEPS_PER_ROUND = 200, 1000  # steps of branching, between searches for a better plan
+LARGE_CORE = 4  # times the usual effort, once the search has come to branching
 MIP_STEPS_PER_ROUND = 4000
 MOST_MIP_STEPS = 600_000
 STEPS_BUILT_PER_S = 20_000  # on a slow machine
@@ -117,12 +118,12 @@ class StrongSearch:
         if math.isfinite(self.rounds):
             return
         for round_ in itertools.count(1):
-            self.branch(STEPS_PER_ROUND)
+            self.branch(min(FIRST_BRANCHING * round_, STEPS_PER_ROUND))
             if self.over():
                 return
             self.look_for_plans(effort + round_)
             if not self.over() and round_.bit_count() == 1:
-                self.search_core()
+                self.search_core(LARGE_CORE)
                 if not self.over():
                     self.prove_by_mip(min(MOST_MIP_STEPS, MIP_STEPS_PER_ROUND * round_))
 
@@ -209,12 +210,12 @@ class StrongSearch:
     def promise(self, relaxation: Relaxation) -> Array:
         return promise(relaxation)
 
-    def search_core(self) -> None:
+    def search_core(self, effort: int = 1) -> None:
         from skidway.solve.mip.core import Core  # cvxpy takes a second to import
 
         relaxation = self.tree.lowest.relaxation
         assert relaxation
-        self.offer("mip", Core(self.best, self.promise(relaxation)).solve(self.clock)[0])
+        self.offer("mip", Core(self.best, self.promise(relaxation), effort).solve(self.clock)[0])
 
     def prove_by_mip(self, most: int) -> None:
         """The last resort: solve what reduction leaves, if that is at `most` so many steps."""

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from skidway.model import Array
 from skidway.solve.flows.assignment import complete
@@ -48,6 +47,8 @@ def usual_practice(problem: Problem, stopped: Callable[[], bool], thorough: bool
 
 
 def nearest_sites(problem: Problem) -> Array:
+    from scipy.spatial import KDTree  # slow to import, and the paper's model does without
+
     assert problem.places is not None
     xy = problem.places[problem.site_node]
     return KDTree(xy).query(xy, range(1, min(NEAR_SITES, len(xy)) + 1))[1].astype(np.int32)

@@ -30,10 +30,8 @@ SIZES = (
     (math.inf, 4),
     (math.inf, 0),
 )
-EFFORT = {
-    "limits_totalnodes": 15,
-    "lp_rootiterlim": 8_000,
-    "lp_iterlim": 400,
+EFFORT = {"limits_totalnodes": 15, "lp_rootiterlim": 8_000, "lp_iterlim": 400}
+SETTINGS = {
     "separating_maxroundsroot": 0,
     "separating_maxrounds": 0,
     "branching_pscost_priority": 100_000,  # Strong branching would not count its iterations.
@@ -41,24 +39,31 @@ EFFORT = {
 
 
 class Core:
-    def __init__(self, plan: Routes, promise: Array) -> None:
+    def __init__(self, plan: Routes, promise: Array, effort: int = 1) -> None:
+        """`effort` multiplies a small forest's steps, and SCIP's nodes and iterations."""
         self.plan = plan
-        self.trunk, narrowed, steps = _largest_that_fits(plan, promise)
+        self.limits = SETTINGS | {name: effort * most for name, most in EFFORT.items()}
+        most = max(effort * MOST_STEPS, STEPS_PER_SITE * len(plan.problem.site))
+        self.trunk, narrowed, steps = _largest_that_fits(plan, promise, most)
         self.model = StrongModel(narrowed, steps)
 
     def solve(self, clock: Clock) -> tuple[Routes, bool]:
         """The better of the plan and SCIP's, and whether SCIP showed that the core holds none better."""
         outcome = self.model.mip.run_scip(
-            clock, 0.0, lambda cost, bound: None, cutoff=self.plan.cost * (1 - 1e-9), quick=True, **EFFORT
+            clock,
+            0.0,
+            lambda cost, bound: None,
+            cutoff=self.plan.cost * (1 - 1e-9),
+            quick=True,
+            **self.limits,
         )
         used = self.model.used_arcs(outcome.values) | self.trunk if outcome.values else None
         found = None if used is None else route(self.plan.problem, used)
         return found if found and found.cost < self.plan.cost else self.plan, outcome.finished
 
 
-def _largest_that_fits(plan: Routes, promise: Array) -> tuple[Array, Problem, Steps]:
+def _largest_that_fits(plan: Routes, promise: Array, most: int) -> tuple[Array, Problem, Steps]:
     problem = plan.problem
-    most = max(MOST_STEPS, STEPS_PER_SITE * len(problem.site))
     free = (problem.kind == LEAVE) | np.isin(problem.kind, (FORGO, FELL, LOAD)) & (
         problem.fixed[problem.gate] == 0
     )
