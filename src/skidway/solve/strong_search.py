@@ -31,7 +31,10 @@ CORE_ROUNDS = (5, 7, 10, 15)  # before branching; most searches are over by then
 LONGEST_REST = 2  # in rounds, of annealing
 SLOW = 0.25  # of the way to the goal, in one round
 FIRST_BRANCHING, STEPS_PER_ROUND = 200, 1000  # steps of branching, between searches for a better plan
-LARGE_CORE = 4  # times the usual effort, once the search has come to branching
+NEAR, LARGE_CORE = (
+    0.0005,
+    4,
+)  # Below that gap SCIP's programmes are easy, and it gets so many times the effort.
 MIP_STEPS_PER_ROUND = 4000
 MOST_MIP_STEPS = 600_000
 STEPS_BUILT_PER_S = 20_000  # on a slow machine
@@ -123,7 +126,7 @@ class StrongSearch:
                 return
             self.look_for_plans(effort + round_)
             if not self.over() and round_.bit_count() == 1:
-                self.search_core(LARGE_CORE)
+                self.search_core()
                 if not self.over():
                     self.prove_by_mip(min(MOST_MIP_STEPS, MIP_STEPS_PER_ROUND * round_))
 
@@ -210,12 +213,14 @@ class StrongSearch:
     def promise(self, relaxation: Relaxation) -> Array:
         return promise(relaxation)
 
-    def search_core(self, effort: int = 1) -> None:
+    def search_core(self) -> None:
+        """Of the lowest branch; but of them all, and larger, once the plan is very near the bound."""
         from skidway.solve.mip.core import Core  # cvxpy takes a second to import
 
-        relaxation = self.tree.lowest.relaxation
-        assert relaxation
-        self.offer("mip", Core(self.best, self.promise(relaxation), effort).solve(self.clock)[0])
+        is_near = self.gap < NEAR and bool(self.tree.root.children) and not self.problem.capacitated
+        leaves = self.tree.leaves if is_near else [self.tree.lowest]
+        promising = np.max([self.promise(leaf.relaxation) for leaf in leaves if leaf.relaxation], axis=0)
+        self.offer("mip", Core(self.best, promising, LARGE_CORE if is_near else 1).solve(self.clock)[0])
 
     def prove_by_mip(self, most: int) -> None:
         """The last resort: solve what reduction leaves, if that is at `most` so many steps."""
