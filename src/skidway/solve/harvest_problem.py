@@ -77,8 +77,10 @@ def build_harvest_problem(network: Network, options: SolveOptions) -> Problem:
     must_build, number = ways["must_build"].to_numpy(bool), arcs["number"].to_numpy(np.int32)
     landing_cost = np.where(nodes["is_exit"], 0.0, nodes["landing_cost"].to_numpy(float))
     fixed = np.concatenate([np.repeat(np.where(must_build, 0.0, way_fixed), 2), landing_cost, [0.0]])[number]
-    _, first, same = np.unique(number, return_index=True, return_inverse=True)
-    gate = np.where(fixed > 0, first[same], np.arange(len(number))).astype(np.int32)
+    # A gate is its last arc. Those lie close together in memory, unlike the legs of the patches.
+    last = np.zeros(2 * len(ways) + len(nodes) + 1, int)
+    np.maximum.at(last, number, np.arange(len(number)))
+    gate = np.where(fixed > 0, last[number], np.arange(len(number))).astype(np.int32)
     return Problem(
         node_count=at.count,
         tail=arcs["tail"].to_numpy(np.int32, copy=True),

@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from skidway.jit import lean_kernel
 from skidway.model import FIXED_COSTS, Array, Network, SolveOptions
 from skidway.modes import are_trucked, cost_factors
 from skidway.solve.works import Works
@@ -118,7 +119,9 @@ class Problem:
     @cached_property
     def entering(self) -> tuple[Array, Array]:
         """Offsets by head, and the arcs in that order."""
-        return offsets(self.head, self.mill + 1), np.argsort(self.head, kind="stable").astype(np.int32)
+        first, arcs = offsets(self.head, self.mill + 1), np.empty(len(self.head), np.int32)
+        _sort_by_group(self.head, first.copy(), arcs)
+        return first, arcs
 
     def with_sites(self, keep: Array) -> "Problem":
         turns = self.turns and self.turns._replace(plain=self.turns.plain.with_sites(keep))
@@ -143,6 +146,14 @@ class Problem:
 def offsets(group: Array, count: int) -> Array:
     """Where each group begins once items are sorted by group, and where the last ends."""
     return np.concatenate([[0], np.cumsum(np.bincount(group, minlength=count))]).astype(np.int64)
+
+
+@lean_kernel
+def _sort_by_group(group: Array, next_place: Array, items: Array) -> None:
+    """Counting sort: fill `items` with the indexes of `group`, from each group's offset in `next_place`."""
+    for item in range(len(group)):
+        items[next_place[group[item]]] = item
+        next_place[group[item]] += 1
 
 
 def build_problem(network: Network, options: SolveOptions) -> Problem:

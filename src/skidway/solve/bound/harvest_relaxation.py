@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from skidway.jit import lean_kernel
 from skidway.model import Array
-from skidway.solve.bound import site_table
 from skidway.solve.bound import toll_kernels as kernels
 from skidway.solve.bound.relaxation import Pace, Relaxation
 
@@ -42,10 +42,16 @@ class HarvestRelaxation(Relaxation):
     def _restake(self) -> None:
         """A small patch may alone force a trail. By its volume, its tolls would rise far too slowly."""
         sites = self.sites
-        entries = site_table.entries(sites.first, sites.filled)
-        owner = np.repeat(np.arange(len(sites.node)), sites.filled)
-        paying = np.bincount(owner, sites.toll[entries] * sites.use[entries], len(sites.node))
+        _add_tolls_paid(sites, paying := np.zeros(len(sites.node)))
         if paying.any():
             aim_m3 = BY_VOLUME * sites.volume_m3 + (1 - BY_VOLUME) * self.mean_m3 * paying / paying.mean()
             sites.stake_m3[:] += RESTAKING * (aim_m3 - sites.stake_m3)
             sites.weight[:] = self.weight_of(sites.stake_m3)
+
+
+@lean_kernel
+def _add_tolls_paid(sites: kernels.Sites, paying: Array) -> None:
+    """By site: its tolls, each for the share of its timber that passes the gate."""
+    for site in range(len(sites.node)):
+        for entry in range(sites.first[site], sites.first[site] + sites.filled[site]):
+            paying[site] += sites.toll[entry] * sites.use[entry]

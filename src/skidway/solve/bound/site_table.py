@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skidway.jit import lean_kernel
 from skidway.model import Array
 from skidway.solve.bound.toll_kernels import Sites
 
@@ -38,14 +39,34 @@ def entries(first: Array, count: Array) -> Array:
     return np.repeat(first[:-1] - np.cumsum(count) + count, count) + np.arange(count.sum())
 
 
-def with_entries(sites: Sites, filled: Array, **columns: Array) -> Sites:
-    """New rows, with room to spare, that hold `filled` entries each. `columns` are in order of site."""
-    first = np.concatenate([[0], np.cumsum((filled + sites.refused) * 3 // 2 + 2 * sites.longest + 64)])
-    places, spread = entries(first, filled), {}
-    for name in _BY_ENTRY:
-        spread[name] = np.zeros(first[-1], getattr(sites, name).dtype)
-        spread[name][places] = columns[name]
-    return sites._replace(first=first, filled=filled, **spread)
+@lean_kernel
+def _copy_rows(old: Sites, new: Sites, is_tolled: Array) -> None:
+    """Copy each old site's entries at the gates that are tolled to its new row."""
+    for site in range(len(old.node)):
+        end = new.first[site]
+        for entry in range(old.first[site], old.first[site] + old.filled[site]):
+            if is_tolled[old.gate[entry]]:
+                new.gate[end], new.toll[end] = old.gate[entry], old.toll[entry]
+                new.mean[end], new.use[end] = old.mean[entry], old.use[entry]
+                end += 1
+
+
+@lean_kernel
+def _count_tolled(sites: Sites, is_tolled: Array, count: Array) -> None:
+    for site in range(len(sites.node)):
+        for entry in range(sites.first[site], sites.first[site] + sites.filled[site]):
+            count[site] += is_tolled[sites.gate[entry]]
+
+
+def _with_rows_of(old: Sites, sites: Sites, is_tolled: Array) -> Sites:
+    """`sites`, which begin with the `old` ones, with their tolls in new rows that have room to spare."""
+    count = np.zeros(len(sites.node), np.int64)
+    _count_tolled(old, is_tolled, count)
+    first = np.concatenate([[0], np.cumsum((count + sites.refused) * 3 // 2 + 2 * sites.longest + 64)])
+    columns = {name: np.zeros(first[-1], getattr(sites, name).dtype) for name in _BY_ENTRY}
+    sites = sites._replace(first=first, filled=count, **columns)
+    _copy_rows(old, sites, is_tolled)
+    return sites
 
 
 def with_room(sites: Sites) -> Sites:
@@ -53,8 +74,7 @@ def with_room(sites: Sites) -> Sites:
     if (missing := sites.longest.max() - sites.paths.shape[2]) > 0:
         sites = sites._replace(paths=np.pad(sites.paths, ((0, 0), (0, 0), (0, missing + 8))))
     if (sites.filled * 9 // 8 + sites.refused + sites.longest > np.diff(sites.first)).any():
-        old = entries(sites.first, sites.filled)
-        sites = with_entries(sites, sites.filled, **{name: getattr(sites, name)[old] for name in _BY_ENTRY})
+        sites = _with_rows_of(sites, sites, np.ones(sites.gate.max(initial=0) + 1, bool))
     sites.refused[:] = 0
     return sites
 
@@ -76,14 +96,10 @@ def drop_paths(sites: Sites, cut: Array) -> None:
 
 def narrowed(sites: Sites, is_open: Array, is_tolled: Array, newcomers: Sites) -> Sites:
     """A copy with `newcomers`, that keeps only paths over open arcs, and tolls at tolled gates."""
-    old = entries(sites.first, sites.filled)
-    kept = is_tolled[sites.gate[old]]
-    owner = np.repeat(np.arange(len(sites.node)), sites.filled)[kept]
     by_site = (name for name in Sites._fields if name not in (*_BY_ENTRY, "first"))
     copy = sites._replace(
         **{name: np.concatenate([getattr(sites, name), getattr(newcomers, name)]) for name in by_site}
     )
     on_path = np.arange(copy.paths.shape[2]) < copy.path_size[:, :, None]
     drop_paths(copy, np.asarray((on_path & ~is_open[copy.paths]).any(axis=2)))
-    columns = {name: getattr(sites, name)[old[kept]] for name in _BY_ENTRY}
-    return with_entries(copy, np.bincount(owner, minlength=len(copy.node)), **columns)
+    return _with_rows_of(sites, copy, is_tolled)

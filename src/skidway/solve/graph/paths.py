@@ -116,21 +116,43 @@ def to_mill(problem: Problem, weight: Array) -> tuple[Array, Array]:
     return distances.cost, distances.via
 
 
+@lean_kernel
+def _sort_within(first: Array, key: Array, item: Array) -> None:
+    """Shell sort of both arrays by key, and then by item, from each first[v] up to first[v + 1]."""
+    for group in range(len(first) - 1):
+        start, stop, stride = first[group], first[group + 1], 1
+        while 3 * stride + 1 < stop - start:
+            stride = 3 * stride + 1
+        while stride:
+            for slot in range(start + stride, stop):
+                own_key, own_item, above = key[slot], item[slot], slot - stride
+                while above >= start and (
+                    key[above] > own_key or (key[above] == own_key and item[above] > own_item)
+                ):
+                    key[above + stride], item[above + stride] = key[above], item[above]
+                    above -= stride
+                key[above + stride], item[above + stride] = own_key, own_item
+            stride //= 3
+
+
 def open_graph(problem: Problem, cost: Array, own_only: Array | None = None) -> Graph:
     """The graph of arcs with a finite `cost` per m3 that lead on to the mill."""
     onward, _ = to_mill(problem, cost)
-    arcs = np.flatnonzero(np.isfinite(cost + onward[problem.head]))
-    detour = np.maximum(0.0, cost[arcs] + onward[problem.head[arcs]] - onward[problem.tail[arcs]])
-    order = np.lexsort((detour, problem.tail[arcs]))
-    arcs = arcs[order].astype(np.int32)
+    by_arc = cost + onward[problem.head]
+    arcs = np.flatnonzero(np.isfinite(by_arc))
+    arcs = arcs[np.argsort(problem.tail[arcs], kind="stable")]  # Quick, as they are nearly in that order.
+    tail = problem.tail[arcs]
+    first, detour = offsets(tail, problem.mill + 1), np.maximum(0.0, by_arc[arcs] - onward[tail])
+    _sort_within(first, detour, arcs)
+    arc, gate = arcs.astype(np.int32), problem.gate[arcs]
     return Graph(
-        offsets(problem.tail[arcs], problem.mill + 1),
-        arcs,
+        first,
+        arc,
         problem.head[arcs],
-        problem.gate[arcs],
-        arcs,
-        problem.gate[arcs],
-        detour[order],
+        gate,
+        arc,
+        gate,
+        detour,
         problem.length_m[arcs] if math.isfinite(problem.max_skid_m) else np.zeros(len(arcs)),
         np.zeros(len(arcs), bool) if own_only is None else own_only[arcs],
         onward,
