@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 import shapely
 
+from skidway.planning.refining import refiner
 from tests.network.land import grades_pct, hillside, layer, line, local, make_land, tightest_radius_m
-from tests.planning.drawn import Result, draw, existing
+from tests.planning.drawn import Result, arc, draw, existing
 
 NO_HAULING = {"haul_cost_per_m3_km": 0, "maintenance_cost_per_m3_km": 0}
 
@@ -86,3 +87,16 @@ def test_a_dead_end_goes_on_to_ground_that_can_hold_its_turnaround(tmp_path):
     assert as_drawn.plan.costs["turnarounds"] == mended.plan.costs["turnarounds"] == 700
     (end,) = mended.used.geometry[mended.used["turnarounds"] > 0]
     assert 720 < local(end).bounds[3] < 760
+
+
+def test_a_site_that_shaping_brings_within_reach_gets_a_shaped_spur(tmp_path, monkeypatch):
+    """`T` is 785 m from the exit by two half circles. Once that of `S` is straight, 643 m are left."""
+    for name in ("FEWEST_ROUNDS", "MOST_ROUNDS"):  # As when it happens in the last shaping of all.
+        monkeypatch.setattr(refiner, name, 0)
+    land = make_land(tmp_path, config={"spur": {"max_skid_m": 700}})
+    nodes = {"T": (600, 650), "S": (600, 400), "E": (600, 150)}
+    upper, lower = arc((600, 525), 125, 80, -80), arc((600, 275), 125, 100, 260)
+    links = [("spur", "T", *upper, "S"), ("spur", "S", *lower, "E")]
+    result = Result(land, draw(land, nodes, links, {"T": 100.0, "S": 100.0}), refine=True)
+    assert result.flags() == set() and result.plan.delivered_m3 == 200
+    assert result.plan.longest_skid_m == pytest.approx(500, rel=0.02)

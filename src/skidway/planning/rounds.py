@@ -15,7 +15,7 @@ from skidway.network.cable.layout import Skylines
 from skidway.network.ground import Ground
 from skidway.network.patches.build import Patches, Woods
 from skidway.planning.refining.pool import Layout, Pool
-from skidway.planning.refining.refiner import LAST_SHAPING, MENDING, Draft, Refiner
+from skidway.planning.refining.refiner import FIRST_SHAPING, LAST_SHAPING, MENDING, Draft, Refiner
 from skidway.planning.rigging import Rigging, rigged
 from skidway.planning.shaping.shaper import Shaper
 from skidway.planning.stages import Stage, Stager
@@ -28,7 +28,7 @@ from skidway.solve.tolerances import PROVED, checked_bound
 
 # The first plan only shows where to begin, so it is rougher where a proof is slow.
 FIRST_GAP, FIRST_GAP_WITH_SYSTEMS, FIRST_GAP_WITH_YEARS = 0.02, 0.04, 0.05
-FIRST_SHARE, REFINING_SHARE, POLISHING_SHARE = 0.35, 0.55, 0.35  # of the time left
+FIRST_SHARE, REFINING_SHARE, POLISHING_SHARE, RESHAPING_SHARE = 0.35, 0.55, 0.35, 0.2  # of the time left
 MOST_PROOFS, MOST_RIGGINGS = 6, 3
 OUTDONE = 0.6  # of the gap: a solver's plan that is so much cheaper is worth shaping in its turn
 CLOSEST = 0.15  # of the gap: a proof goes no further, whatever the delivered plan lacks
@@ -163,6 +163,8 @@ class _Rounds:
                 self.unrefined_cost = self._cost(self.refiner.alone(layout))
                 draft = self.refiner.refine(draft, stopped)
                 layout = self.refiner.polished(draft, self._until(POLISHING_SHARE))
+            effort = FIRST_SHAPING if refines else MENDING
+            layout = self.refiner.reaching_all(layout, effort, self._until(RESHAPING_SHARE))
         return self._proved_with_cable(layout) if self.rig else self._proved(None, layout)
 
     def _rigged(self, draft: Draft) -> Draft:
@@ -221,7 +223,7 @@ class _Rounds:
             if self.clock.left_s < 1.5 * proof_s:  # A new plan must not be left without a bound.
                 self.hurried = True
                 break
-            layouts = [stage.layout_of(best), self._shaped(Draft(stage, found), self._until(0.2))]
+            layouts = [stage.layout_of(best), self._shaped(Draft(stage, found), self._until(RESHAPING_SHARE))]
         assert stage and best
         return stage, best, found
 
@@ -242,7 +244,7 @@ class _Rounds:
                 break
             rival = Draft(stage, found)
             is_moved = self.shapes and self.refiner.trouble(rival) > self.refiner.trouble(Draft(stage, best))
-            layout = self._shaped(rival, self._until(0.2)) if is_moved else rival.layout
+            layout = self._shaped(rival, self._until(RESHAPING_SHARE)) if is_moved else rival.layout
         return min(results, key=lambda result: (len(result[1].unreachable), self._cost(Draft(*result[:2]))))
 
     def finished(self, stage: Stage, best: Plan, found: Plan, mip_path: Path | None) -> Planned:

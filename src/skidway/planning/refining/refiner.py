@@ -89,6 +89,14 @@ class Refiner:
         drafts = [self.alone(before), self.alone(after), self._mixed(before, after, self.options, stopped)]
         return min(drafts, key=self._rank).layout
 
+    def reaching_all(self, layout: Layout, effort: Effort, stopped: Callable[[], bool]) -> Layout:
+        """Moved lines can bring a stranded site within reach of routed links. Those are shaped too."""
+        if not self.out_of_reach:
+            return layout
+        stage = self.stager.whole(layout)
+        draft = Draft(stage, self.stager.plan_over(stage, layout))
+        return self._shaped_where_new(draft, layout, effort, stopped) or layout
+
     def settled(self, stage: Stage, layout: Layout) -> Plan:
         """With harvest systems: the trails, landings and machines that best suit a layout's shaped roads."""
         ways = stage.network.ways.copy()
@@ -123,12 +131,16 @@ class Refiner:
         stage = self.stager.stage(rows)
         hopeful = self.as_judged(stage, hope)
         tried = Draft(stage, self._searched(hopeful, self.stager.plan_over(hopeful, layout), options))
-        fresh = pool.chosen(np.setdiff1d(tried.layout.ways // 2, layout.ways // 2))
-        if not len(fresh):
-            return self.alone(layout)
-        around = shapely.get_coordinates(pool.all.links.geometry.to_numpy()[fresh])
-        other = self.shaped(tried, LOCAL_SHAPING, stopped, around)
-        return self._mixed(layout, other, options, stopped)
+        other = self._shaped_where_new(tried, layout, LOCAL_SHAPING, stopped)
+        return self._mixed(layout, other, options, stopped) if other else self.alone(layout)
+
+    def _shaped_where_new(
+        self, draft: Draft, old: Layout, effort: Effort, stopped: Callable[[], bool]
+    ) -> Layout | None:
+        """None if the draft has no link that the `old` layout lacks."""
+        fresh = self.pool.chosen(np.setdiff1d(draft.layout.ways // 2, old.ways // 2))
+        around = shapely.get_coordinates(self.pool.all.links.geometry.to_numpy()[fresh])
+        return self.shaped(draft, effort, stopped, around) if len(fresh) else None
 
     def _mixed(self, one: Layout, other: Layout, options: SolveOptions, stopped: Callable[[], bool]) -> Draft:
         """The best plan on the links of both, mended where those of one get in the way of the other's."""
