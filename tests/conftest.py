@@ -11,6 +11,15 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """One worker takes all of a file's quick tests, so that what they share is worked out only once."""
+    for item in items:
+        if not any(map(item.get_closest_marker, ("xdist_group", "runs", "install", "qgis"))):
+            folder = item.path.parent.name
+            item.add_marker(pytest.mark.xdist_group(folder if folder == "report" else item.path.stem))
+
+
 @pytest.fixture(scope="session")
 def shared():
     """The folder of real sites, benchmarks and tools that lies beside the checkout."""

@@ -1,6 +1,7 @@
 """The records that pass between stages: a costed network and a plan."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -43,6 +44,7 @@ EXTRA_FIXED_COSTS = {
     "upkeep_cost": "upkeep",
 }
 FIXED_COSTS = ("build_cost", *EXTRA_FIXED_COSTS)
+CARRY_COSTS = ("carry_per_m3", "carry_back_per_m3")
 
 NODE_DEFAULTS: dict[str, Any] = {
     "x": np.nan,
@@ -94,6 +96,11 @@ class Harvest:
             object.__setattr__(self, "legs", self.legs.assign(rigging_per_m3=0.0))
 
 
+def columns_of(table: pd.DataFrame, names: Iterable[str], kind: type = float) -> Array:
+    """`table[names].to_numpy(kind)`, without the table in between, which refinement would often wait for."""
+    return np.column_stack([table[name].to_numpy(kind) for name in names])
+
+
 def no_turns() -> pd.DataFrame:
     return pd.DataFrame({"into": [], "onto": []}, dtype="int32")
 
@@ -127,7 +134,7 @@ class Network:
         for name, defaults in (("nodes", NODE_DEFAULTS), ("ways", WAY_DEFAULTS)):
             table = getattr(self, name).reset_index(drop=True)
             absent = {column: value for column, value in defaults.items() if column not in table}
-            object.__setattr__(self, name, table.assign(**absent))
+            object.__setattr__(self, name, table.assign(**absent) if absent else table)
         for mode in self.ways["mode"].unique():
             mode_of(mode)
 

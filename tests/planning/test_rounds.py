@@ -9,8 +9,6 @@ from tests.planning.drawn import Result, draw, existing
 from tests.planning.test_shaping import CROSSING, HAIRPIN
 from tests.solve.brute_force import optimum
 
-pytestmark = pytest.mark.xdist_group("hills")  # One worker routes them.
-
 
 @pytest.fixture(scope="module")
 def land(tmp_path_factory):

@@ -68,6 +68,9 @@ def check_branching(index):
     return proof
 
 
+honest_proof = functools.cache(check_branching)
+
+
 @pytest.mark.parametrize("seed", range(6))
 def test_the_exact_model_agrees_with_brute_force(seed):
     network, options = random_case(seed, set(FEATURES) - {("capacity", "skid_limit", "landings")[seed % 3]})
@@ -86,7 +89,7 @@ def test_the_optimum_lies_between_bound_and_cost_and_is_proved_at_a_gap_of_zero(
 
 @pytest.mark.parametrize("index", range(len(CASES)))
 def test_no_branch_loses_the_optimum_and_the_checker_finds_the_same_bound(index):
-    proof = check_branching(index)
+    proof = honest_proof(index)
     assert proof.branches or proof.bound > 0.99 * solved(index)[-1]
 
 
@@ -210,7 +213,7 @@ def test_no_forged_tree_proves_more_than_the_optimum(index):
     network, options, plan, best = solved(index)
     lost, rng = [site.node for site in plan.unreachable], np.random.default_rng(index)
     gates = 2 * len(network.ways) + len(network.nodes)
-    parts = [check_branching(index)]
+    parts = [honest_proof(index)]
     for part in parts:
         parts += part.branches
 

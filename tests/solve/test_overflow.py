@@ -45,10 +45,15 @@ def test_no_other_choice_of_sites_delivers_more(seed, limited):
     volumes = dict(zip(network.nodes["node"], volume_m3, strict=True))
     plan = solve(network, options)
     left_m3 = sum(site.volume_m3 for site in plan.unreachable)
-    for count in range(len(volumes)):
-        for names in itertools.combinations(volumes, count):
-            if sum(map(volumes.get, names)) < left_m3 - 1e-6:
-                assert optimum(network, options, names) == math.inf
+    lighter = [
+        set(names)
+        for count in range(len(volumes))
+        for names in itertools.combinations(volumes, count)
+        if sum(map(volumes.get, names)) < left_m3 - 1e-6
+    ]
+    for names in lighter:
+        if not any(names < more for more in lighter):  # What does not fit still does not with more timber.
+            assert optimum(network, options, names) == math.inf
     shuffled = Network(*(table.sample(frac=1, random_state=rng) for table in (network.nodes, network.ways)))
     assert {site.node for site in solve(shuffled, options).unreachable} == {
         site.node for site in plan.unreachable

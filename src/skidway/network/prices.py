@@ -7,7 +7,7 @@ from skidway.config.design import Economics, Road
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
 from skidway.inputs.tables.schedule import in_order, with_totals
-from skidway.model import FIXED_COSTS, SCHEDULE_COLUMNS, Network
+from skidway.model import CARRY_COSTS, FIXED_COSTS, SCHEDULE_COLUMNS, Network
 from skidway.network.candidates import ZONE_PREFIX, Candidates
 from skidway.years import annuity, discount
 
@@ -18,17 +18,17 @@ def price(settings: Settings, forest: Forest, candidates: Candidates) -> Network
     With harvest years, they are present values in the year of the first entry.
     """
     links = pd.DataFrame(candidates.links.drop(columns="geometry")).reset_index(drop=True)
-    ways = links[["from", "to", "mode", "standard", "length_m", "must_build"]].copy()
-    ways[
-        [*FIXED_COSTS, "upkeep_cost_per_year", "carry_per_m3", "carry_back_per_m3", "maintenance_per_m3"]
-    ] = 0.0
-    for (mode, standard), alike in links.groupby(["mode", "standard"]):
-        costs = _costs(settings, str(mode), str(standard), alike)
-        for column, values in costs.items():
-            ways.loc[alike.index, column] = values
-    ways[["carry_per_m3", "carry_back_per_m3", "maintenance_per_m3"]] *= harvests_worth(settings.economics)
-    ways["carry_per_m3"] = ways["carry_per_m3"].where(links["loaded_forward"])
-    ways["carry_back_per_m3"] = ways["carry_back_per_m3"].where(links["loaded_back"])
+    per_m3 = (*CARRY_COSTS, "maintenance_per_m3")
+    costs = {name: np.zeros(len(links)) for name in (*FIXED_COSTS, "upkeep_cost_per_year", *per_m3)}
+    for (mode, standard), rows in links.groupby(["mode", "standard"]).indices.items():
+        for name, values in _costs(settings, str(mode), str(standard), links.iloc[rows]).items():
+            costs[name][rows] = values
+    for name in per_m3:
+        costs[name] *= harvests_worth(settings.economics)
+    for name, is_open in zip(CARRY_COSTS, ("loaded_forward", "loaded_back"), strict=True):
+        costs[name][~links[is_open].to_numpy(bool)] = np.nan
+    given = {name: links[name] for name in ("from", "to", "mode", "standard", "length_m", "must_build")}
+    ways = pd.DataFrame(given | costs)
     timber = _timber(settings, forest, candidates)
     nodes = with_totals(_nodes(settings, forest, candidates), timber)
     return Network(

@@ -16,7 +16,7 @@ from skidway.modes import (
 )
 from skidway.network.candidates import ZONE_PREFIX
 from skidway.network.ground import SLOPE, STREAM_DISTANCE, Ground
-from skidway.network.routing.bends import find_switchbacks
+from skidway.network.routing.bends import Switchback, find_switchbacks
 
 SAMPLE_M = 2.0
 BATCH = 500  # lines sampled at once
@@ -54,7 +54,15 @@ def measure(
         table[list(BUILDING_COLUMNS)] *= 0
     elif is_trucked(mode):
         wholes = shapes if cut_from is None else np.array(cut_from, dtype=object)
-        slopes = [_switchback_slopes(ground, *pair, limits) for pair in zip(shapes, wholes, strict=True)]
+        distinct = {id(whole): whole for whole in wholes}  # A long road is cut into many pieces.
+        bends = {
+            key: find_switchbacks(ground, shapely.get_coordinates(whole), limits)
+            for key, whole in distinct.items()
+        }
+        slopes = [
+            _switchback_slopes(piece, whole, bends[id(whole)])
+            for piece, whole in zip(shapes, wholes, strict=True)
+        ]
         table["switchbacks"] = np.array([len(found) for found in slopes], int)
         table["max_switchback_slope_pct"] = np.array([max(found, default=0.0) for found in slopes], float)
 
@@ -156,9 +164,9 @@ def _profile(ground: Ground, lines: Array, limits: Limits) -> pd.DataFrame:
 
 
 def _switchback_slopes(
-    ground: Ground, piece: shapely.LineString, whole: shapely.LineString, limits: Limits
+    piece: shapely.LineString, whole: shapely.LineString, bends: list[Switchback]
 ) -> list[float]:
-    bends = find_switchbacks(ground, shapely.get_coordinates(whole), limits)
+    """Of those `bends` of the whole line that fall to the piece."""
     if bends and piece is not whole:
         middle_m = whole.project(piece.interpolate(0.5, normalized=True))
         start_m = middle_m - piece.length / 2 - 1e-4  # A turn exactly at a cut goes to the later piece.

@@ -5,10 +5,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skidway.model import FIXED_COSTS, NO_WAY, Array, Network, SolveOptions
-from skidway.modes import are_trucked, cost_factors
+from skidway.model import NO_WAY, Array, Network, SolveOptions
 from skidway.solve.graph.paths import to_mill
-from skidway.solve.problem import FORGO, LEAVE, LEG, LENGTH_TOLERANCE_M, LOAD, NO_GATE, ROAD, Problem
+from skidway.solve.problem import (
+    FORGO,
+    LEAVE,
+    LEG,
+    LENGTH_TOLERANCE_M,
+    LOAD,
+    NO_GATE,
+    ROAD,
+    Problem,
+    way_arrays,
+)
 
 LIMIT = 1000.0  # Each system's distances are scaled so that its longest is this.
 
@@ -51,12 +60,9 @@ def _arcs(kind: int, tail: Any, head: Any, origin: Any, **more: Any) -> pd.DataF
 
 def build_harvest_problem(network: Network, options: SolveOptions) -> Problem:
     nodes, ways = network.nodes, network.ways
-    ends = pd.Index(nodes["node"]).get_indexer(ways[["from", "to"]].to_numpy().ravel()).reshape(-1, 2)
-    factor = cost_factors(ways["mode"], options.road_factor)
-    carry = ways[["carry_per_m3", "carry_back_per_m3"]].to_numpy(float)
-    per_m3 = (factor[:, None] * (carry + ways[["maintenance_per_m3"]].to_numpy(float))).ravel()
-    at = _Vertices(network)
-    roads = np.flatnonzero(np.repeat(are_trucked(ways["mode"]), 2) & np.isfinite(per_m3))
+    ends, is_road, way_fixed, both_ways = way_arrays(network, options)
+    at, per_m3 = _Vertices(network), both_ways.ravel()
+    roads = np.flatnonzero(np.repeat(is_road, 2) & np.isfinite(per_m3))
     valued = at.patches[nodes["value_per_m3"].notna().to_numpy()[at.patches]]
     arcs = pd.concat(
         [
@@ -73,7 +79,6 @@ def build_harvest_problem(network: Network, options: SolveOptions) -> Problem:
         ]
     ).sort_values("tail", kind="stable")
 
-    way_fixed = factor * ways[list(FIXED_COSTS)].to_numpy(float).sum(axis=1)
     must_build, number = ways["must_build"].to_numpy(bool), arcs["number"].to_numpy(np.int32)
     landing_cost = np.where(nodes["is_exit"], 0.0, nodes["landing_cost"].to_numpy(float))
     fixed = np.concatenate([np.repeat(np.where(must_build, 0.0, way_fixed), 2), landing_cost, [0.0]])[number]

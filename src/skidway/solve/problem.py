@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from skidway.jit import lean_kernel
-from skidway.model import FIXED_COSTS, Array, Network, SolveOptions
+from skidway.model import CARRY_COSTS, FIXED_COSTS, Array, Network, SolveOptions, columns_of
 from skidway.modes import are_trucked, cost_factors
 from skidway.solve.works import Works
 
@@ -107,7 +107,7 @@ class Problem:
     def mill(self) -> int:
         return 2 * self.node_count
 
-    @property
+    @cached_property
     def capacitated(self) -> bool:
         return bool(self.capacity_m3 < self.volume_m3.sum())
 
@@ -156,22 +156,35 @@ def _sort_by_group(group: Array, next_place: Array, items: Array) -> None:
         next_place[group[item]] += 1
 
 
+class WayArrays(NamedTuple):
+    """By way, with the road factor applied."""
+
+    ends: Array  # the rows of its `from` and `to` nodes
+    is_road: Array
+    fixed: Array
+    per_m3: Array  # from > to and back; NaN where that is barred
+
+
+def way_arrays(network: Network, options: SolveOptions) -> WayArrays:
+    ways, names = network.ways, pd.Index(network.nodes["node"].to_numpy(object), object)
+    modes = ways["mode"].to_numpy(object)
+    factor, carry = cost_factors(modes, options.road_factor), columns_of(ways, CARRY_COSTS)
+    return WayArrays(
+        names.get_indexer(pd.Index(columns_of(ways, ("from", "to"), object).ravel(), object)).reshape(-1, 2),
+        are_trucked(modes),
+        factor * columns_of(ways, FIXED_COSTS).sum(axis=1),
+        factor[:, None] * (carry + columns_of(ways, ["maintenance_per_m3"])),
+    )
+
+
 def build_problem(network: Network, options: SolveOptions) -> Problem:
     """Of the paper's model."""
     nodes, ways = network.nodes, network.ways
     volume, value = nodes["volume_m3"].to_numpy(float), nodes["value_per_m3"].to_numpy(float)
     valued = np.flatnonzero((volume > 0) & np.isfinite(value))
     n, stumps = len(nodes) + len(valued), len(nodes) + np.arange(len(valued))
-    names = pd.Index(nodes["node"])
-    ends = np.column_stack([names.get_indexer(ways["from"]), names.get_indexer(ways["to"])])
-    is_road = are_trucked(ways["mode"])
-    factor = cost_factors(ways["mode"], options.road_factor)
-    way_fixed = factor * ways[list(FIXED_COSTS)].to_numpy(float).sum(axis=1)
+    ends, is_road, way_fixed, per_m3 = way_arrays(network, options)
     must_build = ways["must_build"].to_numpy(bool)
-    per_m3 = factor[:, None] * (
-        ways[["carry_per_m3", "carry_back_per_m3"]].to_numpy(float)
-        + ways[["maintenance_per_m3"]].to_numpy(float)
-    )
 
     is_exit = nodes["is_exit"].to_numpy(bool)
     onward = nodes["exit_cost_per_m3"].to_numpy(float)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skidway.model import (
+    CARRY_COSTS,
     EXTRA_FIXED_COSTS,
     FIXED_COSTS,
     Array,
@@ -17,6 +18,7 @@ from skidway.model import (
     Network,
     Plan,
     SolveOptions,
+    columns_of,
 )
 from skidway.modes import MODES, are_trucked, cost_factors
 from skidway.solve import harvest_results
@@ -33,15 +35,15 @@ ALWAYS_LISTED = ("road_construction", "trucking", "maintenance", "skidding")
 
 def flow_table(network: Network, routes: Routes) -> pd.DataFrame:
     volume_m3, times = _by_way(network, routes)
-    used, ends = np.flatnonzero(times), network.ways[["from", "to"]].to_numpy(object).ravel()
-    ways = network.ways.iloc[used // 2]
+    used, ways = np.flatnonzero(times), network.ways
+    ends = columns_of(ways, ("from", "to"), object).ravel()
     table = pd.DataFrame(
         {
             "from": ends[used],
             "to": ends[used ^ 1],
-            "mode": ways["mode"].to_numpy(object),
+            "mode": ways["mode"].to_numpy(object)[used // 2],
             "volume_m3": volume_m3[used],
-            "standard": ways["standard"].to_numpy(object),
+            "standard": ways["standard"].to_numpy(object)[used // 2],
         }
     )
     if not routes.problem.is_papers:
@@ -117,38 +119,35 @@ def outcome(network: Network, routes: Routes, options: SolveOptions) -> dict[str
     }
 
 
-def _fixed_costs(
-    network: Network, routes: Routes, times: Array, rate_pct: float
-) -> tuple[pd.DataFrame, Array]:
-    """What is paid for each way, by column and before the road factor; and for the landings."""
+def _fixed_costs(network: Network, routes: Routes, times: Array, rate_pct: float) -> tuple[Array, Array]:
+    """What is paid for each way, by FIXED_COSTS and before the road factor; and for the landings."""
     problem, ways = routes.problem, network.ways
     if problem.years:
         spans = _spans(routes)
         uses = spans[spans.index < len(times)]
         uses = uses.assign(link=uses.index // 2, times_paid=times[uses.index])
         landed = routes.times_built * (problem.kind == LOAD)
-        paid = paid_for(ways, uses, network.final_year, rate_pct)
-        return paid.reindex(ways.index, fill_value=0.0), problem.years.works.costs(landed)
+        by_way = paid_for(ways, uses, network.final_year, rate_pct).reindex(ways.index, fill_value=0.0)
+        return columns_of(by_way, FIXED_COSTS), problem.years.works.costs(landed)
     count = times.reshape(-1, 2).sum(axis=1)
     if not problem.has_systems:  # A spur is paid for once, even if it is used both ways.
         count = np.where(are_trucked(ways["mode"]), count, count > 0)
-    paid = ways[list(FIXED_COSTS)].astype(float).mul(np.where(ways["must_build"], 1.0, count), axis=0)
+    paid = columns_of(ways, FIXED_COSTS) * np.where(ways["must_build"], 1.0, count)[:, None]
     return paid, (problem.fixed * routes.times_built)[problem.kind == LOAD]
 
 
 def cost_breakdown(network: Network, routes: Routes, options: SolveOptions) -> dict[str, float]:
     problem, ways = routes.problem, network.ways
-    factor = cost_factors(ways["mode"], options.road_factor)
+    factor = cost_factors(modes := ways["mode"].to_numpy(object), options.road_factor)
     flow_m3, times = _by_way(network, routes.discounted)
-    fixed, landings = _fixed_costs(network, routes, times, options.discount_rate_pct)
-    flow_m3, fixed = flow_m3.reshape(-1, 2), fixed.mul(factor, axis=0)
+    paid, landings = _fixed_costs(network, routes, times, options.discount_rate_pct)
+    flow_m3, fixed = flow_m3.reshape(-1, 2), dict(zip(FIXED_COSTS, factor * paid.T, strict=True))
     legs = harvest_results.leg_costs(network, routes.discounted) if problem.has_systems else {}
-    build = fixed["build_cost"].to_numpy()
-    per_m3 = np.nan_to_num(ways[["carry_per_m3", "carry_back_per_m3"]].to_numpy(float))
+    build, per_m3 = fixed["build_cost"], np.nan_to_num(columns_of(ways, CARRY_COSTS))
     carry = factor * (flow_m3 * per_m3).sum(axis=1)
     parts: dict[str, Array] = dict.fromkeys(ALWAYS_LISTED, np.zeros(0)) | legs
     for name, mode in MODES.items():
-        own = (ways["mode"] == name).to_numpy(bool)
+        own = modes == name
         for heading, costs in ((mode.construction, build), (mode.carrying, carry)):
             parts[heading] = np.append(parts.get(heading, []), costs[own])
     parts |= {
@@ -156,9 +155,9 @@ def cost_breakdown(network: Network, routes: Routes, options: SolveOptions) -> d
         "landings": landings,
         "onward_haul": (routes.flow_m3 * problem.cost)[problem.kind == LEAVE],
         "value_forgone": (routes.flow_m3 * problem.cost)[problem.kind == FORGO],
-        **{heading: fixed[column].to_numpy() for column, heading in EXTRA_FIXED_COSTS.items()},
+        **{heading: fixed[column] for column, heading in EXTRA_FIXED_COSTS.items()},
     }
-    totals = {heading: math.fsum(part) for heading, part in parts.items()}
+    totals = {heading: math.fsum(part[part != 0]) for heading, part in parts.items()}
     return {heading: cost for heading, cost in totals.items() if cost or heading in ALWAYS_LISTED}
 
 
@@ -256,10 +255,13 @@ def directions_used(network: Network, plan: Plan) -> Array:
 
 def ways_used(network: Network, plan: Plan) -> list[int]:
     """The row of each of the plan's flows."""
-    ways = network.ways
-    ways = ways[ways["from"].isin({*plan.flows["from"], *plan.flows["to"]})]
-    rows: dict[tuple[str, ...], int] = {}
-    for carry, ends in (("carry_per_m3", ["from", "to"]), ("carry_back_per_m3", ["to", "from"])):
-        allowed = ways.loc[ways[carry].notna(), [*ends, "mode", "standard"]]
-        rows.update(zip(map(tuple, allowed.to_numpy().tolist()), allowed.index.tolist(), strict=True))
-    return [rows[tuple(flow)] for flow in plan.flows[["from", "to", "mode", "standard"]].to_numpy().tolist()]
+    ways, names = network.ways, ("from", "to", "mode", "standard")
+    flows = columns_of(plan.flows, names, object).tolist()
+    passed = {node for flow in flows for node in flow[:2]}
+    near = np.flatnonzero([node in passed for node in ways["from"].to_numpy(object)])
+    is_open, rows = ~np.isnan(columns_of(ways, CARRY_COSTS)[near]), {}
+    described = columns_of(ways, names, object)[near]
+    for direction, order in enumerate(([0, 1, 2, 3], [1, 0, 2, 3])):
+        own = is_open[:, direction]
+        rows.update(zip(map(tuple, described[own][:, order].tolist()), near[own].tolist(), strict=True))
+    return [rows[tuple(flow)] for flow in flows]

@@ -10,6 +10,7 @@ import shapely
 
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
+from skidway.jit import lean_kernel
 from skidway.model import FIXED_COSTS, NO_WAY, Array, Network
 from skidway.modes import Layer, cost_factors, modes_in
 from skidway.network import Candidates
@@ -31,6 +32,7 @@ from skidway.planning.shaping.vertices import (
     FLOW,
     GROUND,
     HEADING,
+    IN_USE,
     IS_CORNER,
     IS_CROSSING,
     IS_LOADED,
@@ -56,6 +58,9 @@ from skidway.planning.shaping.vertices import (
 
 ROOM_TO_GROW = 1.6
 LEASH_M = 3.0  # how far a road may move freely where timber is winched to it
+# The rows of a vertex that leads nowhere and has no load.
+_BLANK_REAL = np.where(np.isin(range(REALS), [EXIT_COST, OWN_SPARE, SPARE]), np.inf, 0.0)
+_BLANK_WHOLE = np.where(np.isin(range(WHOLES), [DOWN, FIRST_UP, NEXT, NODE, LINK]), NONE, 0)
 
 
 class Threader:
@@ -102,9 +107,7 @@ class Threader:
         real[:count, GROUND], real[:count, :2] = self.ground.bilinear(xy), xy - self.ground.origin
         is_wet = self.ground.bilinear(xy, STREAM_DISTANCE) < 1.2 * self.settings.water.buffer_m
         whole[:count, ENDS_STAY] = is_wet & (whole[:count, NODE] != NONE)
-        for vertex in np.flatnonzero(whole[:count, DOWN] != NONE):
-            attach(lines, int(vertex), whole[vertex, DOWN])
-        _accumulate(lines, loaded)
+        _join_and_load(lines, np.array(loaded, float).reshape(-1, 3))
         if land:
             leashed = land.is_near_winching[land.grid.cells_at(xy)] & (whole[:count, KIND] != GIVEN)
             whole[:count, IS_PINNED] |= leashed & (whole[:count, NODE] != NONE)
@@ -115,9 +118,8 @@ class Threader:
         return lines, tethers[:, 1:] - [*self.ground.origin, 0, 0]
 
     def _add(self, xyz: Array, kind: int, node: str | None = None) -> int:
-        real, whole = np.zeros(REALS), np.zeros(WHOLES, int)
-        real[:3], real[EXIT_COST], real[OWN_SPARE], real[SPARE] = xyz, np.inf, np.inf, np.inf
-        whole[[DOWN, FIRST_UP, NEXT, NODE, LINK]], whole[KIND], whole[IS_PINNED] = NONE, kind, kind == GIVEN
+        real, whole = _BLANK_REAL.copy(), _BLANK_WHOLE.copy()
+        real[:3], whole[KIND], whole[IS_PINNED] = xyz, kind, kind == GIVEN
         if node is not None:
             whole[NODE], whole[IS_CORNER] = self.row_of[node], 1
         self.real.append(real)
@@ -161,9 +163,10 @@ class Threader:
         def lead(vertex: int, down: int, way: int) -> None:
             east, north = self.real[down][:2] - self.real[vertex][:2]
             length_m = math.hypot(east, north)
-            self.whole[vertex][[DOWN, LINK]] = down, way // 2
-            self.real[vertex][[LENGTH, HEADING]] = length_m, math.atan2(north, east)
-            self.real[vertex][[BUILD, CARRY]] = length_m * fixed[way // 2], length_m * per_m[way]
+            real, whole = self.real[vertex], self.whole[vertex]
+            whole[DOWN], whole[LINK] = down, way // 2
+            real[LENGTH], real[HEADING] = length_m, math.atan2(north, east)
+            real[BUILD], real[CARRY] = length_m * fixed[way // 2], length_m * per_m[way]
 
         for row in np.flatnonzero(self.is_given).tolist():
             for a, b in pairwise(along(2 * row)):
@@ -200,7 +203,7 @@ class Threader:
         last, kind = first, self._kind(way)
         self.first_of[way], self.whole[first][KIND] = first, kind
         for xyz in self._xyz(way)[1:-1]:
-            self.whole[last][[DOWN, IS_MAIN]] = len(self.real), 1
+            self.whole[last][DOWN], self.whole[last][IS_MAIN] = len(self.real), 1
             last = self._add(xyz, kind)
         return last
 
@@ -282,14 +285,20 @@ class Threader:
                 self.real[-1][EXIT_COST] = price * harvests_worth(self.settings.economics)
 
 
-def _accumulate(lines: Vertices, loaded: list[tuple[int, float, float]]) -> None:
-    """Send each load from its vertex to the end of its way."""
-    down = lines.whole[:, DOWN]
-    loads = np.reshape(loaded, (-1, 3))
-    at = loads[:, 0].astype(int)
-    np.maximum.at(lines.real[:, OWN_WORTH], at, loads[:, 2])
-    while len(at):
-        np.add.at(lines.real[:, FLOW], at, loads[:, 1])
-        np.add.at(lines.real[:, LOADS], at, 1)
-        np.maximum.at(lines.real[:, WORTH], at, loads[:, 2])
-        at, loads = down[at][down[at] != NONE], loads[down[at] != NONE]
+@lean_kernel
+def _join_and_load(lines: Vertices, loads: Array) -> None:
+    """Attach each vertex to the one that it leads DOWN to, and send each load to the end of its way.
+
+    loads: a row for each, of its vertex, its m3 and its worth.
+    """
+    real, whole = lines.real, lines.whole
+    for vertex in range(lines.tally[IN_USE]):
+        if whole[vertex, DOWN] != NONE:
+            attach(lines, vertex, whole[vertex, DOWN])
+    for load in range(len(loads)):
+        at, volume_m3, worth = int(loads[load, 0]), loads[load, 1], loads[load, 2]
+        real[at, OWN_WORTH] = max(real[at, OWN_WORTH], worth)
+        while at != NONE:
+            real[at, FLOW] += volume_m3
+            real[at, LOADS] += 1
+            real[at, WORTH], at = max(real[at, WORTH], worth), whole[at, DOWN]

@@ -103,8 +103,9 @@ def write_layers(
 
 
 def write_styled(layers: dict[str, pd.DataFrame], crs: CRS | None, standards: list[str], path: Path) -> None:
-    # A fixed date, so that the same plan gives the same bytes.
-    pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z"})
+    # A fixed date gives the same bytes for the same plan. A scratch file need not wait for the disk.
+    options = {"OGR_CURRENT_DATE": "2000-01-01T00:00:00.000Z", "OGR_SQLITE_SYNCHRONOUS": "OFF"}
+    pyogrio.set_gdal_config_options(options)
     try:
         with atomic(path) as scratch, warnings.catch_warnings():
             warnings.filterwarnings("ignore", "'crs' was not provided")
@@ -125,7 +126,7 @@ def write_styled(layers: dict[str, pd.DataFrame], crs: CRS | None, standards: li
             for name, table in (tables | {"layer_styles": style_table(layers, standards)}).items():
                 pyogrio.write_dataframe(table, scratch, layer=name, driver="GPKG")
     finally:
-        pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": None})
+        pyogrio.set_gdal_config_options(dict.fromkeys(options))
 
 
 def _geometry_type(name: str, layer: pd.DataFrame) -> str:

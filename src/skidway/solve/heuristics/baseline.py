@@ -64,9 +64,12 @@ def best_chaining(problem: Problem, stopped: Callable[[], bool]) -> Routes:
 def _best(
     problem: Problem, methods: list[Method], stopped: Callable[[], bool], known: Routes | None = None
 ) -> tuple[Routes, Method]:
-    plans = [(known, methods[0])] if known else []
+    plans, tried = [(known, methods[0])] if known else [], set()
     for method in methods:
-        plans.append((complete(problem, _chained(problem, method)), method))
+        built = _chained(problem, method)
+        if (key := np.packbits(built).tobytes()) not in tried:  # Many methods build the same roads.
+            tried.add(key)
+            plans.append((complete(problem, built), method))
         if stopped():
             break
     return min(plans, key=lambda plan: plan[0].cost)
