@@ -4,8 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import dijkstra
 
 from skidway.model import Array, Network, SolveOptions
 from skidway.modes import cost_factors
@@ -73,6 +71,9 @@ def with_years(plain: Problem, network: Network, options: SolveOptions) -> Probl
 
 def _arcs_by_period(plain: Problem, starts: list[Array], value: Array) -> tuple[Array, Array, Array]:
     """The arcs that each period's timber can get to, with their period and their cost in that year."""
+    from scipy.sparse import coo_array  # slow to import, and the paper's model does without
+    from scipy.sparse.csgraph import dijkstra
+
     vertices, is_forgone = plain.mill + 1, plain.kind == FORGO
     # A sparse matrix would add up the arcs between the same vertices, and drop those of no length.
     length_m = pd.Series(plain.length_m).groupby([plain.tail, plain.head]).min()
@@ -122,6 +123,9 @@ def _works(
 
 def node_places(network: Network) -> Array:
     """By node, coordinates in which neighbours lie close: x and y, or else distances from a few far nodes."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import dijkstra
+
     nodes, ways = network.nodes, network.ways
     if np.isfinite(xy := nodes[["x", "y"]].to_numpy(float)).all() or network.harvest:
         return np.nan_to_num(xy)

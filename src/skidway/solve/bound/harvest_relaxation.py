@@ -14,7 +14,7 @@ RESTAKING = 0.3  # of the way to that, in one step
 
 
 class HarvestRelaxation(Relaxation):
-    pace = Pace(early_turns=6, late_turns=8, early_growth=0.3, late_growth=0.05, overbooking=1.5)
+    pace = Pace(early_turns=6, late_turns=8, early_growth=0.3, late_growth=0.05)
 
     def step(self) -> None:
         super().step()

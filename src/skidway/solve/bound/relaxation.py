@@ -42,9 +42,9 @@ TURNING_SHARE = 0.05  # of a site's timber that must make a barred turn before t
 class Pace(NamedTuple):
     early_turns: int = 5  # of paths and tolls for each search, which costs more
     late_turns: int = 5
-    early_growth: float = 0.14  # of a toll's stiffness with the toll
-    late_growth: float = 0.04
-    overbooking: float = 1.0  # as OVERBOOKING, for the steps
+    early_growth: float = 0.25  # of a toll's stiffness with the toll
+    late_growth: float = 0.06
+    overbooking: float = 1.5  # as OVERBOOKING, for the steps
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,6 @@ import numpy as np
 from skidway.model import Array
 from skidway.solve.flows.capacity import share_out
 from skidway.solve.graph.paths import to_mill
-from skidway.solve.incidence import numbered, sums
 from skidway.solve.problem import SPUR, Problem
 
 _MOST_STEPS = 60_000  # of the layered graph; beyond this, distances are rounded up to make it smaller
@@ -49,6 +48,8 @@ def _by_integer_programme(problem: Problem, rank: Array) -> tuple[Array, bool]:
     """A flow over the spurs, with a binary variable for each site."""
     from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
+
+    from skidway.solve.incidence import numbered, sums
 
     sites = np.argsort(rank[problem.site])
     volume = problem.volume_m3[sites] / problem.capacity_m3
