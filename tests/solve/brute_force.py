@@ -7,7 +7,7 @@ import random
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import linprog
+from scipy.optimize import LinearConstraint, milp
 
 from skidway.model import FIXED_COSTS, Network, SolveOptions
 
@@ -117,24 +117,31 @@ def _within_capacity(paths, sites, capacity_m3):
     loads = (sum(m3 for (path, _), m3 in cheapest if spur in itertools.pairwise(path)) for spur in spurs)
     if all(load_m3 <= capacity_m3 for load_m3 in loads):
         return sum(cost * m3 for (_, cost), m3 in cheapest)
-    result = linprog(
-        [cost for _, cost in paths],
-        A_ub=np.array([[spur in itertools.pairwise(path) for path, _ in paths] for spur in spurs], float),
-        b_ub=[capacity_m3] * len(spurs),
-        A_eq=np.array([[path[0] == site for path, _ in paths] for site, _ in sites], float),
-        b_eq=[m3 for _, m3 in sites],
+    passing = [[spur in itertools.pairwise(path) for path, _ in paths] for spur in spurs]
+    starting = [[path[0] == site for path, _ in paths] for site, _ in sites]
+    volumes = [m3 for _, m3 in sites]
+    rows = (
+        np.array(passing + starting, float),
+        [0] * len(spurs) + volumes,
+        [capacity_m3] * len(spurs) + volumes,
     )
+    result = milp([cost for _, cost in paths], constraints=LinearConstraint(*rows))  # with no integers
     return result.fun if result.success else math.inf
+
+
+def _rows(table):
+    names = list(table)
+    return [dict(zip(names, row, strict=True)) for row in table.to_numpy(object).tolist()]
 
 
 def optimum(network, options, without=()):
     """The least cost of delivering all timber but that of the nodes `without`; infinite if it cannot be."""
-    nodes = {row["node"]: row for row in network.nodes.to_dict("records")}
+    nodes = {row["node"]: row for row in _rows(network.nodes)}
     for name in without:
         nodes[name]["volume_m3"] = 0.0
     can_land = [name for name, node in nodes.items() if node["is_exit"] or node["can_land"]]
     free = {name for name in can_land if nodes[name]["is_exit"] or nodes[name]["landing_cost"] == 0}
-    ways = network.ways.to_dict("records")
+    ways = _rows(network.ways)
     for way in ways:
         way["fixed"] = sum(way[column] for column in FIXED_COSTS)
         way["fixed"] *= options.road_factor if way["mode"] == "road" else 1

@@ -49,42 +49,33 @@ def measure(
         [_profile(ground, shapes[k : k + BATCH], limits) for k in range(0, max(len(shapes), 1), BATCH)],
         ignore_index=True,
     )
-    table["switchbacks"], table["max_switchback_slope_pct"] = 0, 0.0
+    columns = {name: table[name].to_numpy() for name in table}
+    slopes = (
+        _switchbacks(ground, shapes, cut_from, limits) if new and is_trucked(mode) else [[]] * len(shapes)
+    )
+    columns["switchbacks"] = np.array([len(found) for found in slopes], int)
+    columns["max_switchback_slope_pct"] = np.array([max(found, default=0.0) for found in slopes], float)
     if not new:
-        table[list(BUILDING_COLUMNS)] *= 0
-    elif is_trucked(mode):
-        wholes = shapes if cut_from is None else np.array(cut_from, dtype=object)
-        distinct = {id(whole): whole for whole in wholes}  # A long road is cut into many pieces.
-        bends = {
-            key: find_switchbacks(ground, shapely.get_coordinates(whole), limits)
-            for key, whole in distinct.items()
-        }
-        slopes = [
-            _switchback_slopes(piece, whole, bends[id(whole)])
-            for piece, whole in zip(shapes, wholes, strict=True)
-        ]
-        table["switchbacks"] = np.array([len(found) for found in slopes], int)
-        table["max_switchback_slope_pct"] = np.array([max(found, default=0.0) for found in slopes], float)
+        columns |= {name: 0 * columns[name] for name in BUILDING_COLUMNS}
 
     crossings = _crossings(ground, shapes if new else shapes[:0], mode)
+    link, structures = crossings["link"].to_numpy(int), crossings["structure"].to_numpy(object)
     for structure, column in STRUCTURES.items():
-        table[column] = np.bincount(crossings["link"][crossings["structure"] == structure], None, len(shapes))
+        columns[column] = np.bincount(link[structures == structure], None, len(shapes))
     for name, area in ground.zones.items():
-        table[ZONE_PREFIX + name] = _length_in(shapes, area) if new else 0.0
+        columns[ZONE_PREFIX + name] = _length_in(shapes, area) if new else np.zeros(len(shapes))
 
     adverse_pct = limits.max_adverse_grade_pct + 1e-6 if new else np.inf
-    labels = pd.DataFrame(
-        {
-            "mode": mode,
-            "standard": standard,
-            "status": status,
-            "road_class": "",
-            "must_build": False,
-            "loaded_forward": table["max_rise_pct"] <= adverse_pct,
-            "loaded_back": table["max_fall_pct"] <= adverse_pct,
-        }
-    )
-    return gpd.GeoDataFrame(labels.join(table), geometry=shapes, crs=ground.crs), crossings
+    labels = {
+        "mode": mode,
+        "standard": standard,
+        "status": status,
+        "road_class": "",
+        "must_build": False,
+        "loaded_forward": columns["max_rise_pct"] <= adverse_pct,
+        "loaded_back": columns["max_fall_pct"] <= adverse_pct,
+    }
+    return gpd.GeoDataFrame(pd.DataFrame(labels | columns), geometry=shapes, crs=ground.crs), crossings
 
 
 @lean_helper
@@ -163,15 +154,21 @@ def _profile(ground: Ground, lines: Array, limits: Limits) -> pd.DataFrame:
     )
 
 
-def _switchback_slopes(
-    piece: shapely.LineString, whole: shapely.LineString, bends: list[Switchback]
-) -> list[float]:
-    """Of those `bends` of the whole line that fall to the piece."""
-    if bends and piece is not whole:
-        middle_m = whole.project(piece.interpolate(0.5, normalized=True))
-        start_m = middle_m - piece.length / 2 - 1e-4  # A turn exactly at a cut goes to the later piece.
-        bends = [bend for bend in bends if start_m <= bend.along_m < start_m + piece.length]
-    return [bend.slope_pct for bend in bends]
+def _switchbacks(
+    ground: Ground, pieces: Array, cut_from: Sequence[shapely.LineString] | Array | None, limits: Limits
+) -> list[list[float]]:
+    """For each piece, the ground's slope under its switchbacks."""
+    of_whole: dict[int, list[Switchback]] = {}  # A long road is cut into many pieces.
+    slopes = []
+    for piece, whole in zip(pieces, pieces if cut_from is None else cut_from, strict=True):
+        if id(whole) not in of_whole:
+            of_whole[id(whole)] = find_switchbacks(ground, shapely.get_coordinates(whole), limits)
+        if (bends := of_whole[id(whole)]) and piece is not whole:
+            middle_m = whole.project(piece.interpolate(0.5, normalized=True))
+            start_m = middle_m - piece.length / 2 - 1e-4  # A turn exactly at a cut goes to the later piece.
+            bends = [bend for bend in bends if start_m <= bend.along_m < start_m + piece.length]
+        slopes.append([bend.slope_pct for bend in bends])
+    return slopes
 
 
 def _crossings(ground: Ground, lines: Array, mode: str) -> gpd.GeoDataFrame:
@@ -181,21 +178,19 @@ def _crossings(ground: Ground, lines: Array, mode: str) -> gpd.GeoDataFrame:
     # Rounding may leave a piece that was cut at a stream just short of it.
     ending, touched = ground.stream_index.query(shapely.get_point(lines, -1), "dwithin", 1e-6)
     along_m = shapely.line_locate_point(lines[link[pair]], shapely.point_on_surface(parts))
-    found = pd.DataFrame(
-        {
-            "link": np.append(link[pair], ending),
-            "along_m": np.append(along_m, shapely.length(lines[ending])),
-            "catchment_ha": ground.streams["catchment_ha"].to_numpy()[np.append(reach[pair], touched)],
-        }
-    )
+    link, along_m = np.append(link[pair], ending), np.append(along_m, shapely.length(lines[ending]))
+    catchment_ha = ground.streams["catchment_ha"].to_numpy()[np.append(reach[pair], touched)]
     # Where two reaches meet there is one crossing, and a crossing at a cut belongs to the piece it ends.
-    found = found[found["along_m"] > 1e-6].sort_values(["link", "along_m"])
-    spot = ((found["link"].diff() != 0) | (found["along_m"].diff() > 0.01)).cumsum()
-    found = found.groupby(spot).max().reset_index(drop=True)
-    bridged = found["catchment_ha"] >= ground.design.water.bridge_catchment_ha
-    found["structure"] = np.where(bridged, "bridge", "culvert") if is_trucked(mode) else "ford"
-    points = shapely.line_interpolate_point(lines[found["link"]], found["along_m"].to_numpy())
-    columns = found[["link", "structure", "catchment_ha"]]
+    order = np.lexsort((along_m, link))
+    order = order[along_m[order] > 1e-6]
+    is_apart = (np.diff(link[order], prepend=-1) != 0) | (np.diff(along_m[order], prepend=0) > 0.01)
+    link, along_m, catchment_ha = (
+        np.maximum.reduceat(of[order], np.flatnonzero(is_apart)) for of in (link, along_m, catchment_ha)
+    )
+    bridged = catchment_ha >= ground.design.water.bridge_catchment_ha
+    structure = np.where(bridged, "bridge", "culvert") if is_trucked(mode) else "ford"
+    columns = pd.DataFrame({"link": link, "structure": structure, "catchment_ha": catchment_ha})
+    points = shapely.line_interpolate_point(lines[link], along_m)
     return gpd.GeoDataFrame(columns, geometry=shapely.force_2d(points), crs=ground.crs)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import shapely
 
 from skidway.config.design import Design, Limits
-from skidway.model import Array
+from skidway.model import Array, columns_of
 from skidway.modes import are_trucked, is_trucked
 from skidway.network.routing.bends import SWITCHBACK_TURN, switchback_length_m
 
@@ -47,15 +47,14 @@ def barred_turns(links: gpd.GeoDataFrame, headings: Headings) -> pd.DataFrame:
     A corner may not be sharp, nor complete a switchback, which neither link pays for or has room for.
     """
     rows = np.flatnonzero(are_trucked(links["mode"]))
-    roads, ends = links.iloc[rows], pd.factorize(links[["from", "to"]].to_numpy()[rows].ravel())[0]
+    ends = pd.factorize(columns_of(links, ("from", "to"), object)[rows].ravel())[0]
     heading, sharpest = headings.outward[rows].reshape(-1, _LOOKS), headings.sharpest[rows]
 
     # End 2k is where road k starts and 2k + 1 where it ends. A turn is from one end to another.
-    table = pd.DataFrame({"node": ends, "end": np.arange(2 * len(rows))})
-    is_open = roads[["loaded_forward", "loaded_back"]].to_numpy(bool)
-    pairs = table[is_open[:, ::-1].ravel()].merge(table[is_open.ravel()], on="node")
-    inward, outward = pairs["end_x"].to_numpy(), pairs["end_y"].to_numpy()
-    is_new, is_chosen = (roads["status"] == "new").to_numpy(), ~roads["must_build"].to_numpy(bool)
+    is_open = columns_of(links, ("loaded_forward", "loaded_back"), bool)[rows]
+    inward, outward = _at_one_node(ends, np.flatnonzero(is_open[:, ::-1]), np.flatnonzero(is_open))
+    is_new = links["status"].to_numpy(object)[rows] == "new"
+    is_chosen = ~links["must_build"].to_numpy(bool)[rows]
     corner = (heading[outward, 0] - heading[inward, 0]) % (2 * np.pi) - np.pi
     is_sharp = np.abs(corner) > sharpest[np.where(is_new[inward // 2], inward, outward) // 2]
     swing = np.abs(heading - heading[:, :1]).max(axis=1)
@@ -69,6 +68,14 @@ def barred_turns(links: gpd.GeoDataFrame, headings: Headings) -> pd.DataFrame:
     )
     way = (2 * rows[:, None] + [0, 1]).ravel()
     return pd.DataFrame({"into": way[inward[barred] ^ 1], "onto": way[outward[barred]]}, dtype="int32")
+
+
+def _at_one_node(node: Array, inward: Array, outward: Array) -> tuple[Array, Array]:
+    """Each of the `inward` ends, with each of the `outward` ends at its node."""
+    outward = outward[np.argsort(node[outward], kind="stable")]
+    first, stop = (np.searchsorted(node[outward], node[inward], side) for side in ("left", "right"))
+    count = stop - first
+    return np.repeat(inward, count), outward[np.repeat(stop - count.cumsum(), count) + np.arange(count.sum())]
 
 
 def _completes_switchback(before: Array, corner: Array, after: Array) -> Array:

@@ -195,23 +195,26 @@ def _steps(network: Network, options: SolveOptions) -> pd.DataFrame:
 def _arcs(network: Network, steps: pd.DataFrame) -> tuple[pd.DataFrame, int]:
     """And the number of vertices. Vertex `layer * n + i` is node i in that layer. No arc leads back."""
     nodes, n = network.nodes, len(network.nodes)
-    spurs = steps[~steps["is_road"]].dropna(subset="per_m3").rename_axis("gate").reset_index()
-    free = len(steps) + n
-    every = pd.DataFrame({"tail": range(n), "head": range(n), "per_m3": 0.0, "gate": free})
-    is_exit = nodes["is_exit"].to_numpy(bool)
-    loading = every.assign(gate=free - n + every.index)[is_exit | nodes["can_land"].to_numpy(bool)]
+    tail, head, per_m3, skid_m = (steps[name].to_numpy() for name in ("tail", "head", "per_m3", "skid_m"))
+    spurs = np.flatnonzero(~steps["is_road"].to_numpy(bool) & ~np.isnan(per_m3))
+    every, nothing, no_skid = np.arange(n), np.zeros(n), np.full(n, np.nan)
+    lands = every[nodes["is_exit"].to_numpy(bool) | nodes["can_land"].to_numpy(bool)]
+    # Each has the columns tail, head, per_m3, gate and skid_m. The ends are nodes.
+    staying = every, every, nothing, np.full(n, len(steps) + n), no_skid
+    skidding = tail[spurs], head[spurs], per_m3[spurs], spurs, skid_m[spurs]
+    loading = lands, lands, nothing[lands], len(steps) + lands, no_skid[lands]
     layers = [
-        (_STUMP, _SKIDDER, every),
-        (_STUMP, _LANDING, every),
-        (_SKIDDER, _SKIDDER, spurs),
-        (_SKIDDER, _LANDING, spurs),
+        (_STUMP, _SKIDDER, staying),
+        (_STUMP, _LANDING, staying),
+        (_SKIDDER, _SKIDDER, skidding),
+        (_SKIDDER, _LANDING, skidding),
         (_LANDING, _TRUCK, loading),
     ]
-    on_ground = (
-        part.assign(tail=part["tail"] + n * start, head=part["head"] + n * end) for start, end, part in layers
-    )
+    parts = [(part[0] + n * start, part[1] + n * end, *part[2:]) for start, end, part in layers]
+    columns = map(np.concatenate, zip(*parts, strict=True))
+    on_ground = pd.DataFrame(dict(zip(("tail", "head", "per_m3", "gate", "skid_m"), columns, strict=True)))
     trucks, vertices = truck_arcs(network, steps, _TRUCK * n)
-    return pd.concat([*on_ground, trucks]), vertices
+    return pd.concat([on_ground, trucks]), vertices
 
 
 def _grouped(group: Array, count: int) -> tuple[Array, Array]:

@@ -11,20 +11,32 @@ def truck_arcs(network: Network, steps: pd.DataFrame, loaded: int) -> tuple[pd.D
 
     Then, if any truck is held to its way, comes a vertex for the end of each of the `steps`; and the mill.
     """
-    nodes, n, barred = network.nodes, len(network.nodes), network.barred_turns.astype(int)
+    nodes, n = network.nodes, len(network.nodes)
+    into, onto = (network.barred_turns[end].to_numpy(int) for end in ("into", "onto"))
+    tail, head, per_m3 = (steps[name].to_numpy() for name in ("tail", "head", "per_m3"))
     arrived, free = loaded + n, len(steps) + n
-    roads = steps[steps["is_road"] & steps["per_m3"].notna()].rename_axis("onto").reset_index()
+    roads = np.flatnonzero(steps["is_road"].to_numpy(bool) & ~np.isnan(per_m3))
     # With harvest systems a truck is also loaded on its way to the end of a step.
-    is_held = roads["onto"].isin(barred["into"]) | bool(network.harvest)
-    roads["end"] = (arrived + roads["onto"]).where(is_held, loaded + roads["head"])
-    just_loaded = pd.DataFrame({"node": range(n), "into": NO_WAY, "vertex": loaded + np.arange(n)})
-    held = roads.loc[is_held, ["head", "onto", "end"]].set_axis(just_loaded.columns, axis=1)
-    trucks = pd.concat([just_loaded, held])
-    turns = trucks.merge(roads, left_on="node", right_on="tail")
-    turns = turns.merge(barred, "left", ["into", "onto"], indicator=True).query("_merge == 'left_only'")
-    hauls = turns[["vertex", "end", "per_m3", "onto"]].set_axis(["tail", "head", "per_m3", "gate"], axis=1)
-    out = trucks[nodes["is_exit"].to_numpy(bool)[trucks["node"]]]
-    onward = nodes["exit_cost_per_m3"].to_numpy(float)[out["node"]]
-    mill = arrived + (len(steps) if is_held.any() else 0)
-    leaving = {"tail": out["vertex"], "head": mill, "per_m3": onward, "gate": free}
-    return pd.concat([hauls, pd.DataFrame(leaving)]), mill + 1
+    held = roads if network.harvest else roads[np.isin(roads, into)]
+    end = loaded + head
+    end[held] = arrived + held
+    # Each truck stands at a node: just loaded, or held to the road that it came by.
+    node, came_by = np.append(np.arange(n), head[held]), np.append(np.full(n, NO_WAY), held)
+    vertex = np.append(loaded + np.arange(n), end[held])
+
+    roads = roads[np.argsort(tail[roads], kind="stable")]
+    first, stop = (np.searchsorted(tail[roads], node, side) for side in ("left", "right"))
+    truck = np.repeat(np.arange(len(node)), stop - first)
+    road = roads[stop[truck] - (stop - first).cumsum()[truck] + np.arange(len(truck))]
+    is_allowed = ~np.isin(came_by[truck] * len(steps) + road, into * len(steps) + onto)
+    truck, road = truck[is_allowed], road[is_allowed]
+
+    out = np.flatnonzero(nodes["is_exit"].to_numpy(bool)[node])
+    mill = arrived + (len(steps) if len(held) else 0)
+    arcs = {
+        "tail": vertex[np.append(truck, out)],
+        "head": np.append(end[road], np.full(len(out), mill)),
+        "per_m3": np.append(per_m3[road], nodes["exit_cost_per_m3"].to_numpy(float)[node[out]]),
+        "gate": np.append(road, np.full(len(out), free)),
+    }
+    return pd.DataFrame(arcs), mill + 1

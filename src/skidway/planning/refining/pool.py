@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
-from skidway.model import Array
+from skidway.model import Array, columns_of
 from skidway.network import Candidates
 from skidway.network.build import Measured, stack
 from skidway.network.ground import SLOPE, Ground
@@ -119,15 +119,15 @@ class Pool:
     def drawn(self, rows: Array) -> Drawn:
         """The given roads and these links, with the nodes that they or the first links have."""
         rows = self.chosen(rows)
-        names = set(self.all.links[["from", "to"]].to_numpy()[rows].ravel())
+        names = set(columns_of(self.all.links, ("from", "to"), object)[rows].ravel())
         rows = np.union1d(rows, self.rows_of(self.given.cut_at(names))).astype(int)
         whole = self.all
         links, crossings = whole.links.iloc[rows], whole.crossings[whole.crossings["link"].isin(rows)]
+        is_met = np.array([name in names for name in whole.nodes["node"].to_numpy(object)], bool)
+        is_met[: len(self.routed.nodes)] = True
         candidates = replace(
             whole,
-            nodes=whole.nodes[
-                whole.nodes["node"].isin(names) | (whole.nodes.index < len(self.routed.nodes))
-            ].reset_index(drop=True),
+            nodes=whole.nodes[is_met].reset_index(drop=True),
             links=links.reset_index(drop=True),
             crossings=crossings.assign(link=np.searchsorted(rows, crossings["link"])).reset_index(drop=True),
         )
