@@ -16,6 +16,7 @@ from skidway.config.loader import merge
 from skidway.model import Plan
 
 SITE, VALUE_PER_M3 = SHARED / "sites/coweeta", 60
+YARDER = {"systems": {"yarder": {"kind": "cable"}}}
 NO_STEEP_TRAILS = {"spur": {"max_side_slope_pct": 40}}
 # A yarder that never pays. It gives the skidder's plan the same search, whose first plan favours roads.
 IDLE = {"systems": {"yarder": {"kind": "cable", "cost_per_m3": 10 * VALUE_PER_M3, "max_distance_m": 50}}}
@@ -54,17 +55,33 @@ def _skylines_afterwards(name: str) -> float:
     )
 
 
+def _by_ground(area_ha: int | None, m3_per_ha: int, solver: dict[str, Any]) -> dict[str, Any]:
+    return {
+        "systems": {"skidder": {"kind": "skidder"}},
+        "stands": {"volume_per_ha": m3_per_ha, "value_per_m3": VALUE_PER_M3},
+        "solver": solver,
+        "inputs": {"stands": str(_nearest_to_the_exit(area_ha))} if area_ha else {},
+    }
+
+
+def cable_seeds() -> None:
+    """The first case again, with the seeds other than the default."""
+    area_ha, m3_per_ha, gap, _ = CASES[0]
+
+    def rows() -> Iterator[list[object]]:
+        for seed in range(1, 5):
+            settings = merge(_by_ground(area_ha, m3_per_ha, {"gap": gap, "seed": seed}), YARDER)
+            plan, seconds, _ = run_site(f"cable-seed-{seed}", SITE / "config.yaml", settings)
+            yield [seed, f"{plan.total_cost:,.0f}", f"{plan.design_gap:.2%}", f"{seconds:.0f}"]
+
+    table(["Seed", "Cost", "Design gap", "Whole run, s"], rows())
+
+
 def cable() -> None:
     def rows() -> Iterator[list[object]]:
         for number, (area_ha, m3_per_ha, gap, more) in enumerate(CASES):
-            name, stands = f"cable-{number}", {"volume_per_ha": m3_per_ha, "value_per_m3": VALUE_PER_M3}
-            ground = more | {
-                "systems": {"skidder": {"kind": "skidder"}},
-                "stands": stands,
-                "solver": {"gap": gap},
-            }
-            ground |= {"inputs": {"stands": str(_nearest_to_the_exit(area_ha))}} if area_ha else {}
-            both = merge(ground, {"systems": {"yarder": {"kind": "cable"}}})
+            name, ground = f"cable-{number}", more | _by_ground(area_ha, m3_per_ha, {"gap": gap})
+            both = merge(ground, YARDER)
             plan, seconds, peak_gb = run_site(name, SITE / "config.yaml", both)
             alone = run_site(f"{name}-ground", SITE / "config.yaml", merge(ground, IDLE))[0]
             lines = gpd.read_parquet(SCRATCH / name / "scenarios/base/cable_lines.parquet")
