@@ -21,7 +21,7 @@ def built(candidates, network, plan, mode):
 def assert_sound(land, candidates, network, plan, cells):
     found = check_on_ground(land.settings, land.forest, candidates, network, plan)
     assert plan_faults(network, plan) == found.faults == []
-    assert [flag for flag in found.flags if flag.kind == "sharp turn"] == []
+    assert [flag for flag in found.flags if flag.kind in ("sharp turn", "detached road")] == []
     assert plan.within_gap and plan.total_cost == pytest.approx(plan.ground_cost, rel=0.02)
     by_fate = cells.groupby("fate")["volume_m3"].sum()
     assert by_fate.sum() == pytest.approx(land.forest.stands["volume_m3"].sum())
@@ -121,6 +121,21 @@ def test_timber_beyond_a_stream_pays_for_a_crossing_or_is_left(tmp_path):
     plan = planned(make_land(tmp_path, flat, config | {"stands": {"value_per_m3": 10}}, **given))[2]
     assert (plan.left_m3, plan.total_cost, plan.ground_cost) == pytest.approx((300, 3000, 3000))
     assert plan.flows.empty and not plan.delivers_nothing
+
+
+def test_a_road_that_only_takes_machines_over_a_stream_is_flagged(tmp_path):
+    given = {
+        "streams": layer([line((0, 610), (1200, 610))]),
+        "stands": stand(500, 650, 700, 850, 12.5),
+        "exits": exits((600, 150)),
+    }
+    config = {"systems": {"f": FORWARDER}, "water": {"max_ford_catchment_ha": 0}}
+    land = make_land(tmp_path, flat, config | {"grid": {"neighbours": 8, "refine": False}}, **given)
+    done = planned(land)
+    road = built(*done[:3], "road")
+    (flag,) = check_on_ground(land.settings, land.forest, *done[:3]).flags
+    assert flag.kind == "detached road" and f"is {road.length.sum():,.0f} m long" in flag.text
+    assert local(road.union_all()).bounds[1] > 300 and road["culverts"].sum() == 1
 
 
 def test_everything_together_on_hills(tmp_path):

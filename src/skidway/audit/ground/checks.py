@@ -10,6 +10,7 @@ import numpy as np
 import shapely
 
 from skidway.audit.ground.alignment import Alignment
+from skidway.audit.ground.gaps import detached_roads
 from skidway.audit.ground.junctions import unmerged
 from skidway.audit.ground.plan_lines import Flag, PlanLine, by_stand, flag, near, plan_lines_of, point_on
 from skidway.audit.ground.prices import mispriced, present_values
@@ -34,6 +35,7 @@ _HEADINGS = {
     "sharp turn": "Turns at junctions that need redesign on the ground",
     "kink": "Kinks to round off on the ground",
     "turnaround": "Dead ends with no room to turn round",
+    "detached road": "Roads for machines alone, where a trail is barred or dearer",
     NEAR_MISS: "Skylines that just miss a limit, on the source DEM and as exact catenaries",
 }
 
@@ -121,6 +123,7 @@ def check_on_ground(
         turns = sharp_turns(turns_taken(network, plan, named), dem)
         flags += [*(turn for turn in turns if turn.kind != "kink" or settings.merge_links), *meetings]
         flags += steep_turnarounds(named, dem, settings.turnaround.max_slope_pct)
+    flags += detached_roads(candidates, named)
     free = (
         line
         for line in lines
