@@ -259,8 +259,8 @@ def ways_used(network: Network, plan: Plan) -> list[int]:
     flows = columns_of(plan.flows, names, object).tolist()
     passed = {node for flow in flows for node in flow[:2]}
     near = np.flatnonzero([node in passed for node in ways["from"].to_numpy(object)])
-    is_open, rows = ~np.isnan(columns_of(ways, CARRY_COSTS)[near]), {}
-    described = columns_of(ways, names, object)[near]
+    is_open, described = ~np.isnan(columns_of(ways, CARRY_COSTS)[near]), columns_of(ways, names, object)[near]
+    rows: dict[tuple[str, ...], int] = {}
     for direction, order in enumerate(([0, 1, 2, 3], [1, 0, 2, 3])):
         own = is_open[:, direction]
         rows.update(zip(map(tuple, described[own][:, order].tolist()), near[own].tolist(), strict=True))

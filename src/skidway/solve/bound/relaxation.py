@@ -37,6 +37,7 @@ ROUNDING = 1e-13
 BRANCH_STEPS = 5  # what tolls that a narrower case takes over count for in its mean
 STEPS_PER_TURNS = 5  # between looks at the turns that are made
 TURNING_SHARE = 0.05  # of a site's timber that must make a barred turn before the bound takes it on
+MOSTLY_TURNING = 0.5  # of the sites. Beyond that, each look would send them to the next barred turn.
 
 
 class Pace(NamedTuple):
@@ -66,6 +67,7 @@ class Relaxation:
     """Of the plans in `case`, which at first are all. A trucked vertex is a site that hauls free.
 
     It begins with no turn barred, as they slow each search, and then bars those that it makes.
+    Where most sites make one, as on steep ground, it bars them all.
     """
 
     pace = Pace()
@@ -267,12 +269,17 @@ class Relaxation:
         into, onto = whole.number[arcs[row, position + 1]], whole.number[arcs[row, position]]
         barred = is_barred(turns, into, onto)
         made = np.unique(into[barred & (sites.share[site[row], path[row]] > TURNING_SHARE)])
-        if len(made):
-            cut, row = np.zeros(sites.share.shape, bool), row[barred & np.isin(into, made)]
-            cut[site[row], path[row]] = True
-            site_table.drop_paths(sites, cut)
-            self.head = np.where(np.isin(whole.number, made), whole.head, self.head)
-            self._open(self.case)
+        if not len(made):
+            return
+        cut = np.zeros(sites.share.shape, bool)
+        rows = row[barred & np.isin(into, made)]
+        cut[site[rows], path[rows]] = True
+        if sites.share[cut].sum() > MOSTLY_TURNING * len(sites.node):
+            made = np.unique(whole.number)
+            cut[site[row[barred]], path[row[barred]]] = True
+        site_table.drop_paths(sites, cut)
+        self.head = np.where(np.isin(whole.number, made), whole.head, self.head)
+        self._open(self.case)
 
     def _turn(self, explore: bool) -> None:
         self._choose(explore)
