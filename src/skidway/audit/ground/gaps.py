@@ -30,9 +30,8 @@ def detached_roads(candidates: Candidates, lines: list[PlanLine]) -> list[Flag]:
     chosen = {
         line.row: line for line in lines if line.is_trucked and line.is_new and not line.link["must_build"]
     }
-    rows = np.union1d(list(chosen), np.flatnonzero((links["status"] != "new") | links["must_build"])).astype(
-        int
-    )
+    is_given = (links["status"] != "new") | links["must_build"]
+    rows = np.flatnonzero(is_given | np.isin(range(len(links)), list(chosen)))
     group, leads_out = _joined(candidates.nodes, links.iloc[rows])
     found = []
     for number in np.unique(group[~leads_out]):
