@@ -168,7 +168,9 @@ def test_cancel_loads_the_best_plan_so_far(env, folder):
 
 
 def test_harvest_years_play_in_the_temporal_controller(env, folder, layers):
-    gpd.read_file(layers["STANDS"]).assign(cut=[2030, 2034]).to_file(layers["STANDS"])
+    stands = gpd.read_file(layers["STANDS"]).assign(cut=[2030, 2034])
+    # The later stand lies behind the earlier. Side by side, one road would serve both from the start.
+    stands.set_geometry(stands.rotate(90, stands.union_all().centroid)).to_file(layers["STANDS"])
     years = {"YEAR_FIELD": "cut", "START_YEAR": 2028}
     found = results(env, "plan", **layers, **years, VOLUME_PER_HA=900, FURTHER_SETTINGS=QUICK)
     built = gpd.read_file(found["LAYERS"], layer="roads")["year"]
