@@ -1,5 +1,6 @@
 """The loop for a scenario on terrain: solve, shape the plan, and prove it against the links kept so far."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -28,6 +29,7 @@ from skidway.solve.tolerances import PROVED, checked_bound
 
 # The first plan only shows where to begin, so it is rougher where a proof is slow.
 FIRST_GAP, FIRST_GAP_WITH_SYSTEMS, FIRST_GAP_WITH_YEARS = 0.02, 0.04, 0.05
+FIRST_ROUNDS_WITH_SYSTEMS = 3  # More would raise its bound, which is of no use, and hardly change the plan.
 FIRST_SHARE, REFINING_SHARE, POLISHING_SHARE, RESHAPING_SHARE = 0.35, 0.55, 0.35, 0.2  # of the time left
 MOST_PROOFS, MOST_RIGGINGS = 6, 3
 OUTDONE = 0.6  # of the gap: a solver's plan that is so much cheaper is worth shaping in its turn
@@ -116,14 +118,15 @@ class _Rounds:
         share: float,
         start: Plan | None = None,
         enough: Callable[[float, float], bool] | None = None,
+        rounds: float = math.inf,
     ) -> Plan:
         def relay(state: Progress) -> None:
             self.clock.report(state.phase.replace("done", "plans"), state.cost, state.bound)
 
         limited = replace(options, time_limit_s=max(share * self.clock.left_s, 1e-3))
-        plan = solve(network, limited, relay, start=start, enough=enough, with_baseline=False)
+        plan = solve(network, limited, relay, start=start, enough=enough, rounds=rounds, with_baseline=False)
         self.clock.interrupted |= plan.interrupted
-        self.hurried |= plan.status == "time_limit"
+        self.hurried |= plan.stop_reason == out_of_time(limited).stop_reason
         return replace(plan, options=options)
 
     def run(self) -> tuple[Stage, Plan, Plan]:
@@ -143,7 +146,8 @@ class _Rounds:
             )
         hopes = self.rig and refines and self.shapes
         first = self.refiner.as_judged(stage, HOPE_WITH_CABLE) if hopes else stage
-        plan = replace(self._solve(first.network, rough, FIRST_SHARE), options=self.options)
+        rounds = FIRST_ROUNDS_WITH_SYSTEMS if self.systems else math.inf
+        plan = replace(self._solve(first.network, rough, FIRST_SHARE, rounds=rounds), options=self.options)
         if self.clock.interrupted and not self.rig and replace(rough, gap=self.options.gap) == self.options:
             return stage, plan, plan
         draft, stopped = Draft(stage, plan), self._until(REFINING_SHARE)

@@ -18,11 +18,14 @@ from skidway.solve.strong_search import CHAINS, Start, StrongSearch
 from skidway.solve.thread_pool import ThreadPool
 
 FEW_IN_DOUBT = 30  # gates
-FIRST_DIVE = 3  # round
+FIRST_DIVE, FIRST_DIVE_WITH_SYSTEMS = 3, 1  # round. With systems, rounding alone leaves a plan far too dear.
+FINEST_DIVE, COARSEST_DIVE = 0.04, 0.15  # of the gates in doubt, the share that is built at one time
 NEARLY_PAID = 0.1  # A gate whose tolls leave less than this part unpaid may well be in the best plan.
 
 
 class HarvestSearch(StrongSearch):
+    slight_gain = 0.1
+
     def __init__(
         self, network: Network, options: SolveOptions, clock: Clock, pool: ThreadPool, start: Start
     ) -> None:
@@ -53,8 +56,8 @@ class HarvestSearch(StrongSearch):
         problem, relaxation = self.problem, leaf.relaxation
         assert relaxation
         built, nearly_paid = self.promise(relaxation), leaf.tolls.uncovered < NEARLY_PAID * problem.fixed
-        if effort >= FIRST_DIVE:
-            share = max(0.04, 0.6 / effort)
+        if effort >= (FIRST_DIVE_WITH_SYSTEMS if problem.has_systems else FIRST_DIVE):
+            share = min(COARSEST_DIVE, max(FINEST_DIVE, 0.6 / effort))
             start = self.rounded(dive(relaxation, self.best.used, share, self.clock.stopped), 0.5)
             self.offer("plans", start)
         arcs = with_free(problem, (built > 0.01) | nearly_paid | start.used | self.best.used)

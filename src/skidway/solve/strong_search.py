@@ -26,15 +26,12 @@ from skidway.solve.thread_pool import ThreadPool
 from skidway.solve.tolerances import PROVED, SCIP_TOLERANCE, checked_bound, margin, rounded_up
 
 CHAINS = 2
-STEPS_PER_LOOK = 5  # at the bound
 CORE_ROUNDS = (5, 7, 10, 15)  # before branching; most searches are over by then
 LONGEST_REST = 2  # in rounds, of annealing
 SLOW = 0.25  # of the way to the goal, in one round
 FIRST_BRANCHING, STEPS_PER_ROUND = 200, 1000  # steps of branching, between searches for a better plan
-NEAR, LARGE_CORE = (
-    0.0005,
-    4,
-)  # Below that gap SCIP's programmes are easy, and it gets so many times the effort.
+NEAR = 0.0005  # Below this gap SCIP's programmes are easy.
+LARGE_CORE = 4  # times the usual effort, which it then gets
 MIP_STEPS_PER_ROUND = 4000
 MOST_MIP_STEPS = 600_000
 STEPS_BUILT_PER_S = 20_000  # on a slow machine
@@ -48,6 +45,9 @@ class Start:
 
 
 class StrongSearch:
+    steps_per_look = 5  # at the bound
+    slight_gain = 0.0  # of the gap asked for: annealing that saves no more has found nothing
+
     def __init__(
         self,
         options: SolveOptions,
@@ -153,7 +153,7 @@ class StrongSearch:
             self.relaxation.step()
             self.clock.reserve_s = (1.5 + LEVELLINGS / 2) * (self.clock.seconds - began)
             is_last = step == steps or self.clock.stopped()
-            if is_last or step % STEPS_PER_LOOK == 0:
+            if is_last or step % self.steps_per_look == 0:
                 self._look_at_tolls(is_last)
                 if self.over():
                     return
@@ -179,7 +179,8 @@ class StrongSearch:
         self.offer("plans", start)
         if effort >= self.next_annealing and not self.over():
             self.anneal(leaf, start, effort)
-            self.failures = 0 if self.best.cost < cost else min(self.failures + 1, LONGEST_REST)
+            has_gained = self.best.cost < cost * (1 - self.slight_gain * self.options.gap)
+            self.failures = 0 if has_gained else min(self.failures + 1, LONGEST_REST)
             self.next_annealing = effort + 1 + self.failures
 
     def anneal(self, leaf: Branch, start: Routes, effort: int) -> None:

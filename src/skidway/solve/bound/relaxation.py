@@ -93,7 +93,7 @@ class Relaxation:
             price=np.zeros(m),
             pressure=np.full(m, -np.inf),
             allowance=np.zeros(m),
-            price_stiffness=PRICE_STIFFNESS * float(per_m3),
+            price_stiffness=PRICE_STIFFNESS * float(per_m3) if problem.capacitated else 0.0,
             ambition=0.0,
             growth=self.pace.early_growth,
         )

@@ -34,7 +34,7 @@ class Arcs(NamedTuple):
     price: Array  # of spur capacity, per m3
     pressure: Array  # where that price is heading; -inf on arcs with no capacity
     allowance: Array  # per m3: that price, and a part of the fixed cost that no toll yet covers
-    price_stiffness: float
+    price_stiffness: float  # 0 with no spur capacity
     ambition: float  # how far above its present cost a site looks, raising tolls on what it finds
     growth: float  # a toll's stiffness also grows with the toll itself
 
@@ -80,7 +80,7 @@ def _marginal(arcs: Arcs, scratch: Scratch, arc: int, volume_m3: float, weight: 
     if arcs.fixed[gate] > 0:
         slope = weight * arcs.stiffness[gate] + arcs.growth * scratch.toll[gate]
         cost += max(0.0, scratch.toll[gate] + slope * (scratch.use[gate] - arcs.built[gate]))
-    if arcs.pressure[arc] > -math.inf:
+    if arcs.price_stiffness > 0 and arcs.pressure[arc] > -math.inf:
         price = arcs.pressure[arc] + arcs.price_stiffness * scratch.moved[arc]
         if price > 0:
             cost += volume_m3 * price
@@ -133,6 +133,20 @@ def _balance(arcs: Arcs, sites: Sites, scratch: Scratch, site: int) -> None:
             _shift(arcs, sites, scratch, site, best, share)
     for position in range(sizes[site, best]):
         scratch.mark[paths[site, best, position]] = 0
+
+
+@lean_helper
+def _mean_paid(arcs: Arcs, sites: Sites, scratch: Scratch, site: int) -> float:
+    """On the site's paths, by their shares, tolls included."""
+    volume_m3, mean = sites.volume_m3[site], 0.0
+    for path in range(sites.share.shape[1]):
+        if sites.share[site, path] > 0:
+            total = 0.0
+            for position in range(sites.path_size[site, path]):
+                arc = sites.paths[site, path, position]
+                total += volume_m3 * (arcs.cost[arc] + arcs.price[arc]) + scratch.toll[arcs.gate[arc]]
+            mean += sites.share[site, path] * total
+    return mean
 
 
 @lean_helper
@@ -227,8 +241,8 @@ def raise_tolls_to_level(
 
 
 @lean_helper
-def _gather(arcs: Arcs, sites: Sites, scratch: Scratch, site: int) -> None:
-    """Write the scratch arrays back into the site's row, and clear them."""
+def _gather(arcs: Arcs, sites: Sites, scratch: Scratch, site: int, were_used: int) -> None:
+    """Write the scratch arrays back into the site's row, and clear them. `were_used` has a bit by path."""
     end = sites.first[site] + sites.asleep[site]
     for entry in range(end, sites.first[site] + sites.filled[site]):
         gate = sites.gate[entry]
@@ -238,6 +252,8 @@ def _gather(arcs: Arcs, sites: Sites, scratch: Scratch, site: int) -> None:
             end += 1
         scratch.toll[gate] = scratch.use[gate] = 0.0
     for path in range(sites.share.shape[1]):
+        if sites.share[site, path] <= 0 and not were_used >> path & 1:
+            continue
         for position in range(sites.path_size[site, path]):
             arc = sites.paths[site, path, position]
             gate = arcs.gate[arc]
@@ -268,21 +284,18 @@ def choose_paths(
         volume_m3 = sites.volume_m3[site]
         for entry in range(sites.first[site] + sites.asleep[site], sites.first[site] + sites.filled[site]):
             scratch.toll[sites.gate[entry]] = sites.toll[entry]
-        known, mean = -1.0, 0.0
+        were_used = 0
         for path in range(sites.share.shape[1]):
-            total = 0.0
-            for position in range(sites.path_size[site, path]):
-                arc = sites.paths[site, path, position]
-                scratch.use[arcs.gate[arc]] += sites.share[site, path]
-                total += volume_m3 * (arcs.cost[arc] + arcs.price[arc]) + scratch.toll[arcs.gate[arc]]
-            if sites.share[site, path] > 0:
+            share = sites.share[site, path]
+            if share > 0:
+                were_used |= 1 << path
                 sites.idle[site, path] = 0
-                known = max(known, total)
-                mean += sites.share[site, path] * total
+                for position in range(sites.path_size[site, path]):
+                    scratch.use[arcs.gate[sites.paths[site, path, position]]] += share
             elif explore:
                 sites.idle[site, path] += 1
-        known = math.inf if known < 0 else mean
         if explore:
+            known = _mean_paid(arcs, sites, scratch, site) if were_used else math.inf
             floor = volume_m3 * graph.onward[sites.node[site]]
             ceiling = known * (1 - 1e-12) - floor + arcs.ambition * sites.weight[site]
             extra, size = cheapest_path(
@@ -300,9 +313,9 @@ def choose_paths(
             sites.longest[site] = max(sites.longest[site], size)
             if 0 < size <= sites.paths.shape[2]:
                 _adopt(arcs, sites, scratch, site, search.path, size)
-        if known < math.inf:
+        if were_used:
             _balance(arcs, sites, scratch, site)
-        _gather(arcs, sites, scratch, site)
+        _gather(arcs, sites, scratch, site, were_used)
 
 
 @lean_kernel
