@@ -29,7 +29,7 @@ from skidway.solve.tolerances import PROVED, checked_bound
 
 # The first plan only shows where to begin, so it is rougher where a proof is slow.
 FIRST_GAP, FIRST_GAP_WITH_SYSTEMS, FIRST_GAP_WITH_YEARS = 0.02, 0.04, 0.05
-FIRST_ROUNDS_WITH_SYSTEMS = 3  # More would raise its bound, which is of no use, and hardly change the plan.
+FIRST_ROUNDS_WITH_SYSTEMS = 2  # More would raise its bound, which is of no use, and do little for the plan.
 FIRST_SHARE, REFINING_SHARE, POLISHING_SHARE, RESHAPING_SHARE = 0.35, 0.55, 0.35, 0.2  # of the time left
 MOST_PROOFS, MOST_RIGGINGS = 6, 3
 OUTDONE = 0.6  # of the gap: a solver's plan that is so much cheaper is worth shaping in its turn
@@ -134,7 +134,7 @@ class _Rounds:
         stage = self.stager.whole()
         may_leave = self.systems and stage.network.nodes["value_per_m3"].notna().any()
         if not (self.shapes or may_leave or self.rig):
-            return self._proved(stage, None)
+            return self._proved(stage, [])
         gap, refines = FIRST_GAP_WITH_SYSTEMS if self.systems else FIRST_GAP, self.settings.grid.refine
         if refines and stage.network.has_years:
             gap = FIRST_GAP_WITH_YEARS
@@ -160,6 +160,10 @@ class _Rounds:
         elif self.systems:
             self.unrefined_cost = self._cost(draft) if refines else None
             layout = self._shaped(draft, stopped)
+            if refines and not self.rig:
+                stage = self.stager.whole(layout)
+                other = self.refiner.rerouted(stage, layout, plan, stopped)
+                return self._proved(None, [layout, other]) if other else self._proved(stage, [layout])
         else:
             self.as_routed = AsRouted(plan.total_cost, plan.lower_bound) if self.new_roads else None
             layout = self.refiner.shaped(draft, MENDING, stopped)
@@ -169,7 +173,7 @@ class _Rounds:
                 layout = self.refiner.polished(draft, self._until(POLISHING_SHARE))
             effort = FIRST_SHAPING if refines else MENDING
             layout = self.refiner.reaching_all(layout, effort, self._until(RESHAPING_SHARE))
-        return self._proved_with_cable(layout) if self.rig else self._proved(None, layout)
+        return self._proved_with_cable(layout) if self.rig else self._proved(None, [layout])
 
     def _rigged(self, draft: Draft) -> Draft:
         rig = self.rig
@@ -197,12 +201,15 @@ class _Rounds:
         scores = [self._cost(Draft(stage, plan)) + self.refiner.trouble(Draft(stage, plan)) for plan in plans]
         return plans[int(np.argmin(scores))]
 
-    def _proved(self, stage: Stage | None, layout: Layout | None) -> tuple[Stage, Plan, Plan]:
-        """Solve from the layout until it is within the gap. A much better plan is shaped in its turn."""
-        layouts, gap = [layout] if layout else [], self.options.gap
+    def _proved(self, stage: Stage | None, layouts: list[Layout]) -> tuple[Stage, Plan, Plan]:
+        """Solve from the best layout until it is within the gap. A much better plan is shaped in its turn.
+
+        A `stage` is the whole network for the last layout.
+        """
+        gap = self.options.gap
         for proof in range(1, MOST_PROOFS + 1):
             began_s = self.clock.seconds
-            stage = self.stager.whole(layouts[-1]) if layouts or not stage else stage
+            stage = stage if stage and proof == 1 else self.stager.whole(layouts[-1])
             plans = [self.stager.plan_over(stage, one) for one in layouts]
             if self.systems and self.shapes and plans:  # Moved roads give other patches.
                 plans[-1] = self.refiner.settled(stage, layouts[-1])

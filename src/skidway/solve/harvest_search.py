@@ -1,5 +1,7 @@
 """The strong method with harvest systems or years, which have their own relaxation and heuristics."""
 
+import math
+
 import numpy as np
 
 from skidway.model import Array, Network, SolveOptions
@@ -24,7 +26,7 @@ NEARLY_PAID = 0.1  # A gate whose tolls leave less than this part unpaid may wel
 
 
 class HarvestSearch(StrongSearch):
-    slight_gain = 0.1
+    steps_per_look, slight_gain = 10, 0.1
 
     def __init__(
         self, network: Network, options: SolveOptions, clock: Clock, pool: ThreadPool, start: Start
@@ -45,6 +47,10 @@ class HarvestSearch(StrongSearch):
         is_left = relaxation.flow_m3() > (1 - threshold) * volume_m3
         charge = problem.fixed * threshold * (1.01 - relaxation.built()) ** 3
         return greedy(problem, charge, (problem.kind != FORGO) | is_left)
+
+    def is_left_to_the_bound(self, gain: float) -> bool:
+        """A dive costs as much as a round of steps. It can wait while the plan is good and the goal near."""
+        return self.failures > 0 and math.isinf(self.rounds) and gain > self.goal - self.tree.bound
 
     def is_time_to_branch(self, gain: float) -> bool:
         """With many gates in doubt, an answer about one moves the bound less than more steps would."""

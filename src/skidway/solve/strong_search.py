@@ -113,7 +113,8 @@ class StrongSearch:
         while not self.over() and not is_slow and effort < self.rounds:
             before = self.tree.bound
             self.raise_bound(min(10 + 10 * effort, 100))
-            self.look_for_plans(effort)
+            if not self.is_left_to_the_bound(self.tree.bound - before):
+                self.look_for_plans(effort)
             if effort in CORE_ROUNDS and not self.over():
                 self.search_core()
             is_slow = effort > 2 and self.is_time_to_branch(self.tree.bound - before)
@@ -129,6 +130,10 @@ class StrongSearch:
                 self.search_core()
                 if not self.over():
                     self.prove_by_mip(min(MOST_MIP_STEPS, MIP_STEPS_PER_ROUND * round_))
+
+    def is_left_to_the_bound(self, gain: float) -> bool:
+        """Whether to pass over the search for plans, after a round in which the bound made this gain."""
+        return False
 
     def is_time_to_branch(self, gain: float) -> bool:
         """Once the bound gains little in a round, only branching will close the gap."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from skidway.model import FIXED_COSTS, Array, Plan, SolveOptions
+from skidway.model import FIXED_COSTS, Array, Plan, SolveOptions, relative_gap
 from skidway.modes import are_trucked
 from skidway.planning.refining.adopting import adopt
 from skidway.planning.refining.pool import Layout
@@ -25,6 +25,9 @@ MENDING = Effort(30, only_mend=True)
 HOPES = (0.95, 0.85, 0.75)
 HOPE_IN_HAULING = 0.3  # as a power of that
 OTHER_ROADS = 3.0  # So many times dearer, they are built only for timber that has no other way out.
+# With harvest systems: once shaping has saved this part of a plan's cost, other roads may well be better.
+WORTH_REROUTING = 0.07
+ROADS_GAIN, LEAST_HOPE = 1.4, 0.7  # Shaping saves so many times that part on building a road.
 SEARCH_ROUNDS, SEARCH_GAP = 2, 2e-4
 SLIGHT_GAIN, OVER_ROUNDS = 0.002, 5
 # A round takes longer on more links, and matters less: a large forest's cost is the sum of many choices.
@@ -97,6 +100,22 @@ class Refiner:
         draft = Draft(stage, self.stager.plan_over(stage, layout))
         return self._shaped_where_new(draft, layout, effort, stopped) or layout
 
+    def rerouted(
+        self, stage: Stage, layout: Layout, routed: Plan, stopped: Callable[[], bool]
+    ) -> Layout | None:
+        """With harvest systems: a layout for roads as cheap as shaping has made those of the `routed` plan.
+
+        None if that saved little, or no other link is taken.
+        """
+        shaped_cost = self.stager.plan_over(stage, layout).total_cost
+        gain = relative_gap(routed.total_cost, shaped_cost, routed.unavoidable_cost)
+        if gain < WORTH_REROUTING or stopped():
+            return None
+        hope = max(LEAST_HOPE, 1 - ROADS_GAIN * gain)
+        return self._shaped_where_new(
+            self._tried(stage, layout, hope, self.options), layout, LAST_SHAPING, stopped
+        )
+
     def settled(self, stage: Stage, layout: Layout) -> Plan:
         """With harvest systems: the trails, landings and machines that best suit a layout's shaped roads."""
         ways = stage.network.ways.copy()
@@ -128,11 +147,13 @@ class Refiner:
         rows = np.concatenate(
             [np.arange(len(pool.routed.links)), self.trials.around(layout), layout.ways // 2]
         )
-        stage = self.stager.stage(rows)
-        hopeful = self.as_judged(stage, hope)
-        tried = Draft(stage, self._searched(hopeful, self.stager.plan_over(hopeful, layout), options))
+        tried = self._tried(self.stager.stage(rows), layout, hope, options)
         other = self._shaped_where_new(tried, layout, LOCAL_SHAPING, stopped)
         return self._mixed(layout, other, options, stopped) if other else self.alone(layout)
+
+    def _tried(self, stage: Stage, layout: Layout, hope: float, options: SolveOptions) -> Draft:
+        hopeful = self.as_judged(stage, hope)
+        return Draft(stage, self._searched(hopeful, self.stager.plan_over(hopeful, layout), options))
 
     def _shaped_where_new(
         self, draft: Draft, old: Layout, effort: Effort, stopped: Callable[[], bool]
