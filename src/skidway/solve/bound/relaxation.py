@@ -259,9 +259,9 @@ class Relaxation:
         return by_priced_gate
 
     def _bar_turns_made(self) -> None:
-        if not (turns := self.problem.turns):
+        turns, whole, sites = self.problem.turns, self.capacity_prices.extended, self.sites
+        if not turns or np.array_equal(self.head, whole.head):
             return
-        whole, sites = self.capacity_prices.extended, self.sites
         site, path = np.nonzero(sites.path_size)
         arcs = self.trails.arc_of[sites.paths[site, path]]  # from the mill backwards
         on_path = np.arange(arcs.shape[1]) < sites.path_size[site, path][:, None]
