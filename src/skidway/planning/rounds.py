@@ -134,7 +134,7 @@ class _Rounds:
         stage = self.stager.whole()
         may_leave = self.systems and stage.network.nodes["value_per_m3"].notna().any()
         if not (self.shapes or may_leave or self.rig):
-            return self._proved(stage, [])
+            return self._proved(stage, None)
         gap, refines = FIRST_GAP_WITH_SYSTEMS if self.systems else FIRST_GAP, self.settings.grid.refine
         if refines and stage.network.has_years:
             gap = FIRST_GAP_WITH_YEARS
@@ -161,9 +161,7 @@ class _Rounds:
             self.unrefined_cost = self._cost(draft) if refines else None
             layout = self._shaped(draft, stopped)
             if refines and not self.rig:
-                stage = self.stager.whole(layout)
-                other = self.refiner.rerouted(stage, layout, plan, stopped)
-                return self._proved(None, [layout, other]) if other else self._proved(stage, [layout])
+                return self._proved(*self._best_roads(layout, plan, stopped))
         else:
             self.as_routed = AsRouted(plan.total_cost, plan.lower_bound) if self.new_roads else None
             layout = self.refiner.shaped(draft, MENDING, stopped)
@@ -173,7 +171,18 @@ class _Rounds:
                 layout = self.refiner.polished(draft, self._until(POLISHING_SHARE))
             effort = FIRST_SHAPING if refines else MENDING
             layout = self.refiner.reaching_all(layout, effort, self._until(RESHAPING_SHARE))
-        return self._proved_with_cable(layout) if self.rig else self._proved(None, [layout])
+        return self._proved_with_cable(layout) if self.rig else self._proved(None, layout)
+
+    def _best_roads(self, layout: Layout, routed: Plan, stopped: Callable[[], bool]) -> tuple[Stage, Layout]:
+        """Of a shaped layout and any that is rerouted from it. Keeping both would slow the proof."""
+        stage = self.stager.beside_kept(layout)
+        if other := self.refiner.rerouted(stage, layout, routed, stopped):
+            rivals = (stage, layout), (self.stager.beside_kept(other), other)
+            stage, layout = min(
+                rivals, key=lambda one: self._score(Draft(one[0], self.stager.plan_over(*one)))
+            )
+        self.stager.keep(layout)
+        return stage, layout
 
     def _rigged(self, draft: Draft) -> Draft:
         rig = self.rig
@@ -194,19 +203,21 @@ class _Rounds:
             else self.refiner.cost(Draft(stage, plan))
         )
 
+    def _score(self, draft: Draft) -> float:
+        """Its cost, with a charge for each kink, sharp turn and stretch beside another road."""
+        return self._cost(draft) + self.refiner.trouble(draft)
+
     def _best(self, stage: Stage, *plans: Plan) -> Plan:
-        """By cost, with a charge for each kink, sharp turn and stretch beside another road."""
         if len(plans) == 1 or not self.shapes:
             return min(plans, key=lambda plan: plan.total_cost)
-        scores = [self._cost(Draft(stage, plan)) + self.refiner.trouble(Draft(stage, plan)) for plan in plans]
-        return plans[int(np.argmin(scores))]
+        return min(plans, key=lambda plan: self._score(Draft(stage, plan)))
 
-    def _proved(self, stage: Stage | None, layouts: list[Layout]) -> tuple[Stage, Plan, Plan]:
-        """Solve from the best layout until it is within the gap. A much better plan is shaped in its turn.
+    def _proved(self, stage: Stage | None, layout: Layout | None) -> tuple[Stage, Plan, Plan]:
+        """Solve from the layout until it is within the gap. A much better plan is shaped in its turn.
 
-        A `stage` is the whole network for the last layout.
+        A `stage` is the whole network, with the layout's links if there is one.
         """
-        gap = self.options.gap
+        layouts, gap = [layout] if layout else [], self.options.gap
         for proof in range(1, MOST_PROOFS + 1):
             began_s = self.clock.seconds
             stage = stage if stage and proof == 1 else self.stager.whole(layouts[-1])

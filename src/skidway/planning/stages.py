@@ -71,8 +71,15 @@ class Stager:
         """With whatever more its timber needs. Given `is_left`, by node, just that timber is left."""
         return plan_over(stage.network, self.options, *self._built(stage.drawn, layout), is_left)
 
+    def beside_kept(self, layout: Layout) -> Stage:
+        """With the links that are kept and those of the `layout`, which are not kept for that."""
+        return self.stage(np.union1d(np.flatnonzero(self.pool.is_kept), layout.ways // 2), layout)
+
+    def keep(self, layout: Layout) -> None:
+        self.pool.is_kept[layout.ways // 2] = True
+
     def whole(self, layout: Layout | None = None) -> Stage:
         """With every link that is kept, which those of the `layout` are from now on."""
         if layout:
-            self.pool.is_kept[layout.ways // 2] = True
+            self.keep(layout)
         return self.stage(np.flatnonzero(self.pool.is_kept), layout)
