@@ -7,7 +7,7 @@ from skidway.config.design import Economics, Road
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
 from skidway.inputs.tables.schedule import in_order, with_totals
-from skidway.model import CARRY_COSTS, FIXED_COSTS, SCHEDULE_COLUMNS, Network
+from skidway.model import CARRY_COSTS, FIXED_COSTS, SCHEDULE_COLUMNS, Array, Network
 from skidway.network.candidates import ZONE_PREFIX, Candidates
 from skidway.years import annuity, discount
 
@@ -18,6 +18,17 @@ def price(settings: Settings, forest: Forest, candidates: Candidates) -> Network
     With harvest years, they are present values in the year of the first entry.
     """
     links = pd.DataFrame(candidates.links.drop(columns="geometry")).reset_index(drop=True)
+    given = {name: links[name] for name in ("from", "to", "mode", "standard", "length_m", "must_build")}
+    ways = pd.DataFrame(given | way_costs(settings, links))
+    timber = _timber(settings, forest, candidates)
+    nodes = with_totals(_nodes(settings, forest, candidates), timber)
+    return Network(
+        nodes, ways, schedule=in_order(timber, nodes) if settings.has_years and len(timber) else None
+    )
+
+
+def way_costs(settings: Settings, links: pd.DataFrame) -> dict[str, Array]:
+    """The cost columns of a network's ways."""
     per_m3 = (*CARRY_COSTS, "maintenance_per_m3")
     costs = {name: np.zeros(len(links)) for name in (*FIXED_COSTS, "upkeep_cost_per_year", *per_m3)}
     for (mode, standard), rows in links.groupby(["mode", "standard"]).indices.items():
@@ -27,13 +38,7 @@ def price(settings: Settings, forest: Forest, candidates: Candidates) -> Network
         costs[name] *= harvests_worth(settings.economics)
     for name, is_open in zip(CARRY_COSTS, ("loaded_forward", "loaded_back"), strict=True):
         costs[name][~links[is_open].to_numpy(bool)] = np.nan
-    given = {name: links[name] for name in ("from", "to", "mode", "standard", "length_m", "must_build")}
-    ways = pd.DataFrame(given | costs)
-    timber = _timber(settings, forest, candidates)
-    nodes = with_totals(_nodes(settings, forest, candidates), timber)
-    return Network(
-        nodes, ways, schedule=in_order(timber, nodes) if settings.has_years and len(timber) else None
-    )
+    return costs
 
 
 def price_systems(settings: Settings) -> pd.DataFrame:

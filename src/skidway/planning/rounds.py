@@ -20,6 +20,7 @@ from skidway.planning.refining.refiner import FIRST_SHAPING, LAST_SHAPING, MENDI
 from skidway.planning.rigging import Rigging, rigged
 from skidway.planning.shaping.shaper import Shaper
 from skidway.planning.stages import Stage, Stager
+from skidway.planning.trails.fitting import fitted
 from skidway.planning.turnarounds import dead_ends, with_turnarounds
 from skidway.solve import baseline_costs, solve
 from skidway.solve.clock import Clock
@@ -36,6 +37,8 @@ OUTDONE = 0.6  # of the gap: a solver's plan that is so much cheaper is worth sh
 CLOSEST = 0.15  # of the gap: a proof goes no further, whatever the delivered plan lacks
 # Shaping makes steep roads far cheaper. At their routed prices a first plan would use skylines instead.
 HOPE_WITH_CABLE = 0.7
+MANY_TRAILS = 0.1  # of a plan's cost: its trails are fitted before it is settled, as well as after
+TIME_TO_REROUTE = 4.0  # times what has passed: what rerouting, fitting and the proof then need
 OVERRUN = 1.15  # of the skid limit: how long a routed spur may be, where shaping may yet bring it within
 
 
@@ -98,6 +101,7 @@ class _Rounds:
         self.settings, self.options = self.stager.settings, self.stager.options
         self.systems, self.shapes, self.new_roads = systems, shapes, new_roads
         self.rig = systems.rig if systems else None
+        self.fits = bool(systems) and self.settings.shapes_lines and self.settings.grid.refine
         self.hurried = False  # whether the clock has cut any step short
         self.as_routed: AsRouted | None = None
         self.unrefined_cost: float | None = None
@@ -133,7 +137,7 @@ class _Rounds:
         """The last network, the plan to deliver, and the solver's best, which has the bound."""
         stage = self.stager.whole()
         may_leave = self.systems and stage.network.nodes["value_per_m3"].notna().any()
-        if not (self.shapes or may_leave or self.rig):
+        if not (self.shapes or self.fits or may_leave or self.rig):
             return self._proved(stage, None)
         gap, refines = FIRST_GAP_WITH_SYSTEMS if self.systems else FIRST_GAP, self.settings.grid.refine
         if refines and stage.network.has_years:
@@ -176,13 +180,35 @@ class _Rounds:
     def _best_roads(self, layout: Layout, routed: Plan, stopped: Callable[[], bool]) -> tuple[Stage, Layout]:
         """Of a shaped layout and any that is rerouted from it. Keeping both would slow the proof."""
         stage = self.stager.beside_kept(layout)
-        if other := self.refiner.rerouted(stage, layout, routed, stopped):
+
+        def is_late() -> bool:
+            self.hurried |= (late := self.clock.left_s < TIME_TO_REROUTE * self.clock.seconds)
+            return late
+
+        if other := self.refiner.rerouted(stage, layout, routed, is_late, stopped):
             rivals = (stage, layout), (self.stager.beside_kept(other), other)
             stage, layout = min(
                 rivals, key=lambda one: self._score(Draft(one[0], self.stager.plan_over(*one)))
             )
-        self.stager.keep(layout)
+        self.stager.keep(layout.ways // 2)
         return stage, layout
+
+    def _settled(self, stage: Stage, layout: Layout, is_moved: bool) -> Draft:
+        """With harvest systems: the layout's roads, with trails that suit them. Its links are kept."""
+        draft = Draft(stage, self.stager.plan_over(stage, layout))
+        if draft.plan.costs.get("spur_construction", 0.0) > MANY_TRAILS * draft.plan.total_cost:
+            draft, is_moved = self._fitted(draft), is_moved or self.fits
+        if is_moved:  # Moved lines give other patches.
+            draft = Draft(draft.stage, self.refiner.settled(draft.stage, draft.layout))
+        draft = self._fitted(draft)
+        self.stager.keep(draft.stage.drawn.rows)
+        return draft
+
+    def _fitted(self, draft: Draft) -> Draft:
+        if not self.fits or self.clock.stopped() or not (layout := fitted(self.stager, *draft)):
+            return draft
+        stage = self.stager.beside_kept(layout)
+        return Draft(stage, self.stager.plan_over(stage, layout))
 
     def _rigged(self, draft: Draft) -> Draft:
         rig = self.rig
@@ -221,9 +247,11 @@ class _Rounds:
         for proof in range(1, MOST_PROOFS + 1):
             began_s = self.clock.seconds
             stage = stage if stage and proof == 1 else self.stager.whole(layouts[-1])
-            plans = [self.stager.plan_over(stage, one) for one in layouts]
-            if self.systems and self.shapes and plans:  # Moved roads give other patches.
-                plans[-1] = self.refiner.settled(stage, layouts[-1])
+            plans = []
+            if self.systems and layouts:
+                stage, settled = self._settled(stage, layouts.pop(), self.shapes)
+                plans.append(settled)
+            plans[:0] = [self.stager.plan_over(stage, one) for one in layouts]
             start = min(plans, key=lambda plan: plan.total_cost, default=None)
             best = self._best(stage, *plans) if plans and self.shapes else None
             enough = _enough(best, gap, proof == MOST_PROOFS) if best else None
@@ -254,8 +282,7 @@ class _Rounds:
         results, is_moved = [], self.shapes
         for proof in range(1, MOST_RIGGINGS + 1):
             began_s, stage = self.clock.seconds, self.stager.whole(layout)
-            plan = self.refiner.settled(stage, layout) if is_moved else self.stager.plan_over(stage, layout)
-            stage, best = self._rigged(Draft(stage, plan))
+            stage, best = self._rigged(self._settled(stage, layout, is_moved))
             enough = _enough(best, self.options.gap, proof == MOST_RIGGINGS)
             found = self._solve(stage.network, self.options, 1.0, best, enough)
             results.append((stage, best, found))

@@ -75,11 +75,11 @@ class Stager:
         """With the links that are kept and those of the `layout`, which are not kept for that."""
         return self.stage(np.union1d(np.flatnonzero(self.pool.is_kept), layout.ways // 2), layout)
 
-    def keep(self, layout: Layout) -> None:
-        self.pool.is_kept[layout.ways // 2] = True
+    def keep(self, rows: Array) -> None:
+        self.pool.is_kept[rows] = True
 
     def whole(self, layout: Layout | None = None) -> Stage:
         """With every link that is kept, which those of the `layout` are from now on."""
         if layout:
-            self.keep(layout)
+            self.keep(layout.ways // 2)
         return self.stage(np.flatnonzero(self.pool.is_kept), layout)

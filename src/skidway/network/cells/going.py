@@ -57,7 +57,7 @@ class Land:
         self.in_buffer = buffers[PIXELS // 2 :: PIXELS, PIXELS // 2 :: PIXELS].ravel() > 0
         self.is_off_limits = grid.burnt([forest.off_limits]).ravel() > 0
         self._is_lake = grid.burnt([] if forest.lakes is None else forest.lakes.geometry).ravel() > 0
-        self._machines = design.machines.values()
+        self._machines = list(design.machines.values())
         steepest_pct = max((one.max_slope_pct for one in self._machines if not one.is_cable), default=-1)
         self.is_driven = self.slope <= steepest_pct / 100 + 1e-6  # by some machine, in some direction
         self.is_outside = grid.burnt([forest.area], touched=True).ravel() == 0

@@ -137,12 +137,13 @@ class Reach:
         over_ground_m = np.where(has_road, np.inf, goals["kind"].map(self.farthest_m))
         return Goals(np.array(goals["kind"]), np.array(goals["limit_m"]), over_ground_m, first, *columns)
 
-    def served(self, groups: Groups, whole: bool, wanted: Array | bool = True) -> tuple[Array, Array]:
-        """What sweeps.reach gives for the goals that are `wanted`, and for every node."""
-        is_node = (self.goals["kind"] == NODE).to_numpy()
-        chosen = np.flatnonzero(is_node | wanted)
+    def served(self, groups: Groups, whole: bool, limit_m: Array | None = None) -> tuple[Array, Array]:
+        """What sweeps.reach gives. A `limit_m`, by goal, takes the place of their own."""
+        goals = self._goals if limit_m is None else self._goals._replace(limit_m=limit_m)
+        is_node = goals.kind == NODE
+        chosen = np.flatnonzero(is_node | (goals.limit_m >= 0))
         found = self._in_parts(
-            lambda part: sweeps.reach(self.going, self._goals, part, groups, whole), chosen, is_node[chosen]
+            lambda part: sweeps.reach(self.going, goals, part, groups, whole), chosen, is_node[chosen]
         )
         sums, masks = zip(*found, strict=True)
         return np.concatenate(sums), np.concatenate(masks)
@@ -152,6 +153,5 @@ class Reach:
         count, goals, kind = len(self.links.xyz), self.goals, self.goals["kind"].to_numpy()
         spare_m = self._spare_m(self.legs[self.legs["way"].isin([NO_WAY, *ways])], is_landing[:count])
         limit_m = np.where(kind == ROADSIDE, self.limit_m, spare_m[goals["head"] + count * (kind == ALONG)])
-        sums, masks = self.served(groups, False, goals["way"].isin(ways).to_numpy())
-        fits = sums[:, sweeps.LONGEST] <= limit_m[sums[:, sweeps.OWN_GOAL].astype(int)]
-        return sums[fits, sweeps.GROUP].astype(int), masks[fits]
+        sums, masks = self.served(groups, False, np.where(goals["way"].isin([NO_WAY, *ways]), limit_m, -1.0))
+        return sums[:, sweeps.GROUP].astype(int), masks

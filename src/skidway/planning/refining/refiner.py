@@ -101,15 +101,20 @@ class Refiner:
         return self._shaped_where_new(draft, layout, effort, stopped) or layout
 
     def rerouted(
-        self, stage: Stage, layout: Layout, routed: Plan, stopped: Callable[[], bool]
+        self,
+        stage: Stage,
+        layout: Layout,
+        routed: Plan,
+        is_late: Callable[[], bool],
+        stopped: Callable[[], bool],
     ) -> Layout | None:
         """With harvest systems: a layout for roads as cheap as shaping has made those of the `routed` plan.
 
-        None if that saved little, or no other link is taken.
+        None if that saved little, it `is_late`, or no other link is taken.
         """
         shaped_cost = self.stager.plan_over(stage, layout).total_cost
         gain = relative_gap(routed.total_cost, shaped_cost, routed.unavoidable_cost)
-        if gain < WORTH_REROUTING or stopped():
+        if gain < WORTH_REROUTING or is_late():
             return None
         hope = max(LEAST_HOPE, 1 - ROADS_GAIN * gain)
         return self._shaped_where_new(

@@ -1,0 +1,1 @@
+"""With harvest systems: cutting a plan's trails back to what its timber needs, and joining them."""
