@@ -6,7 +6,7 @@ import shapely
 
 from skidway.audit.ground.checks import check_on_ground
 from skidway.audit.plan.checks import plan_faults
-from skidway.planning.refining import refiner
+from skidway.planning import rounds
 from skidway.solve.results import ways_used
 from tests.network.land import flat, hills, hillside, layer, line, local, make_land
 from tests.systems.woods import FORWARDER, SKIDDER, exits, planned, roads, stand
@@ -187,7 +187,7 @@ def test_the_part_of_a_patch_that_pays_is_not_left_with_the_rest(tmp_path):
     assert ((cells["fate"] == "harvested") == cells["y"].between(490, 640)).all()
 
 
-def test_where_shaping_saves_much_other_roads_are_tried(tmp_path, monkeypatch):
+def test_where_shaping_saves_much_other_roads_are_tried_if_there_is_time(tmp_path, monkeypatch):
     def steep(x, y):
         return 1.6 * hills(x, y)
 
@@ -195,7 +195,8 @@ def test_where_shaping_saves_much_other_roads_are_tried(tmp_path, monkeypatch):
     land = make_land(tmp_path, steep, config, stands=stand(300, 300, 900, 900))
     done = planned(land)
     assert_sound(land, *done)
-    monkeypatch.setattr(refiner, "WORTH_REROUTING", np.inf)
+    monkeypatch.setattr(rounds, "TIME_TO_REROUTE", np.inf)
     once = planned(land)[2]
+    assert "cut the rounds short" in once.stop_reason and once.within_gap
     assert done[2].delivered_m3 >= once.delivered_m3 - 1e-6
     assert done[2].ground_cost < 0.99 * once.ground_cost

@@ -19,6 +19,7 @@ from skidway.modes import (
 from skidway.terrain import stream_lines
 
 ELEVATION, SLOPE, ROUGHNESS, STREAM_DISTANCE = range(4)  # layers of Ground.cells
+CLEAR_OF_BUFFER, LEAST_CLEAR_M = 1.2, 10.0  # New nodes keep so far from a stream: in buffers, and at least.
 BARRED, AVOIDED, STREAM, RIVER = 1, 2, 4, 8  # bits of Ground.marks; a river needs a bridge
 
 
@@ -107,7 +108,7 @@ class Ground:
 
     def _stream_distance_m(self, wet: Array) -> Array:
         """Distance to the nearest stream, exact to a little beyond the buffer and constant from there."""
-        reach_m = self.design.water.buffer_m + 3 * self.cell_m
+        reach_m = max(CLEAR_OF_BUFFER * self.design.water.buffer_m, LEAST_CLEAR_M) + 3 * self.cell_m
         distance = np.full(self.shape, reach_m, np.float32)
         if wet.any():
             near = ndimage.maximum_filter(wet, 2 * int(np.ceil(reach_m / self.cell_m)) + 1)

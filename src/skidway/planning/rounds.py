@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
@@ -27,6 +28,7 @@ from skidway.solve.clock import Clock
 from skidway.solve.endings import BY_CTRL_C, NOTHING_TO_DELIVER, Ending, out_of_time, proved
 from skidway.solve.final_mip import RESERVE, run_final_mip
 from skidway.solve.tolerances import PROVED, checked_bound
+from skidway.years import value_of
 
 # The first plan only shows where to begin, so it is rougher where a proof is slow.
 FIRST_GAP, FIRST_GAP_WITH_SYSTEMS, FIRST_GAP_WITH_YEARS = 0.02, 0.04, 0.05
@@ -38,7 +40,7 @@ CLOSEST = 0.15  # of the gap: a proof goes no further, whatever the delivered pl
 # Shaping makes steep roads far cheaper. At their routed prices a first plan would use skylines instead.
 HOPE_WITH_CABLE = 0.7
 MANY_TRAILS = 0.1  # of a plan's cost: its trails are fitted before it is settled, as well as after
-TIME_TO_REROUTE = 4.0  # times what has passed: what rerouting, fitting and the proof then need
+TIME_TO_REROUTE, TIME_TO_FIT = 4.0, 0.25  # times what has passed. With less left, the proof would have none.
 OVERRUN = 1.15  # of the skid limit: how long a routed spur may be, where shaping may yet bring it within
 
 
@@ -115,6 +117,11 @@ class _Rounds:
 
         return stopped
 
+    def _is_late(self, needed: float) -> bool:
+        """Whether the time left is less than so many times what has passed."""
+        self.hurried |= (is_late := self.clock.left_s <= needed * self.clock.seconds)
+        return is_late
+
     def _solve(
         self,
         network: Network,
@@ -180,11 +187,7 @@ class _Rounds:
     def _best_roads(self, layout: Layout, routed: Plan, stopped: Callable[[], bool]) -> tuple[Stage, Layout]:
         """Of a shaped layout and any that is rerouted from it. Keeping both would slow the proof."""
         stage = self.stager.beside_kept(layout)
-
-        def is_late() -> bool:
-            self.hurried |= (late := self.clock.left_s < TIME_TO_REROUTE * self.clock.seconds)
-            return late
-
+        is_late = partial(self._is_late, TIME_TO_REROUTE)
         if other := self.refiner.rerouted(stage, layout, routed, is_late, stopped):
             rivals = (stage, layout), (self.stager.beside_kept(other), other)
             stage, layout = min(
@@ -205,10 +208,10 @@ class _Rounds:
         return draft
 
     def _fitted(self, draft: Draft) -> Draft:
-        if not self.fits or self.clock.stopped() or not (layout := fitted(self.stager, *draft)):
+        if not self.fits or self._is_late(TIME_TO_FIT) or not (layout := fitted(self.stager, *draft)):
             return draft
         stage = self.stager.beside_kept(layout)
-        return Draft(stage, self.stager.plan_over(stage, layout))
+        return min(draft, Draft(stage, self.stager.plan_over(stage, layout)), key=_shortfall)
 
     def _rigged(self, draft: Draft) -> Draft:
         rig = self.rig
@@ -340,6 +343,15 @@ class _Rounds:
             ending = Ending("gap_reached", widened if plan.merge_cost else plan.stop_reason)
         hurry = ", though the clock cut the rounds short" if self.hurried else ""
         return Ending(ending.status, ending.stop_reason + hurry)
+
+
+def _shortfall(draft: Draft) -> tuple[float, float]:
+    """For plans that reach unlike timber: the m3 with no value that is lost; then cost, with lost value."""
+    timber = draft.stage.network.timber
+    lost = timber[timber["node"].isin([site.node for site in draft.plan.unreachable])]
+    has_value = lost["value_per_m3"].notna()
+    worth = value_of(lost[has_value], draft.plan.options.discount_rate_pct)
+    return round(lost["volume_m3"][~has_value].sum(), 3), draft.plan.total_cost + worth
 
 
 def _enough(best: Plan, gap: float, is_last: bool) -> Callable[[float, float], bool]:

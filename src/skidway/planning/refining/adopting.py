@@ -10,7 +10,7 @@ import shapely
 from skidway.model import Array
 from skidway.modes import are_trucked
 from skidway.network.build import between
-from skidway.network.ground import STREAM_DISTANCE
+from skidway.network.ground import CLEAR_OF_BUFFER, STREAM_DISTANCE
 from skidway.network.quantities import measure
 from skidway.planning.refining.pool import Drawn, Layout, Pool
 from skidway.planning.shaping.shaper import Shaped
@@ -74,7 +74,10 @@ def add_whole_roads(pool: Pool, roads: list[Line]) -> None:
     for road in roads:
         inner = np.arange(VERTICES_APART, len(road.xyz) - VERTICES_APART // 2, VERTICES_APART)
         cuts.append(
-            inner[ground.bilinear(road.xyz[inner, :2], STREAM_DISTANCE) > 1.2 * ground.design.water.buffer_m]
+            inner[
+                ground.bilinear(road.xyz[inner, :2], STREAM_DISTANCE)
+                > CLEAR_OF_BUFFER * ground.design.water.buffer_m
+            ]
         )
     _add_cut(pool, [(road, at) for road, at in zip(roads, cuts, strict=True) if len(at)])
 

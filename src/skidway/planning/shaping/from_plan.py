@@ -17,7 +17,7 @@ from skidway.network import Candidates
 from skidway.network.cells.going import Land
 from skidway.network.cells.stations import public_roads
 from skidway.network.given.existing import VERTEX_M
-from skidway.network.ground import STREAM_DISTANCE, Ground
+from skidway.network.ground import CLEAR_OF_BUFFER, STREAM_DISTANCE, Ground
 from skidway.network.prices import harvests_worth
 from skidway.planning.shaping.loads import Load, Traffic
 from skidway.planning.shaping.site import GIVEN
@@ -105,7 +105,7 @@ class Threader:
         real[:count], whole[:count] = np.reshape(self.real, (-1, REALS)), np.reshape(self.whole, (-1, WHOLES))
         lines, xy = Vertices(real, whole, np.array([count, 0, 0])), real[:count, :2].copy()
         real[:count, GROUND], real[:count, :2] = self.ground.bilinear(xy), xy - self.ground.origin
-        is_wet = self.ground.bilinear(xy, STREAM_DISTANCE) < 1.2 * self.settings.water.buffer_m
+        is_wet = self.ground.bilinear(xy, STREAM_DISTANCE) < CLEAR_OF_BUFFER * self.settings.water.buffer_m
         whole[:count, ENDS_STAY] = is_wet & (whole[:count, NODE] != NONE)
         _join_and_load(lines, np.array(loaded, float).reshape(-1, 3))
         if land:

@@ -1,6 +1,7 @@
 """The stops to which each cell's timber can be brought, by the sweeps that give patches their legs."""
 
 from concurrent.futures import Executor
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,14 @@ SHORTCUT_M = 150.0  # the most by which a stop is expected to come nearer to a t
 # A patch's leg may be a little longer than its cells' best, so no cell is brought right up to its limit.
 MARGIN_M = 15.0
 STOPS_PER_TASK = 400
-MUST_GO = 1e7  # for leaving a cell that has no value
+
+
+class ToTruck(NamedTuple):
+    """By system and stop: the way to the nearest truck."""
+
+    length_m: Array
+    haul_per_m3: Array
+    is_driven: Array  # whether it begins over the ground
 
 
 class Cover:
@@ -27,9 +35,7 @@ class Cover:
     held: the ways of each patch that has a cell with no offer, as the lines stand. They must stay.
     """
 
-    def __init__(
-        self, tracks: Tracks, plan: Plan, to_truck_m: Array, haul_per_m3: Array, threads: Executor
-    ) -> None:
+    def __init__(self, tracks: Tracks, plan: Plan, now: ToTruck, threads: Executor) -> None:
         stage, self.tracks = tracks.stage, tracks
         assert stage.patcher and stage.patches
         systems, timber = tracks.systems, stage.patches.timber[stage.patcher.patch >= 0]
@@ -42,7 +48,8 @@ class Cover:
         timber = timber[timber["node"].isin([*driven, *(site.node for site in plan.left)])]
         cell, volume_m3 = np.unique(timber["cell"], return_inverse=True)[1], timber["volume_m3"].to_numpy()
         value = timber["node"].map(stage.network.nodes.set_index("node")["value_per_m3"]).to_numpy(float)
-        otherwise = np.bincount(cell, np.nan_to_num(value * volume_m3, nan=MUST_GO))
+        # No saving can make up for leaving a cell that has no value.
+        otherwise = np.bincount(cell, np.nan_to_num(value * volume_m3, nan=plan.total_cost))
         self.groups = groups_of(tracks.links.land.grid, timber["cell"].to_numpy(), cell, volume_m3)[0]
         volume_m3, is_served = np.bincount(cell, volume_m3), np.zeros(len(otherwise), bool)
         heads = tracks.stop_at(firsts["head"][is_driven & (firsts["way"] == NO_WAY)].to_numpy())
@@ -51,7 +58,7 @@ class Cover:
         found, self.goals = [], {}
         for system, reach in reaches.items():
             flat, per_km, limit_m = systems.iloc[system][["cost_per_m3", "cost_per_m3_km", "max_distance_m"]]
-            limit_m, now_m = min(limit_m, plan.options.max_skid_m), to_truck_m[system]
+            limit_m, now_m = min(limit_m, plan.options.max_skid_m), now.length_m[system]
             goals = self._goals(reach, np.minimum(limit_m, limit_m + SHORTCUT_M - now_m[:-1]), gathering)
             self.goals[system] = goals
             for sums in self._swept(reach, goals, threads):
@@ -59,8 +66,8 @@ class Cover:
                 per_m3 = flat + per_km * sums[:, sweeps.EFFORT_SUM] / 1000
                 room_m = limit_m - sums[:, sweeps.LONGEST]
                 fits, is_truck = now_m[stop] <= room_m, now_m[stop] == 0
-                is_served[own[fits]] = True
-                least = volume_m3[own] * (per_m3 + haul_per_m3[system, stop])
+                is_served[own[fits & ~now.is_driven[system, stop]]] = True
+                least = volume_m3[own] * (per_m3 + now.haul_per_m3[system, stop])
                 np.minimum.at(otherwise, own[is_truck], least[is_truck])
                 offers = {
                     "cell": own,

@@ -10,6 +10,7 @@ import shapely
 from skidway.cores import usable_cores
 from skidway.model import FIXED_COSTS, NO_WAY, Array, Plan
 from skidway.modes import SPUR, cost_factors
+from skidway.network.ground import CLEAR_OF_BUFFER, LEAST_CLEAR_M, STREAM_DISTANCE, Ground
 from skidway.network.prices import way_costs
 from skidway.network.quantities import measure
 from skidway.network.routing.router import Router
@@ -32,14 +33,12 @@ def fitted(stager: Stager, stage: Stage, plan: Plan) -> Layout | None:
     if plan.skids.empty or not (tracks := Tracks(stage, plan)).trails:
         return None
     steps = pd.concat([tracks.along_lines(), tracks.drives, tracks.loadings], ignore_index=True)
-    to_truck_m, haul_per_m3 = ways_to_truck(tracks, steps)
+    now = ways_to_truck(tracks, steps)
     with ThreadPoolExecutor(stager.options.threads or usable_cores()) as threads:
-        cover = Cover(tracks, plan, to_truck_m, haul_per_m3, threads)
+        cover = Cover(tracks, plan, now, threads)
         if not (trails := [way for way in tracks.trails if way not in cover.held]):
             return None
-        can_cut = np.arange(tracks.truck + 1) < len(tracks.nodes)
-        for line in (tracks.lines[way] for way in trails):
-            can_cut[line.stops[1:-1]] = line.keeps_its_curves(stager.settings.limits(*line.kind).min_radius_m)
+        can_cut = _places_to_cut(stager.pool.ground, tracks, trails)
         steps["may_go"] = steps["way"].isin(trails)
         for kind in dict.fromkeys(tracks.lines[way].kind for way in trails):
             own = [way for way in trails if tracks.lines[way].kind == kind]
@@ -47,7 +46,7 @@ def fitted(stager: Stager, stage: Stage, plan: Plan) -> Layout | None:
             steps.loc[steps["way"].isin(own), "cost"] = _costs(stager, np.array(pieces, object), kind)
         typical = float(steps["cost"][steps["may_go"]].median())
         tails = np.intersect1d(steps["tail"][steps["may_go"]], np.flatnonzero(can_cut))
-        drives = threads.map(lambda one: drives_of(cover, one, tails, to_truck_m[one]), cover.reaches)
+        drives = threads.map(lambda one: drives_of(cover, one, tails, now), cover.reaches)
         others = [one.assign(cost=FOR_A_NODE * typical) for one in drives]
         others.append(_joins(stager, tracks, steps[steps["may_go"]], can_cut, threads))
     steps = pd.concat([steps, *others], ignore_index=True)
@@ -55,6 +54,17 @@ def fitted(stager: Stager, stage: Stage, plan: Plan) -> Layout | None:
     if (is_built == steps["is_built"]).all():
         return None
     return _adopted(stager, tracks, plan, steps.assign(is_built=is_built))
+
+
+def _places_to_cut(ground: Ground, tracks: Tracks, trails: list[int]) -> Array:
+    """By stop. None by a stream, where a trail's end would dodge its ford or its limit in the buffer."""
+    can_cut = np.zeros(tracks.truck + 1, bool)
+    clear_m = max(CLEAR_OF_BUFFER * ground.design.water.buffer_m, LEAST_CLEAR_M)
+    for line in (tracks.lines[way] for way in trails):
+        can_cut[line.stops[1:-1]] = line.keeps_its_curves(ground.design.limits(*line.kind).min_radius_m)
+    can_cut[:-1] &= ground.bilinear(tracks.map_xyz[:, :2], STREAM_DISTANCE) > clear_m
+    can_cut[: len(tracks.nodes)] = True
+    return can_cut
 
 
 def _joins(

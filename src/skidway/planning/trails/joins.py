@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 from skidway.model import Array
 from skidway.network.patches import sweeps
 from skidway.network.routing.router import Router
-from skidway.planning.trails.cover import Cover
+from skidway.planning.trails.cover import Cover, ToTruck
 from skidway.planning.trails.tracks import Tracks, steps_of
 
 SHORTEST_M, LONGEST_M = 10.0, 110.0
@@ -56,10 +56,10 @@ def joins_of(
     return pairs[["tail", "head"]].assign(line=lines).dropna()
 
 
-def drives_of(cover: Cover, system: int, tails: Array, onward_m: Array) -> pd.DataFrame:
+def drives_of(cover: Cover, system: int, tails: Array, now: ToTruck) -> pd.DataFrame:
     """From each of the `tails` to a stop where timber is gathered: the one on its shortest way to a truck."""
     tracks, reach, goals = cover.tracks, cover.reaches[system], cover.goals[system]
-    heads = cover.gathering[goals.limit_m[cover.gathering] > 0]
+    heads = cover.gathering[(goals.limit_m[cover.gathering] > 0) & ~now.is_driven[system, cover.gathering]]
     tails = tails[reach.going.surface.can_stand[tracks.links.land.grid.cells_at(tracks.map_xyz[tails, :2])]]
     if not (len(tails) and len(heads)):
         return steps_of(tail=tails[:0])
@@ -69,5 +69,5 @@ def drives_of(cover: Cover, system: int, tails: Array, onward_m: Array) -> pd.Da
     first = np.searchsorted(head, np.arange(tracks.truck + 1))
     length_m = sweeps.drives(reach.going, goals, heads, (first, tail), tracks.xyz)[:, 1]
     found = steps_of(tail=tail, head=head, length_m=length_m, system=system, is_built=False, may_go=True)
-    found = found.iloc[np.argsort(length_m + onward_m[head], kind="stable")]
+    found = found.iloc[np.argsort(length_m + now.length_m[system, head], kind="stable")]
     return found[np.isfinite(found["length_m"]) & (found["tail"] != found["head"])].drop_duplicates("tail")

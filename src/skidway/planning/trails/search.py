@@ -131,9 +131,10 @@ def _reroute(search: Search, system: int, step: int) -> None:
 
 @lean_inline
 def _cost_by(search: Search, offer: int) -> float:
+    """As in the model, a load that has come over the ground goes on only along a line."""
     label = search.label[offer]
     to_truck_m = search.state[label, TO_TRUCK_M]
-    if to_truck_m > search.room_m[offer]:
+    if to_truck_m > search.room_m[offer] or search.system[int(search.state[label, VIA])] != ANY_SYSTEM:
         return math.inf
     onward = search.per_m3_m[label // len(search.can_cut)] * to_truck_m + search.state[label, HAUL]
     return search.volume_m3[search.cell[offer]] * (search.per_m3[offer] + onward)

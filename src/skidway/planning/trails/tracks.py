@@ -14,7 +14,7 @@ from skidway.planning.stages import Stage
 from skidway.solve.results import directions_used
 
 ANY_SYSTEM = -1
-AT_VERTEX_M = 0.05  # A cut this near to a vertex is made there.
+AT_VERTEX_M = 0.01  # A cut this near to a vertex is made there.
 STEP_COLUMNS = {
     "tail": 0,
     "head": 0,

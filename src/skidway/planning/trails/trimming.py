@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from skidway.model import Array
-from skidway.planning.trails.cover import Cover
-from skidway.planning.trails.search import COST, HAUL, IS_BUILT, NONE, TO_TRUCK_M, Search, improve
+from skidway.planning.trails.cover import Cover, ToTruck
+from skidway.planning.trails.search import COST, HAUL, IS_BUILT, NONE, TO_TRUCK_M, VIA, Search, improve
 from skidway.planning.trails.tracks import ANY_SYSTEM, Tracks
 from skidway.solve.problem import offsets
 
@@ -14,11 +14,11 @@ _NO_CELLS = pd.DataFrame({"volume_m3": [], "otherwise": []})
 _NO_OFFERS = pd.DataFrame({"cell": [], "label": [], "per_m3": [], "room_m": []})
 
 
-def ways_to_truck(tracks: Tracks, steps: pd.DataFrame) -> tuple[Array, Array]:
-    """By system and stop: how far it is to the nearest truck, and what that truck's haul costs per m3."""
+def ways_to_truck(tracks: Tracks, steps: pd.DataFrame) -> ToTruck:
     search = _begun(tracks, steps, np.zeros(tracks.truck + 1, bool), _NO_CELLS, _NO_OFFERS)
     labels = search.state[: len(search.is_changed)].reshape(-1, tracks.truck + 1, 3)
-    return labels[..., TO_TRUCK_M], labels[..., HAUL]
+    is_driven = search.system[labels[..., VIA].astype(int)] != ANY_SYSTEM
+    return ToTruck(labels[..., TO_TRUCK_M], labels[..., HAUL], is_driven)
 
 
 def cheapest_steps(
