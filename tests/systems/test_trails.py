@@ -115,7 +115,7 @@ def test_fitted_trails_bring_in_the_same_timber_for_less(tmp_path, monkeypatch):
     assert_sound(land, *done)
     flags = check_on_ground(land.settings, land.forest, *done[:3]).flags
     assert {flag.kind for flag in flags} <= {"turnaround"}  # None of this slope can hold one.
-    monkeypatch.setattr(rounds, "fitted", lambda *_: None)
+    monkeypatch.setattr(rounds, "fitted", lambda _, draft: draft)
     whole = planned(land)
     assert done[2].delivered_m3 == pytest.approx(whole[2].delivered_m3)
     assert built(*done[:3], "spur").length.sum() < 0.85 * built(*whole[:3], "spur").length.sum()

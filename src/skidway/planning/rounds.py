@@ -28,7 +28,6 @@ from skidway.solve.clock import Clock
 from skidway.solve.endings import BY_CTRL_C, NOTHING_TO_DELIVER, Ending, out_of_time, proved
 from skidway.solve.final_mip import RESERVE, run_final_mip
 from skidway.solve.tolerances import PROVED, checked_bound
-from skidway.years import value_of
 
 # The first plan only shows where to begin, so it is rougher where a proof is slow.
 FIRST_GAP, FIRST_GAP_WITH_SYSTEMS, FIRST_GAP_WITH_YEARS = 0.02, 0.04, 0.05
@@ -140,6 +139,11 @@ class _Rounds:
         self.hurried |= plan.stop_reason == out_of_time(limited).stop_reason
         return replace(plan, options=options)
 
+    def _proof(self, stage: Stage, start: Plan | None, enough: Callable[[float, float], bool] | None) -> Plan:
+        if self.systems:  # A proof needs the most memory, and is mostly the last step.
+            self.systems.woods.forget_catchments()
+        return self._solve(stage.network, self.options, 1.0, start, enough)
+
     def run(self) -> tuple[Stage, Plan, Plan]:
         """The last network, the plan to deliver, and the solver's best, which has the bound."""
         stage = self.stager.whole()
@@ -208,10 +212,7 @@ class _Rounds:
         return draft
 
     def _fitted(self, draft: Draft) -> Draft:
-        if not self.fits or self._is_late(TIME_TO_FIT) or not (layout := fitted(self.stager, *draft)):
-            return draft
-        stage = self.stager.beside_kept(layout)
-        return min(draft, Draft(stage, self.stager.plan_over(stage, layout)), key=_shortfall)
+        return fitted(self.stager, draft) if self.fits and not self._is_late(TIME_TO_FIT) else draft
 
     def _rigged(self, draft: Draft) -> Draft:
         rig = self.rig
@@ -258,7 +259,7 @@ class _Rounds:
             start = min(plans, key=lambda plan: plan.total_cost, default=None)
             best = self._best(stage, *plans) if plans and self.shapes else None
             enough = _enough(best, gap, proof == MOST_PROOFS) if best else None
-            found = self._solve(stage.network, self.options, 1.0, start, enough)
+            found = self._proof(stage, start, enough)
             if not best:
                 return stage, found, found
             if found.total_cost >= best.total_cost * (1 - PROVED):
@@ -287,7 +288,7 @@ class _Rounds:
             began_s, stage = self.clock.seconds, self.stager.whole(layout)
             stage, best = self._rigged(self._settled(stage, layout, is_moved))
             enough = _enough(best, self.options.gap, proof == MOST_RIGGINGS)
-            found = self._solve(stage.network, self.options, 1.0, best, enough)
+            found = self._proof(stage, best, enough)
             results.append((stage, best, found))
             if _against(best, found).within_gap:
                 return results[-1]
@@ -343,15 +344,6 @@ class _Rounds:
             ending = Ending("gap_reached", widened if plan.merge_cost else plan.stop_reason)
         hurry = ", though the clock cut the rounds short" if self.hurried else ""
         return Ending(ending.status, ending.stop_reason + hurry)
-
-
-def _shortfall(draft: Draft) -> tuple[float, float]:
-    """For plans that reach unlike timber: the m3 with no value that is lost; then cost, with lost value."""
-    timber = draft.stage.network.timber
-    lost = timber[timber["node"].isin([site.node for site in draft.plan.unreachable])]
-    has_value = lost["value_per_m3"].notna()
-    worth = value_of(lost[has_value], draft.plan.options.discount_rate_pct)
-    return round(lost["volume_m3"][~has_value].sum(), 3), draft.plan.total_cost + worth
 
 
 def _enough(best: Plan, gap: float, is_last: bool) -> Callable[[float, float], bool]:

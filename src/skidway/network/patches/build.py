@@ -15,7 +15,7 @@ from skidway.model import LEG_COLUMNS, NO_SKYLINE, NO_WAY, Array, Harvest, Netwo
 from skidway.network.candidates import Candidates
 from skidway.network.cells.going import Land
 from skidway.network.cells.grid import OFF_THE_GRID, spread_timber
-from skidway.network.patches import sweeps
+from skidway.network.patches import catchments, sweeps
 from skidway.network.patches.goals import Reach
 from skidway.network.patches.grouping import (
     DRIVEN_WEIGHT_FOR_CABLE,
@@ -76,6 +76,15 @@ class Woods:
             for name, machine in settings.machines.items()
             if machine.is_cable
         }
+        self.catchments = {
+            name: catchments.Catchments(land.going(machine))
+            for name, machine in settings.machines.items()
+            if not machine.is_cable
+        }
+
+    def forget_catchments(self) -> None:
+        for one in self.catchments.values():
+            one.forget()
 
 
 class Patcher:
@@ -89,7 +98,7 @@ class Patcher:
         self.reaches = [
             CableReach(links, woods.swaths[name], threads)
             if machine.is_cable
-            else Reach(links, machine, threads)
+            else Reach(links, machine, woods.catchments[name], threads)
             for name, machine in settings.machines.items()
         ]
         # The ways out by cable are so many that they would drown out the cheaper ones over the ground.
@@ -116,7 +125,7 @@ class Patcher:
                 member
             ]
 
-    def _groups(self, rows: Array, group: Array) -> tuple[sweeps.Groups, Array]:
+    def _groups(self, rows: Array, group: Array) -> tuple[catchments.Groups, Array]:
         cell, volume_m3 = (self.timber[name].to_numpy()[rows] for name in ("cell", "volume_m3"))
         return groups_of(self.land.grid, cell, group, volume_m3)
 
@@ -195,11 +204,11 @@ class Patcher:
 
 
 def _patches_within(
-    blocks: sweeps.Groups, reaches: Reaches, weight: Array, have_a_way: Array = _NONE
+    blocks: catchments.Groups, reaches: Reaches, weight: Array, have_a_way: Array = _NONE
 ) -> Array:
     """By member of the blocks: its patch, or -1 if it has no way out. Some blocks `have_a_way` besides."""
     found = [reach.served(blocks, whole=False) for reach in reaches]
-    block = np.concatenate([have_a_way, *(sums[:, sweeps.GROUP].astype(int) for sums, _ in found)])
+    block = np.concatenate([have_a_way, *(sums[:, catchments.GROUP].astype(int) for sums, _ in found)])
     order = np.argsort(block, kind="stable")
     masks = np.concatenate([np.full(len(have_a_way), -1), *(masks for _, masks in found)])[order]
     first_way = np.searchsorted(block[order], np.arange(len(blocks.first)))
@@ -207,16 +216,18 @@ def _patches_within(
     return np.unique(np.append(leader, -1), return_inverse=True)[1][:-1] - 1
 
 
-def _ways_out(reach: Reach | CableReach, patches: sweeps.Groups, first_row: int) -> pd.DataFrame:
+def _ways_out(reach: Reach | CableReach, patches: catchments.Groups, first_row: int) -> pd.DataFrame:
     sums, _ = reach.served(patches, whole=True)
-    goals = reach.goals.iloc[sums[:, sweeps.OWN_GOAL].astype(int)]
+    goals = reach.goals.iloc[sums[:, catchments.OWN_GOAL].astype(int)]
     return goals[["head", "way"]].assign(
-        tail=first_row + sums[:, sweeps.GROUP].astype(int),
-        effort_m=sums[:, sweeps.EFFORT_SUM],
-        distance_m=sums[:, sweeps.DISTANCE_SUM],
-        longest_m=sums[:, sweeps.LONGEST],
-        rigging_per_m3=sums[:, sweeps.RIGGING_SUM],
-        hauled=np.where(goals["kind"] == sweeps.ROADSIDE, sums[:, sweeps.HAULED_SUM].clip(1e-6, 1), np.nan),
+        tail=first_row + sums[:, catchments.GROUP].astype(int),
+        effort_m=sums[:, catchments.EFFORT_SUM],
+        distance_m=sums[:, catchments.DISTANCE_SUM],
+        longest_m=sums[:, catchments.LONGEST],
+        rigging_per_m3=sums[:, catchments.RIGGING_SUM],
+        hauled=np.where(
+            goals["kind"] == sweeps.ROADSIDE, sums[:, catchments.HAULED_SUM].clip(1e-6, 1), np.nan
+        ),
     )
 
 

@@ -12,22 +12,23 @@ from skidway.config.systems import System
 from skidway.model import CELL_M, NO_WAY, Array
 from skidway.network.cells.legs import APPROACH_M
 from skidway.network.patches import sweeps
+from skidway.network.patches.catchments import GROUP, Catchments, Groups
 from skidway.network.patches.links import Links, to_nearest
-from skidway.network.patches.sweeps import ALONG, NODE, ROADSIDE, WORTHWHILE_M, Goals, Groups
+from skidway.network.patches.sweeps import ALONG, NODE, ROADSIDE, WORTHWHILE_M, Goals
 
 # How far over the ground, in grid spacings, a load goes to each kind of goal that has no road yet. From
 # farther away, a node serves about as well as any point of a link.
 FARTHEST = {NODE: 8.0, ALONG: 1.0, ROADSIDE: 2.0}
-_TASKS = 8  # of each sweep over all goals, whatever the number of threads
+_FEWEST_TASKS, _NODES_PER_TASK = 8, 100  # of each sweep over all goals, whatever the number of threads
 Found = TypeVar("Found")
 
 
 class Reach:
     """`legs` are between nodes. `goals` has each goal's `head` node and `way`."""
 
-    def __init__(self, links: Links, machine: System, threads: int) -> None:
+    def __init__(self, links: Links, machine: System, catchments: Catchments, threads: int) -> None:
         self.links, self.threads, self.limit_m = links, threads, machine.max_distance_m
-        self.going, count = links.land.going(machine), len(links.xyz)
+        self.catchments, self.going, count = catchments, catchments.going, len(links.xyz)
         winch_m = max(machine.winch_m, machine.winch_downhill_m or 0.0, APPROACH_M)
         self.farthest_m = {kind: max(winch_m, reach * links.spacing_m) for kind, reach in FARTHEST.items()}
         legs = self._legs_between_nodes()
@@ -52,7 +53,8 @@ class Reach:
     def _in_parts(self, work: Callable[[Array], Found], chosen: Array, may_begin: Array) -> list[Found]:
         """Do `work` on runs of `chosen`, each of which starts where a run `may_begin`."""
         starts = np.flatnonzero(may_begin)
-        parts = np.split(chosen, np.unique(starts[np.arange(1, _TASKS) * len(starts) // _TASKS]))
+        tasks = max(_FEWEST_TASKS, len(starts) // _NODES_PER_TASK)
+        parts = np.split(chosen, np.unique(starts[np.arange(1, tasks) * len(starts) // tasks]))
         with ThreadPoolExecutor(self.threads) as pool:
             return list(pool.map(work, [part for part in parts if len(part)]))
 
@@ -138,12 +140,14 @@ class Reach:
         return Goals(np.array(goals["kind"]), np.array(goals["limit_m"]), over_ground_m, first, *columns)
 
     def served(self, groups: Groups, whole: bool, limit_m: Array | None = None) -> tuple[Array, Array]:
-        """What sweeps.reach gives. A `limit_m`, by goal, takes the place of their own."""
+        """What Catchments.served gives. A `limit_m`, by goal, takes the place of their own."""
         goals = self._goals if limit_m is None else self._goals._replace(limit_m=limit_m)
         is_node = goals.kind == NODE
         chosen = np.flatnonzero(is_node | (goals.limit_m >= 0))
         found = self._in_parts(
-            lambda part: sweeps.reach(self.going, goals, part, groups, whole), chosen, is_node[chosen]
+            lambda part: self.catchments.served(goals, part, groups, whole, remember=limit_m is None),
+            chosen,
+            is_node[chosen],
         )
         sums, masks = zip(*found, strict=True)
         return np.concatenate(sums), np.concatenate(masks)
@@ -154,4 +158,4 @@ class Reach:
         spare_m = self._spare_m(self.legs[self.legs["way"].isin([NO_WAY, *ways])], is_landing[:count])
         limit_m = np.where(kind == ROADSIDE, self.limit_m, spare_m[goals["head"] + count * (kind == ALONG)])
         sums, masks = self.served(groups, False, np.where(goals["way"].isin([NO_WAY, *ways]), limit_m, -1.0))
-        return sums[:, sweeps.GROUP].astype(int), masks
+        return sums[:, GROUP].astype(int), masks

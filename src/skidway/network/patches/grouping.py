@@ -6,7 +6,7 @@ import pandas as pd
 from skidway.jit import helper, kernel
 from skidway.model import Array
 from skidway.network.cells.grid import CellGrid
-from skidway.network.patches.sweeps import Groups
+from skidway.network.patches.catchments import Groups
 
 BLOCK_CELLS = 7  # along each side of the squares within which patches are formed
 # A patch has only the ways out that all its cells have. Two are joined unless their cells, between them,

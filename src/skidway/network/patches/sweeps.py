@@ -1,7 +1,6 @@
-"""Kernels that sweep outwards from each place that a load can be brought to, and sum what they reach."""
+"""Kernels that sweep outwards from each place that a load can be brought to."""
 
 import heapq
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -9,13 +8,15 @@ import numpy as np
 from skidway.jit import helper, kernel, lean_inline
 from skidway.model import Array
 from skidway.network.cells.going import Going
-from skidway.network.cells.legs import MOST_LEGS, WINCHED, legs_at
+from skidway.network.cells.legs import MOST_DRIVES, MOST_LEGS, WINCHED, legs_at
 
 # Kinds of goal: a node; a node, by way of a road or trail that leads to it; a truck anywhere along a road.
 NODE, ALONG, ROADSIDE = range(3)
 WORTHWHILE_M = 12.0  # A link must save this much on going to a node, or it is no further way out.
 EFFORT, DISTANCE, SEED, GOAL = range(4)  # columns of a field; a row holds only for the GOAL that it names
-OWN_GOAL, GROUP, EFFORT_SUM, DISTANCE_SUM, HAULED_SUM, LONGEST, RIGGING_SUM = range(SUMS := 7)
+# A cell that a goal serves. Seeds count from the goal's first.
+CAUGHT = np.dtype([("cell", "i4"), ("seed", "i4"), ("effort_m", "f4"), ("distance_m", "f4")])
+ROUNDED_DOWN = 1 - 2.0**-23  # so that what is within a limit stays so in single precision
 
 
 class Goals(NamedTuple):
@@ -29,16 +30,6 @@ class Goals(NamedTuple):
     onward_m: Array  # still to be driven from there
     hauled: Array  # the share of its link that a truck still has to go
     to_node_m: Array  # along the link to its nearer end
-
-
-class Groups(NamedTuple):
-    """Groups of at most 63 cells. A cell that several stands share may be in several."""
-
-    first: Array
-    cell: Array  # by member
-    weight: Array  # its part of the group's timber
-    first_of_cell: Array
-    of_cell: Array  # the groups of cell c are of_cell[first_of_cell[c]:first_of_cell[c + 1]]
 
 
 class _Field(NamedTuple):
@@ -138,62 +129,48 @@ def drives(going: Going, goals: Goals, chosen: Array, near: tuple[Array, Array],
     field, factor = _new_field(len(going.arrives)), going.surface.soil_factor
     found = np.empty(MOST_LEGS, np.int64), np.empty(MOST_LEGS, np.int64), np.empty(MOST_LEGS)
     begin = near[0][chosen[0]]
+    # By start: how many legs leave it, once that is known; their states; and their lengths.
+    legs = np.full(len(starts), -1)
+    states, lengths_m = np.empty((len(starts), MOST_DRIVES), np.int64), np.empty((len(starts), MOST_DRIVES))
     best = np.full((near[0][chosen[-1] + 1] - begin, 2), np.inf)
     for goal in chosen:
         _sweep(going, goals, goal, field, field, -1)
         for pair in range(near[0][goal], near[0][goal + 1]):
-            start = starts[near[1][pair]]
-            for leg in range(legs_at(going.surface, (start[0], start[1], start[2]), -1.0, found)):
-                cell, length_m = found[0][leg], found[2][leg]
-                onward = field.by_state[2 * cell + found[1][leg]]
-                effort_m, distance_m = onward[EFFORT] + length_m * factor[cell], onward[DISTANCE] + length_m
-                is_open = onward[GOAL] == goal and distance_m <= goals.limit_m[goal]
+            start = near[1][pair]
+            if legs[start] < 0:
+                point = starts[start, 0], starts[start, 1], starts[start, 2]
+                legs[start] = legs_at(going.surface, point, -1.0, found)
+                for leg in range(legs[start]):
+                    states[start, leg], lengths_m[start, leg] = (
+                        2 * found[0][leg] + found[1][leg],
+                        found[2][leg],
+                    )
+            for leg in range(legs[start]):
+                state, length_m = states[start, leg], lengths_m[start, leg]
+                effort_m = field.by_state[state, EFFORT] + length_m * factor[state // 2]
+                distance_m = field.by_state[state, DISTANCE] + length_m
+                is_open = field.by_state[state, GOAL] == goal and distance_m <= goals.limit_m[goal]
                 if is_open and effort_m < best[pair - begin, EFFORT]:
                     best[pair - begin, EFFORT], best[pair - begin, DISTANCE] = effort_m, distance_m
     return best
 
 
 @kernel
-def reach(going: Going, goals: Goals, chosen: Array, groups: Groups, whole: bool) -> tuple[Array, Array]:
-    """A row of sums for each `chosen` goal and each group that it serves, and a bit for each member served.
-
-    With `whole`, only groups of which it serves every member.
-    """
+def sweep_each(going: Going, goals: Goals, chosen: Array) -> tuple[Array, Array]:
+    """Where the rows of each `chosen` goal begin; and a row of CAUGHT for each cell that it serves."""
     of_node, of_link = _new_field(len(going.arrives)), _new_field(len(going.arrives))
-    seen_for, node_goal = np.full(len(groups.first), -1), -1
-    sums, masks, written = np.empty((1024, SUMS)), np.empty(1024, np.int64), 0
-    for goal in chosen:
+    first, caught, node_goal = np.zeros(len(chosen) + 1, np.int64), np.empty(1024, CAUGHT), -1
+    for place, goal in enumerate(chosen):
         kind = goals.kind[goal]
         node_goal = goal if kind == NODE else node_goal
         field, rival = of_node if kind == NODE else of_link, node_goal if kind == ALONG else -1
-        for cell in field.reached[: _sweep(going, goals, goal, field, of_node, rival)]:
-            distance_m, to_node_m = (
-                field.by_cell[cell, DISTANCE],
-                goals.to_node_m[int(field.by_cell[cell, SEED])],
-            )
-            is_beside_node = math.hypot(distance_m, to_node_m) < distance_m + WORTHWHILE_M
-            if kind == ROADSIDE and is_beside_node and going.surface.easy_m[cell] > 0:
-                continue
-            for group in groups.of_cell[groups.first_of_cell[cell] : groups.first_of_cell[cell + 1]]:
-                if seen_for[group] == goal:
-                    continue
-                if written == len(masks):
-                    sums, masks = np.concatenate((sums, sums)), np.concatenate((masks, masks))
-                seen_for[group], sums[written], masks[written] = goal, 0.0, 0
-                row, members = sums[written], groups.first[group + 1] - groups.first[group]
-                row[OWN_GOAL], row[GROUP] = goal, group
-                for place in range(members):
-                    member = groups.first[group] + place
-                    way = field.by_cell[groups.cell[member]]
-                    if way[GOAL] != goal:  # Those beside the node go straight to it.
-                        way = of_node.by_cell[groups.cell[member]]
-                        if rival < 0 or way[GOAL] != rival or way[DISTANCE] > goals.limit_m[goal]:
-                            continue
-                    masks[written] |= 1 << place
-                    row[EFFORT_SUM] += groups.weight[member] * way[EFFORT]
-                    row[DISTANCE_SUM] += groups.weight[member] * way[DISTANCE]
-                    row[HAULED_SUM] += groups.weight[member] * goals.hauled[int(way[SEED])]
-                    row[LONGEST] = max(row[LONGEST], way[DISTANCE])
-                if not whole or masks[written] == (1 << members) - 1:
-                    written += 1
-    return sums[:written].copy(), masks[:written].copy()
+        count = _sweep(going, goals, goal, field, of_node, rival)
+        first[place + 1] = first[place] + count
+        while len(caught) < first[place + 1]:
+            caught = np.concatenate((caught, caught))
+        for index in range(count):
+            cell, row = field.reached[index], caught[first[place] + index]
+            row.cell, row.seed = cell, int(field.by_cell[cell, SEED]) - goals.first[goal]
+            row.effort_m = field.by_cell[cell, EFFORT]
+            row.distance_m = field.by_cell[cell, DISTANCE] * ROUNDED_DOWN
+    return first, caught[: first[-1]].copy()

@@ -11,20 +11,19 @@ from skidway.jit import kernel, lean_inline
 from skidway.model import NO_WAY, Array
 from skidway.network.cable.corridors import Rigger, can_hold_a_tower
 from skidway.network.cells.going import Land
-from skidway.network.patches.links import Links
-from skidway.network.patches.sweeps import (
+from skidway.network.patches.catchments import (
     DISTANCE_SUM,
     EFFORT_SUM,
     GROUP,
     HAULED_SUM,
     LONGEST,
-    NODE,
     OWN_GOAL,
     RIGGING_SUM,
-    ROADSIDE,
     SUMS,
     Groups,
 )
+from skidway.network.patches.links import Links
+from skidway.network.patches.sweeps import NODE, ROADSIDE
 from skidway.network.prices import harvests_worth
 
 EVERY_STATION, EVERY_HEADING = 3, 2  # of those that a layout may use
@@ -128,7 +127,7 @@ class CableReach:
         )
 
     def served(self, groups: Groups, whole: bool, wanted: Array | bool = True) -> tuple[Array, Array]:
-        """What sweeps.reach gives for the goals that are `wanted`, and for every exit."""
+        """What Catchments.served gives for the goals that are `wanted`, and for every exit."""
         way = self.goals["way"].to_numpy()
         chosen = np.flatnonzero((way == NO_WAY) | wanted)
         sums, masks = _sums(self._served, self._first, self._source[chosen], groups, whole)
@@ -160,7 +159,7 @@ def _add_members(served: Served, row_of: Array, groups: Groups, group: int, sums
 
 @kernel
 def _sums(served: Served, first: Array, sources: Array, groups: Groups, whole: bool) -> tuple[Array, Array]:
-    """As sweeps.reach, for goals whose cells are served.cell[first[source]:first[source + 1]]."""
+    """As Catchments.served, for goals whose cells are served.cell[first[source]:first[source + 1]]."""
     row_of, seen_for = np.full(len(groups.first_of_cell), -1), np.full(len(groups.first), -1)
     sums, masks, written = np.empty((1024, SUMS)), np.empty(1024, np.int64), 0
     for goal, source in enumerate(sources):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from skidway.model import NO_WAY, Array, Plan
-from skidway.network.patches import sweeps
+from skidway.network.patches import catchments
 from skidway.network.patches.goals import Reach
 from skidway.network.patches.grouping import groups_of
 from skidway.network.patches.sweeps import ALONG, NODE, Goals
@@ -62,9 +62,11 @@ class Cover:
             goals = self._goals(reach, np.minimum(limit_m, limit_m + SHORTCUT_M - now_m[:-1]), gathering)
             self.goals[system] = goals
             for sums in self._swept(reach, goals, threads):
-                stop, own = (sums[:, column].astype(int) for column in (sweeps.OWN_GOAL, sweeps.GROUP))
-                per_m3 = flat + per_km * sums[:, sweeps.EFFORT_SUM] / 1000
-                room_m = limit_m - sums[:, sweeps.LONGEST]
+                stop, own = (
+                    sums[:, column].astype(int) for column in (catchments.OWN_GOAL, catchments.GROUP)
+                )
+                per_m3 = flat + per_km * sums[:, catchments.EFFORT_SUM] / 1000
+                room_m = limit_m - sums[:, catchments.LONGEST]
                 fits, is_truck = now_m[stop] <= room_m, now_m[stop] == 0
                 is_served[own[fits & ~now.is_driven[system, stop]]] = True
                 least = volume_m3[own] * (per_m3 + now.haul_per_m3[system, stop])
@@ -103,5 +105,7 @@ class Cover:
         stops = np.flatnonzero(goals.limit_m > 0)
         parts = np.array_split(stops, len(stops) // STOPS_PER_TASK + 1)
         return list(
-            threads.map(lambda part: sweeps.reach(reach.going, goals, part, self.groups, True)[0], parts)
+            threads.map(
+                lambda part: reach.catchments.served(goals, part, self.groups, True, remember=False)[0], parts
+            )
         )
