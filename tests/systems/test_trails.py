@@ -101,6 +101,17 @@ def test_a_piece_of_a_line_keeps_its_stations():
     assert way.keeps_its_curves(30).all() and not way.keeps_its_curves(69).any()
 
 
+def test_a_road_is_not_cut_at_its_switchback(tmp_path):
+    ground, angle = make_land(tmp_path, flat).ground, np.linspace(0, np.pi, 12)
+    place = np.concatenate([[-300j + 18], 18 * np.exp(1j * angle), [-300j - 18]]) + 600 + 700j
+    xyz = np.column_stack([CORNER[0] + place.real, CORNER[1] + place.imag, np.zeros(len(place))])
+    way = Line(np.arange(27), ("road", ""), xyz, np.append(0, abs(np.diff(place)).cumsum()))
+    from_turn_m = abs(np.linspace(-0.5, 0.5, 27)[1:-1]) * way.along_m[-1]
+    fits = way.keeps_its_switchbacks(ground, 1)
+    assert fits[from_turn_m > 80].all() and not fits[from_turn_m < 40].any()
+    assert not way.keeps_its_switchbacks(ground, 2).any()  # The second could be at either end.
+
+
 def test_ground_is_known_to_be_clear_of_a_buffer_of_many_cells(tmp_path):
     land = make_land(
         tmp_path, flat, {"water": {"buffer_m": 200}}, streams=layer([line((0, 100), (1200, 100))])

@@ -79,8 +79,11 @@ def _places_to_cut(ground: Ground, tracks: Tracks, trails: list[int]) -> Array:
     """By stop. None by a stream, where a trail's end would dodge its ford or its limit in the buffer."""
     can_cut = np.zeros(tracks.truck + 1, bool)
     clear_m = max(CLEAR_OF_BUFFER * ground.design.water.buffer_m, LEAST_CLEAR_M)
-    for line in (tracks.lines[way] for way in trails):
+    switchbacks = tracks.stage.candidates.links["switchbacks"].to_numpy()
+    for way in trails:
+        line = tracks.lines[way]
         can_cut[line.stops[1:-1]] = line.keeps_its_curves(ground.design.limits(*line.kind).min_radius_m)
+        can_cut[line.stops[1:-1]] &= line.keeps_its_switchbacks(ground, switchbacks[way // 2])
     can_cut[:-1] &= ground.bilinear(tracks.map_xyz[:, :2], STREAM_DISTANCE) > clear_m
     can_cut[: len(tracks.nodes)] = True
     return can_cut

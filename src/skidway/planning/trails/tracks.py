@@ -9,7 +9,9 @@ import shapely
 
 from skidway.model import NO_WAY, Array, Plan
 from skidway.modes import are_trucked, cost_factors
+from skidway.network.ground import Ground
 from skidway.network.patches.links import to_nearest
+from skidway.network.routing.bends import find_switchbacks, switchback_length_m
 from skidway.planning.stages import Stage
 from skidway.solve.results import directions_used
 
@@ -58,11 +60,23 @@ class Line(NamedTuple):
         """By inner stop, if cut there. That shortens a chord, and so tightens the turn at its other end."""
         place, fits = self.xyz[:, :2] @ [1, 1j], np.ones(len(self.stops) - 2, bool)
         turn = np.pad(abs(np.angle(np.diff(place)[1:] * np.diff(place)[:-1].conj())), 1)
-        at_m = np.linspace(0, self.along_m[-1], len(self.stops))[1:-1]
+        at_m = self._inner_m()
         cut, after = np.interp(at_m, self.along_m, place), np.searchsorted(self.along_m, at_m)
         for corner, beyond in ((after, after + 1), (after - 1, after - 2)):
             fits &= abs(place[beyond.clip(0, len(place) - 1)] - cut) >= 2 * radius_m * np.sin(turn[corner])
         return fits
+
+    def keeps_its_switchbacks(self, ground: Ground, paid_for: int) -> Array:
+        """By inner stop, if cut there. One that runs on to the next link cannot be found in this alone."""
+        limits, at_m = ground.design.limits(*self.kind), self._inner_m()
+        bends = find_switchbacks(ground, self.xyz[:, :2], limits) if paid_for else []
+        fits = np.full(len(at_m), len(bends) == paid_for)
+        for bend in bends:
+            fits &= abs(at_m - bend.along_m) > switchback_length_m(limits)
+        return fits
+
+    def _inner_m(self) -> Array:
+        return np.linspace(0, self.along_m[-1], len(self.stops))[1:-1]
 
 
 class Tracks:
@@ -106,9 +120,8 @@ class Tracks:
         )
         trucked = used[are_trucked(plan.flows["mode"]) & (plan.flows["volume_m3"] > 0).to_numpy()]
         self.loadings = self._loadings(plan, np.unique(trucked))
-        # One that is used both ways stays whole, and so does a switchback, which is judged as a whole.
-        stays = links.is_given | np.repeat(table["switchbacks"].to_numpy() > 0, 2)
-        self.trails = np.setdiff1d(ways[~stays[ways]], [*trucked, *(ways ^ 1)]).tolist()
+        # One that is used both ways stays whole.
+        self.trails = np.setdiff1d(ways[~links.is_given[ways]], [*trucked, *(ways ^ 1)]).tolist()
 
     def stop_at(self, nodes: Array) -> Array:
         return np.searchsorted(self.nodes, nodes)
