@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -99,25 +100,29 @@ def system_sites() -> None:
 
 
 def system_scale() -> None:
-    """Sagehen's ground, mirrored. Both sizes stop at a gap of 5%."""
+    """Sagehen's ground, mirrored. Both sizes are solved to a loose gap, and to the default one."""
+    configs = {
+        times: mirrored(SHARED / "sites/sagehen/config.yaml", times, SCRATCH / f"mirrored-{times}")
+        for times in (0.5, 5)
+    }
 
     def rows() -> Iterator[list[object]]:
-        for times in (0.5, 5):
-            config = mirrored(SHARED / "sites/sagehen/config.yaml", times, SCRATCH / f"mirrored-{times}")
+        for gap, (times, config) in product((0.05, 0.01), configs.items()):
             overrides = SYSTEMS | {
                 "stands": {"value_per_m3": 40},
-                "solver": {"gap": 0.05, "time_limit_s": 1200},
+                "solver": {"gap": gap, "time_limit_s": 1200},
             }
-            plan, seconds, peak_gb = run_site(f"scale-{times}", config, overrides)
+            plan, seconds, peak_gb = run_site(f"scale-{times}-{gap}", config, overrides)
             yield [
                 f"{plan.total_m3 / 60:,.0f} ha",
+                f"{gap:.0%}",
                 f"{plan.design_gap:.2%}",
                 f"{plan.seconds:.0f}",
                 f"{seconds:.0f}",
                 f"{peak_gb:.2f}",
             ]
 
-    table(["Forest", "Design gap", "Solve, s", "Whole run, s", "GB"], rows())
+    table(["Forest", "Asked", "Design gap", "Solve, s", "Whole run, s", "GB"], rows())
 
 
 def system_district() -> None:
