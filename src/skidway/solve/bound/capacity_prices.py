@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from skidway.model import Array
-from skidway.solve.bound.toll_kernels import COLLECTED, SLOPE, Arcs
+from skidway.solve.bound.toll_tables import COLLECTED, SLOPE, Arcs
 from skidway.solve.problem import LOAD, ROAD, SPUR, Problem
 
 PEAK_MEMORY = 0.9999  # what is left of a peak flow after each tally

@@ -4,8 +4,9 @@ import numpy as np
 
 from skidway.jit import lean_kernel
 from skidway.model import Array
-from skidway.solve.bound import toll_kernels as kernels
+from skidway.solve.bound import path_kernels, toll_kernels
 from skidway.solve.bound.relaxation import Pace, Relaxation
+from skidway.solve.bound.toll_tables import Sites
 
 LEAST_BUILT = 1e-4
 LONGEST_IDLE = 3  # in steps, of a path that is kept
@@ -23,10 +24,10 @@ class HarvestRelaxation(Relaxation):
     def _more_turns(self, count: int) -> None:
         """Only at the gates that are partly built or on a path. Tolls elsewhere would stay put."""
         arcs, is_awake = self.arcs, self.arcs.built > LEAST_BUILT
-        kernels.mark_paths(arcs, self.sites, LONGEST_IDLE, is_awake)
+        path_kernels.mark_paths(arcs, self.sites, LONGEST_IDLE, is_awake)
         is_awake = self._wake(is_awake)
         self.pool.each(
-            lambda block: kernels.put_to_sleep(
+            lambda block: toll_kernels.put_to_sleep(
                 self.sites, self.blocks[block], self.blocks[block + 1], is_awake
             ),
             range(len(self.blocks) - 1),
@@ -50,7 +51,7 @@ class HarvestRelaxation(Relaxation):
 
 
 @lean_kernel
-def _add_tolls_paid(sites: kernels.Sites, paying: Array) -> None:
+def _add_tolls_paid(sites: Sites, paying: Array) -> None:
     """By site: its tolls, each for the share of its timber that passes the gate."""
     for site in range(len(sites.node)):
         for entry in range(sites.first[site], sites.first[site] + sites.filled[site]):

@@ -8,7 +8,8 @@ import math
 
 from skidway.jit import lean_kernel
 from skidway.model import Array
-from skidway.solve.bound.toll_kernels import Arcs, Scratch, Sites, raise_tolls_to_level
+from skidway.solve.bound.toll_kernels import raise_tolls_to_level
+from skidway.solve.bound.toll_tables import Arcs, Scratch, Sites
 from skidway.solve.graph.paths import Graph, SearchMemory, cheapest_path
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from skidway.jit import lean_kernel
 from skidway.model import Array
-from skidway.solve.bound.toll_kernels import COLLECTED, SLOPE, Arcs
+from skidway.solve.bound.toll_tables import COLLECTED, SLOPE, Arcs
 from skidway.solve.graph.paths import Graph
 from skidway.solve.problem import SPUR, Problem
 

@@ -13,13 +13,12 @@ from typing import NamedTuple
 import numpy as np
 
 from skidway.model import Array
-from skidway.solve.bound import site_table
-from skidway.solve.bound import toll_kernels as kernels
+from skidway.solve.bound import path_kernels, site_table, toll_kernels
 from skidway.solve.bound.capacity_prices import CapacityPrices
 from skidway.solve.bound.cases import Case
 from skidway.solve.bound.levelling import level_tolls, scale_tolls
 from skidway.solve.bound.own_trails import OwnTrails, settle_trails
-from skidway.solve.bound.toll_kernels import COLLECTED, PAYERS_M3, USERS, Arcs, Scratch, Sites
+from skidway.solve.bound.toll_tables import COLLECTED, PAYERS_M3, USERS, Arcs, Scratch, Sites
 from skidway.solve.graph.paths import new_search_memory, open_graph
 from skidway.solve.problem import LEAVE, Problem
 from skidway.solve.thread_pool import ThreadPool
@@ -171,14 +170,14 @@ class Relaxation:
             kernel(free, arcs._replace(cost=np.zeros(len(arcs.cost))), sites, *trucks, *more)
 
     def _choose(self, explore: bool) -> None:
-        self._for_sites(kernels.choose_paths, self.arcs, self.sites, explore)
+        self._for_sites(path_kernels.choose_paths, self.arcs, self.sites, explore)
         if self.problem.capacitated:
             self.capacity_prices.flow_m3 = self._extended_flow_m3()
 
     def _tally(self, commit: bool) -> None:
         def add_up(block: int) -> None:
             start, stop = self.blocks[block : block + 2]
-            kernels.tally_tolls(self.arcs, self.sites, start, stop, self.totals[block], commit)
+            toll_kernels.tally_tolls(self.arcs, self.sites, start, stop, self.totals[block], commit)
 
         self.pool.each(add_up, range(len(self.blocks) - 1))
         if self.problem.capacitated:
@@ -193,7 +192,7 @@ class Relaxation:
         before = built.copy() if len(self.trails.gates) else built
         # Tolls never call for more than a whole gate, but building a spur twice would double its capacity.
         most_built = 1.0 if self.problem.capacitated else math.inf
-        kernels.settle_gates(self.arcs, self.totals)
+        toll_kernels.settle_gates(self.arcs, self.totals)
         if len(self.trails.gates):
             settle_trails(self.arcs, self.totals, self.trails.gates, before, most_built)
         if self.problem.capacitated:
@@ -205,7 +204,7 @@ class Relaxation:
 
     def _extended_flow_m3(self) -> Array:
         flow_m3 = np.zeros(len(self.arcs.gate))
-        kernels.add_flows(self.sites, len(self.problem.site), flow_m3)
+        path_kernels.add_flows(self.sites, len(self.problem.site), flow_m3)
         return np.bincount(self.trails.arc_of, flow_m3)
 
     def flow_m3(self) -> Array:
@@ -236,7 +235,7 @@ class Relaxation:
         self.steps += 1
         recent = RECENCY / (self.steps + RECENCY - 1)
         self.mean_prices += recent * (self.prices - self.mean_prices)
-        kernels.average_tolls(self.sites, recent)
+        toll_kernels.average_tolls(self.sites, recent)
         self.sites = site_table.with_room(self.sites)
         if self.steps % STEPS_PER_TURNS == 0:
             self._bar_turns_made()
@@ -309,7 +308,7 @@ class Relaxation:
             arcs = arcs._replace(allowance=arcs.price + self._allowance(offered, payers_m3[arcs.priced]))
             self._for_sites(level_tolls, arcs, sites)
             collected, payers_m3 = self._cut_back(sites, credit)
-        self._for_sites(kernels.price_sites, arcs, sites)
+        self._for_sites(path_kernels.price_sites, arcs, sites)
         entries = site_table.entries(sites.first, sites.filled)
         uncovered, overpaid = self._unpaid(collected, credit)
         return Tolls(

@@ -4,7 +4,7 @@ import numpy as np
 
 from skidway.jit import lean_kernel
 from skidway.model import Array
-from skidway.solve.bound.toll_kernels import Sites
+from skidway.solve.bound.toll_tables import Sites
 
 PATHS = 16  # that a site remembers
 _BY_ENTRY = ("gate", "toll", "mean", "use")

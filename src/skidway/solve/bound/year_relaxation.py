@@ -7,7 +7,7 @@ import numpy as np
 from skidway.jit import lean_helper, lean_kernel
 from skidway.model import Array
 from skidway.solve.bound.harvest_relaxation import HarvestRelaxation
-from skidway.solve.bound.toll_kernels import COLLECTED, SLOPE, Arcs
+from skidway.solve.bound.toll_tables import COLLECTED, SLOPE, Arcs
 from skidway.solve.problem import Problem
 from skidway.solve.thread_pool import ThreadPool
 from skidway.solve.works import NO_MEMBER, Works
