@@ -39,7 +39,13 @@ def main() -> None:
         _fork_scripts()
     from snakemake.cli import main as snakemake
 
-    snakemake()
+    try:
+        snakemake()
+    finally:
+        # Its scheduler leaves a timer for a next look at the jobs, and Python would wait for that to run out.
+        for thread in threading.enumerate():
+            if isinstance(thread, threading.Timer):
+                thread.cancel()
 
 
 def _fork_scripts() -> None:
