@@ -82,6 +82,26 @@ def test_a_plans_own_spurs_are_offered_if_they_keep_the_limits(config, min_radiu
     assert ("own spurs break" in capsys.readouterr().err) == (not delivered_m3)
 
 
+@pytest.mark.parametrize(
+    ("side_road", "length_m", "delivered_m3"),
+    [
+        ([[(0, 0), (6, 3)]], 600 + np.hypot(6, 3), 100),
+        ([[(-100, -50), (6, 3)]], 600 + np.hypot(100, 50), 0),
+    ],
+    ids=["a line of its own", "an overshoot"],
+)
+def test_a_short_stub_is_kept_if_it_was_drawn_on_purpose(config, side_road, length_m, delivered_m3):
+    """The site is 203 m from the main road, and 197 m from the stub's end."""
+    folder, site = config.parent, {"stand": ["a"], "m3": [100]}
+    place = [shapely.Point(WEST + 203, SOUTH + 3)]
+    gpd.GeoDataFrame(site, geometry=place, crs=CRS).to_file(folder / "site.gpkg")
+    write_config(folder, inputs={"stands": "site.gpkg", "margin_m": 300}, spur={"max_skid_m": 200})
+    found = evaluated(config, [(0, -350), (0, 250)], *side_road, price_only=True)
+    roads = gpd.read_file(folder / "evaluation/evaluation.gpkg", layer="roads")
+    assert roads.length.sum() == pytest.approx(length_m, abs=0.1)
+    assert found["volume_m3"]["delivered"] == delivered_m3
+
+
 def test_broken_limits_are_listed_where_they_are(config):
     write_config(config.parent, scenarios={"base": {}, "gentle": {"road": {"max_grade_pct": 3}}})
     found = evaluated(config, [(0, -350), (0, 200), (30, 200)], [(-250, 280), (-150, 280)], scenario="gentle")

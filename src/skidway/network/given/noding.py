@@ -28,8 +28,10 @@ def noded_edges(forest: Forest, snap_m: float) -> tuple[gpd.GeoDataFrame, int]:
 
     ends, xy = end_nodes(edges.geometry.to_numpy())
     degree = np.bincount(ends.ravel())[ends]
-    overshoot = (degree.min(axis=1) == 1) & (degree.max(axis=1) > 2) & (edges.length <= snap_m)
-    edges, loose = edges[~overshoot], degree[~overshoot] == 1
+    stub = (degree.min(axis=1) == 1) & (degree.max(axis=1) > 2) & (edges.length.to_numpy() <= snap_m)
+    # A stub that was drawn as a line of its own is no slip of the pen: it may bring a landing within reach.
+    overshoot = stub & ~_drawn_whole(edges, forest)
+    edges, loose = edges[~overshoot], ((degree == 1) & ~stub[:, None])[~overshoot]
     edge = np.nonzero(loose)[0]
     tips = shapely.points(xy[ends[~overshoot][loose]])
     tip, other = edges.sindex.query(tips, "dwithin", distance=snap_m, sort=True)
@@ -50,6 +52,17 @@ def end_nodes(lines: Array) -> tuple[Array, Array]:
     tips = shapely.get_coordinates(shapely.get_point(lines[:, None], [0, -1]))
     xy, number = np.unique(tips, axis=0, return_inverse=True)
     return number.reshape(-1, 2), xy
+
+
+def _drawn_whole(edges: gpd.GeoDataFrame, forest: Forest) -> Array:
+    """Which edges are the whole of a line that must be built."""
+    whole = np.zeros(len(edges), bool)
+    if forest.must_build is not None:
+        drawn = shapely.get_parts(forest.must_build.geometry.to_numpy())
+        line, edge = edges.sindex.query(drawn, "dwithin", distance=PRECISION_M)
+        apart_m = shapely.hausdorff_distance(drawn[line], edges.geometry.to_numpy()[edge])
+        whole[edge[apart_m <= 3 * PRECISION_M]] = True
+    return whole & (edges["status"] == "new").to_numpy()
 
 
 def _node(lines: gpd.GeoDataFrame) -> gpd.GeoDataFrame:
