@@ -14,15 +14,19 @@ from skidway.planning.trails.tracks import Tracks, steps_of
 
 SHORTEST_M, LONGEST_M = 10.0, 110.0
 LOOKED_AT, OFFERED = 40, 2  # of the stops nearest to each
-DETOUR = 1.3
+DETOUR, HAIRPIN_STEPS = 1.3, 20
 JOINS_PER_TASK = 200
 
 
 def joins_of(
     tracks: Tracks, trails: pd.DataFrame, can_cut: Array, router: Router, threads: Executor
 ) -> pd.DataFrame:
-    """`tail` and `head` stops, and a `line`. Each leaves a step of the `trails` without turning back."""
-    xyz = tracks.map_xyz
+    """`tail` and `head` stops, and a `line`.
+
+    Each leaves a step of the `trails`. It turns back only to cut short a hairpin that the loads take anyway.
+    """
+    xyz, following = tracks.map_xyz, np.arange(tracks.truck)
+    following[trails["tail"]] = trails["head"]
     place, trails = xyz[:, :2] @ [1, 1j], trails[can_cut[trails["tail"]]]
     tail, ahead = trails["tail"].to_numpy(), place[trails["head"]] - place[trails["tail"]]
     is_inner = tail >= len(tracks.nodes)
@@ -38,7 +42,8 @@ def joins_of(
         [abs(bearing), rise_pct / limits.max_adverse_grade_pct, -rise_pct / limits.max_grade_pct], axis=0
     )
     is_fit = (abs(bearing) >= SHORTEST_M) & (least_m <= np.minimum(LONGEST_M, DETOUR * abs(bearing)))
-    is_fit &= ((bearing * ahead[step].conj()).real >= 0) & ((bearing * onward[head].conj()).real >= 0)
+    goes_on = ((bearing * ahead[step].conj()).real >= 0) & ((bearing * onward[head].conj()).real >= 0)
+    is_fit &= goes_on | _is_on_the_way(following, tail, head)
     is_fit &= (line[head] != trails["way"].to_numpy()[step]) & (head != trails["head"].to_numpy()[step])
     pairs = pd.DataFrame({"tail": tail, "head": head, "to": line[head], "least_m": least_m})[is_fit]
     pairs = pairs.sort_values("least_m", kind="stable").drop_duplicates(["tail", "to"])
@@ -54,6 +59,15 @@ def joins_of(
     )
     lines = pd.Series([line for part in routed for line in part], pairs.index, object)
     return pairs[["tail", "head"]].assign(line=lines).dropna()
+
+
+def _is_on_the_way(following: Array, tail: Array, head: Array) -> Array:
+    """Whether the loads from each tail soon pass its head. `following` is by stop: the next on its trail."""
+    is_passed = np.zeros(len(tail), bool)
+    for _ in range(HAIRPIN_STEPS):
+        tail = following[tail]
+        is_passed |= tail == head
+    return is_passed
 
 
 def drives_of(cover: Cover, system: int, tails: Array, now: ToTruck) -> pd.DataFrame:
