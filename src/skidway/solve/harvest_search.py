@@ -1,7 +1,5 @@
 """The strong method with harvest systems or years, which have their own relaxation and heuristics."""
 
-import math
-
 import numpy as np
 
 from skidway.model import Array, Network, SolveOptions
@@ -50,7 +48,7 @@ class HarvestSearch(StrongSearch):
 
     def is_left_to_the_bound(self, gain: float) -> bool:
         """A dive costs as much as a round of steps. It can wait while the plan is good and the goal near."""
-        return self.failures > 0 and math.isinf(self.rounds) and gain > self.goal - self.tree.bound
+        return self.failures > 0 and self.seeks_proof and gain > self.goal - self.tree.bound
 
     def is_time_to_branch(self, gain: float) -> bool:
         """With many gates in doubt, an answer about one moves the bound less than more steps would."""

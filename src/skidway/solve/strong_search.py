@@ -58,6 +58,7 @@ class StrongSearch:
     ) -> None:
         self.problem, self.options, self.clock, self.pool = start.routes.problem, options, clock, pool
         self.best, self.enough, self.rounds = start.routes, start.enough, start.rounds
+        self.seeks_proof = math.isinf(start.rounds)  # Otherwise the relaxation only points to good plans.
         self.unavoidable_cost = 0.0  # left out of the gap
         self.relaxation = relaxation or Relaxation(self.problem, pool)  # of every plan
         self.tree = BranchTree(self.relaxation, clock.stopped)
@@ -119,7 +120,7 @@ class StrongSearch:
                 self.search_core()
             is_slow = effort > 2 and self.is_time_to_branch(self.tree.bound - before)
             effort += 1
-        if math.isfinite(self.rounds):
+        if not self.seeks_proof:
             return
         for round_ in itertools.count(1):
             self.branch(min(FIRST_BRANCHING * round_, STEPS_PER_ROUND))
@@ -158,7 +159,7 @@ class StrongSearch:
             self.relaxation.step()
             self.clock.reserve_s = (1.5 + LEVELLINGS / 2) * (self.clock.seconds - began)
             is_last = step == steps or self.clock.stopped()
-            if is_last or step % self.steps_per_look == 0:
+            if is_last or (self.seeks_proof and step % self.steps_per_look == 0):
                 self._look_at_tolls(is_last)
                 if self.over():
                     return
@@ -167,6 +168,8 @@ class StrongSearch:
         """Their mean gives the higher bound until they settle. Levelling waits until it may be enough."""
         relaxation, root = self.relaxation, self.tree.root
         root.offer(mean := relaxation.tolls(averaged=True))
+        if not self.seeks_proof:
+            return self.offer("bound", None)
         if not self.is_enough(self.bound) and (is_last or self.is_enough(mean.bound + self.levelling_gain)):
             root.offer(levelled := relaxation.tolls(averaged=True, levellings=LEVELLINGS))
             self.levelling_gain = levelled.bound - mean.bound
