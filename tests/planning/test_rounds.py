@@ -4,6 +4,7 @@ import signal
 import pytest
 import shapely
 
+from skidway.planning.shaping import halves
 from tests.network.land import hills, layer, line, make_land
 from tests.planning.drawn import Result, draw, existing
 from tests.planning.test_shaping import CROSSING, HAIRPIN
@@ -54,6 +55,14 @@ def test_every_option_together_passes_the_checks_within_the_gap(result):
 def test_the_plan_does_not_depend_on_the_threads(land, result):
     again = Result(land, land.candidates, refine=True, threads=2)
     assert again.plan.flows.equals(result.plan.flows) and again.plan.costs == result.plan.costs
+
+
+def test_shaping_in_halves_is_sound_and_the_same_on_any_threads(land, result, monkeypatch):
+    monkeypatch.setattr(halves, "FEWEST_TRIES", 0)  # So small a plan is otherwise shaped whole.
+    one, two = (Result(land, land.candidates, refine=True, threads=threads) for threads in (1, 2))
+    assert one.plan.flows.equals(two.plan.flows) and one.plan.costs == two.plan.costs != result.plan.costs
+    assert not two.flags() & {"unmerged roads", "sharp turn", "kink"}
+    assert two.plan.total_cost < 1.03 * result.plan.total_cost
 
 
 def test_with_no_time_there_is_still_a_sound_plan(land):

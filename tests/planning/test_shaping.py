@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 import shapely
 
+from skidway.planning.shaping.shaper import Shaper
 from tests.network.land import flat, hillside, layer, line, local, make_land
 from tests.planning.drawn import Result, arc, draw, existing
 
@@ -33,6 +34,20 @@ def test_crossing_roads_meet_at_a_node_and_take_the_nearer_exit(tmp_path):
     assert result.built_m() < 1131 + 30  # A to E1, and B to the crossing
 
 
+def test_roads_that_cross_far_from_their_vertices_are_joined(tmp_path):
+    """Each chord is 20 m long, and they cross at their middles."""
+    land = make_land(tmp_path, flat)
+    nodes = {"A": (600, 910), "B": (290, 600), "E1": (600, 310), "E2": (890, 600)}
+    candidates = draw(land, nodes, [("road", "A", "E1"), ("road", "B", "E2")], {"A": 500.0, "B": 500.0})
+    ends = [shapely.get_coordinates(one, include_z=True)[[0, -1]] for one in candidates.links.geometry]
+    candidates.links.geometry = shapely.linestrings([np.linspace(*pair, 31) for pair in ends])
+    crossed = Result(land, candidates, merge=False)
+    assert crossed.flags() == {"unmerged roads"}
+    shaper = Shaper(land.settings, land.forest, land.ground, None, 1)
+    assert shaper.trouble(crossed.candidates, crossed.network, crossed.plan) > 0
+    assert Result(land, candidates).flags() == set()
+
+
 SPUR_OVER_ROAD = (
     {"A": (600, 900), "S": (400, 700), "E": (600, 200), "E2": (1000, 700)},
     [("road", "A", "E"), ("spur", "S", "E2")],
@@ -42,7 +57,8 @@ SPUR_OVER_ROAD = (
 
 def test_a_spur_stops_at_a_road_that_it_would_cross(tmp_path):
     land = make_land(tmp_path)
-    result = Result(land, draw(land, *SPUR_OVER_ROAD[:2], {"A": 50_000.0, "S": 1000.0}), refine=True)
+    nodes = SPUR_OVER_ROAD[0] | {"E2": (1100, 150)}  # too far for the road to be led there instead
+    result = Result(land, draw(land, nodes, SPUR_OVER_ROAD[1], {"A": 50_000.0, "S": 1000.0}), refine=True)
     assert result.flags() == set() and "E2" not in set(result.plan.flows["to"])
 
 

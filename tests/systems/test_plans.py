@@ -189,7 +189,7 @@ def test_the_part_of_a_patch_that_pays_is_not_left_with_the_rest(tmp_path):
 
 def test_where_shaping_saves_much_other_roads_are_tried_if_there_is_time(tmp_path, monkeypatch):
     def steep(x, y):
-        return 1.6 * hills(x, y)
+        return 1.8 * hills(x, y)
 
     config = QUICK | {"systems": {"s": SKIDDER | {"max_distance_m": 250}}}
     land = make_land(tmp_path, steep, config, stands=stand(300, 300, 900, 900))

@@ -35,6 +35,7 @@ FIRST_ROUNDS_WITH_SYSTEMS = 2  # More would raise its bound, which is of no use,
 FIRST_SHARE, REFINING_SHARE, POLISHING_SHARE, RESHAPING_SHARE = 0.35, 0.55, 0.35, 0.2  # of the time left
 MOST_PROOFS, MOST_RIGGINGS = 6, 3
 OUTDONE = 0.6  # of the gap: a solver's plan that is so much cheaper is worth shaping in its turn
+FAR_CHEAPER = 0.01  # So is one that saves this part of the cost, even if it is within the gap.
 CLOSEST = 0.15  # of the gap: a proof goes no further, whatever the delivered plan lacks
 # Shaping makes steep roads far cheaper. At their routed prices a first plan would use skylines instead.
 HOPE_WITH_CABLE = 0.7
@@ -88,7 +89,7 @@ def plan_forest(
     pool, clock = Pool(ground, candidates), Clock(options.time_limit_s, progress)
     woods, land = (systems.woods, systems.woods.land) if systems else (None, None)
     stager = Stager(settings, forest, pool, options, woods)
-    refiner = Refiner(stager, Shaper(settings, forest, ground, land), clock, new_roads)
+    refiner = Refiner(stager, Shaper(settings, forest, ground, land, options.threads), clock, new_roads)
     with clock.catching_ctrl_c():
         if mip_path and options.formulation == "strong":
             clock.reserve_s = RESERVE * options.time_limit_s
@@ -104,6 +105,7 @@ class _Rounds:
         self.rig = systems.rig if systems else None
         self.fits = bool(systems) and self.settings.shapes_lines and self.settings.grid.refine
         self.hurried = False  # whether the clock has cut any step short
+        self.offered_s = 0.0  # when work began on the network of the latest proof
         self.as_routed: AsRouted | None = None
         self.unrefined_cost: float | None = None
 
@@ -149,7 +151,7 @@ class _Rounds:
         stage = self.stager.whole()
         may_leave = self.systems and stage.network.nodes["value_per_m3"].notna().any()
         if not (self.shapes or self.fits or may_leave or self.rig):
-            return self._proved(stage, None)
+            return self._proved(stage, [])
         gap, refines = FIRST_GAP_WITH_SYSTEMS if self.systems else FIRST_GAP, self.settings.grid.refine
         if refines and stage.network.has_years:
             gap = FIRST_GAP_WITH_YEARS
@@ -176,7 +178,8 @@ class _Rounds:
             self.unrefined_cost = self._cost(draft) if refines else None
             layout = self._shaped(draft, stopped)
             if refines and not self.rig:
-                return self._proved(*self._best_roads(layout, plan, stopped))
+                stage, plan = self._best_roads(layout, plan, stopped)
+                return self._proved(stage, [plan])
         else:
             self.as_routed = AsRouted(plan.total_cost, plan.lower_bound) if self.new_roads else None
             layout = self.refiner.shaped(draft, MENDING, stopped)
@@ -186,9 +189,9 @@ class _Rounds:
                 layout = self.refiner.polished(draft, self._until(POLISHING_SHARE))
             effort = FIRST_SHAPING if refines else MENDING
             layout = self.refiner.reaching_all(layout, effort, self._until(RESHAPING_SHARE))
-        return self._proved_with_cable(layout) if self.rig else self._proved(None, layout)
+        return self._proved_with_cable(layout) if self.rig else self._proved(*self._offered(layout))
 
-    def _best_roads(self, layout: Layout, routed: Plan, stopped: Callable[[], bool]) -> tuple[Stage, Layout]:
+    def _best_roads(self, layout: Layout, routed: Plan, stopped: Callable[[], bool]) -> Draft:
         """Of a shaped layout and any that is rerouted from it. Keeping both would slow the proof."""
         stage = self.stager.beside_kept(layout)
         is_late = partial(self._is_late, TIME_TO_REROUTE)
@@ -197,8 +200,8 @@ class _Rounds:
             stage, layout = min(
                 rivals, key=lambda one: self._score(Draft(one[0], self.stager.plan_over(*one)))
             )
-        self.stager.keep(layout.ways // 2)
-        return stage, layout
+        self.offered_s = self.clock.seconds
+        return self._settled(stage, layout, True)
 
     def _settled(self, stage: Stage, layout: Layout, is_moved: bool) -> Draft:
         """With harvest systems: the layout's roads, with trails that suit them. Its links are kept."""
@@ -210,6 +213,15 @@ class _Rounds:
         draft = self._fitted(draft)
         self.stager.keep(draft.stage.drawn.rows)
         return draft
+
+    def _offered(self, layout: Layout, *earlier: Layout) -> tuple[Stage, list[Plan]]:
+        """The whole network with a new layout's links, and on it the `earlier` layouts' plans and its own."""
+        self.offered_s, stage = self.clock.seconds, self.stager.whole(layout)
+        if self.systems:
+            stage, plan = self._settled(stage, layout, self.shapes)
+        else:
+            plan = self.stager.plan_over(stage, layout)
+        return stage, [*(self.stager.plan_over(stage, one) for one in earlier), plan]
 
     def _fitted(self, draft: Draft) -> Draft:
         return fitted(self.stager, draft) if self.fits and not self._is_late(TIME_TO_FIT) else draft
@@ -242,20 +254,10 @@ class _Rounds:
             return min(plans, key=lambda plan: plan.total_cost)
         return min(plans, key=lambda plan: self._score(Draft(stage, plan)))
 
-    def _proved(self, stage: Stage | None, layout: Layout | None) -> tuple[Stage, Plan, Plan]:
-        """Solve from the layout until it is within the gap. A much better plan is shaped in its turn.
-
-        A `stage` is the whole network, with the layout's links if there is one.
-        """
-        layouts, gap = [layout] if layout else [], self.options.gap
+    def _proved(self, stage: Stage, plans: list[Plan]) -> tuple[Stage, Plan, Plan]:
+        """Solve the whole network until the best plan is within the gap. A much better one is shaped too."""
+        gap = self.options.gap
         for proof in range(1, MOST_PROOFS + 1):
-            began_s = self.clock.seconds
-            stage = stage if stage and proof == 1 else self.stager.whole(layouts[-1])
-            plans = []
-            if self.systems and layouts:
-                stage, settled = self._settled(stage, layouts.pop(), self.shapes)
-                plans.append(settled)
-            plans[:0] = [self.stager.plan_over(stage, one) for one in layouts]
             start = min(plans, key=lambda plan: plan.total_cost, default=None)
             best = self._best(stage, *plans) if plans and self.shapes else None
             enough = _enough(best, gap, proof == MOST_PROOFS) if best else None
@@ -265,21 +267,24 @@ class _Rounds:
             if found.total_cost >= best.total_cost * (1 - PROVED):
                 break
             best = self._best(stage, found, best)
-            # The solver's plan has not been shaped, so it gets one more round if anything is wrong with it.
-            is_raw = (
-                best is found
-                and proof == 1
-                and self.refiner.trouble(Draft(stage, found)) > self.refiner.trouble(Draft(stage, plans[0]))
-            )
+            is_raw = best is found and proof == 1 and self._wants_shaping(stage, found, plans[0])
             if proof == MOST_PROOFS or (_against(best, found).within_gap and not is_raw):
                 break
-            proof_s = self.clock.seconds - began_s
+            proof_s = self.clock.seconds - self.offered_s
             if self.clock.left_s < 1.5 * proof_s:  # A new plan must not be left without a bound.
                 self.hurried = True
                 break
-            layouts = [stage.layout_of(best), self._shaped(Draft(stage, found), self._until(RESHAPING_SHARE))]
-        assert stage and best
+            shaped = self._shaped(Draft(stage, found), self._until(RESHAPING_SHARE))
+            stage, plans = self._offered(shaped, stage.layout_of(best))
+        assert best
         return stage, best, found
+
+    def _wants_shaping(self, stage: Stage, found: Plan, shaped: Plan) -> bool:
+        """Whether the solver's plan is far cheaper than the shaped one, or has more wrong with it."""
+        gain = relative_gap(shaped.total_cost, found.total_cost, shaped.unavoidable_cost)
+        if self.settings.grid.refine and gain > FAR_CHEAPER:
+            return True
+        return self.refiner.trouble(Draft(stage, found)) > self.refiner.trouble(Draft(stage, shaped))
 
     def _proved_with_cable(self, layout: Layout) -> tuple[Stage, Plan, Plan]:
         """Only a plan with skylines can be delivered, so a much better one is rigged in its turn."""

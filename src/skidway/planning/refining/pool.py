@@ -15,6 +15,7 @@ import pandas as pd
 import shapely
 
 from skidway.model import Array, columns_of
+from skidway.modes import are_trucked
 from skidway.network import Candidates
 from skidway.network.build import Measured, stack
 from skidway.network.ground import SLOPE, Ground
@@ -115,6 +116,11 @@ class Pool:
     def chosen(self, rows: Array) -> Array:
         """Those that are not of given roads."""
         return np.setdiff1d(rows, list(self.stretch_of)).astype(int)
+
+    def roads(self, rows: Array) -> gpd.GeoDataFrame:
+        """Those of these links that are roads."""
+        links = self.all.links.iloc[rows]
+        return links[are_trucked(links["mode"])]
 
     def drawn(self, rows: Array) -> Drawn:
         """The given roads and these links, with the nodes that they or the first links have."""

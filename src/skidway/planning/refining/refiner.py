@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import cycle
 from typing import NamedTuple
 
 import numpy as np
@@ -19,16 +20,18 @@ from skidway.solve import solve
 from skidway.solve.clock import Clock
 from skidway.years import value_of
 
-FIRST_SHAPING, LOCAL_SHAPING, LAST_SHAPING = Effort(20), Effort(12), Effort(40)
-MENDING = Effort(30, only_mend=True)
-# By round, in turn: the part of a routed road's cost that counts, in the hope that shaping saves the rest.
-HOPES = (0.95, 0.85, 0.75)
+FIRST_SHAPING, LOCAL_SHAPING, LAST_SHAPING = Effort(16), Effort(8), Effort(40)
+MENDING, MOST_MENDINGS = Effort(30, only_mend=True), 2
+# The part of a routed road's cost that counts, in the hope that shaping saves the rest. The next takes its
+# turn once a round gains little. The boldest upset most of a plan, which on steep ground is what pays.
+HOPES, GOOD_GAIN = (0.8, 0.92, 0.65), 0.005
+HINGES = 0.35  # of the nodes that a new plan shares with the old: they stay, so the two can be mixed there
 HOPE_IN_HAULING = 0.3  # as a power of that
 OTHER_ROADS = 3.0  # So many times dearer, they are built only for timber that has no other way out.
 # With harvest systems: once shaping has saved this part of a plan's cost, other roads may well be better.
 WORTH_REROUTING = 0.07
 ROADS_GAIN, LEAST_HOPE = 1.4, 0.7  # Shaping saves so many times that part on building a road.
-SEARCH_ROUNDS, SEARCH_GAP = 2, 2e-4
+SEARCH_ROUNDS, SEARCH_ROUNDS_WITH_SYSTEMS, SEARCH_GAP = 1, 2, 2e-4
 SLIGHT_GAIN, OVER_ROUNDS = 0.002, 5
 # A round takes longer on more links, and matters less: a large forest's cost is the sum of many choices.
 MOST_ROUNDS, AT_LINKS, FEWEST_ROUNDS = 10, 2500, 3
@@ -52,12 +55,10 @@ class Refiner:
         self.trials = Trials(self.pool, self.options.threads, self.options.seed, new_roads)
         self.out_of_reach: set[str] = set()  # the sites that no first link serves
 
-    def shaped(
-        self, draft: Draft, effort: Effort, stopped: Callable[[], bool], around: Array | None = None
-    ) -> Layout:
+    def shaped(self, draft: Draft, effort: Effort, stopped: Callable[[], bool]) -> Layout:
         """Its lines are added to the pool."""
         stage, seed = draft.stage, int(self.random.integers(2**31))
-        shaped = self.shaper.shape(stage.candidates, stage.network, draft.plan, effort, seed, stopped, around)
+        shaped = self.shaper.shape(stage.candidates, stage.network, draft.plan, effort, seed, stopped)
         return adopt(self.pool, shaped, stage.drawn, draft.layout)
 
     def cost(self, draft: Draft) -> float:
@@ -77,20 +78,30 @@ class Refiner:
         """In the paper's model. The rounds end once their gain is slight."""
         draft, scores = self.alone(self.shaped(draft, FIRST_SHAPING, stopped)), []
         rounds = MOST_ROUNDS * min(1.0, math.sqrt(AT_LINKS / max(1, len(self.pool.routed.links))))
+        hopes = cycle(HOPES)
         for round_ in range(max(FEWEST_ROUNDS, round(rounds))):
             self.clock.report("refining", self.cost(draft), 0.0)
             scores.append(self.cost(draft) + self._known_trouble(draft))
             is_slight = round_ >= OVER_ROUNDS and scores[-1] > (1 - SLIGHT_GAIN) * scores[-1 - OVER_ROUNDS]
             if stopped() or is_slight:
                 break
-            draft = self._round(draft.layout, HOPES[round_ % len(HOPES)], stopped)
+            if not round_ or scores[-1] > (1 - GOOD_GAIN) * scores[-2]:
+                hope = next(hopes)
+            draft = self._round(draft.layout, hope, stopped)
         return draft
 
     def polished(self, draft: Draft, stopped: Callable[[], bool]) -> Layout:
-        """After the rounds: the whole plan is shaped once more."""
+        """After the rounds: the whole plan is shaped once more, and mended if anything is wrong with it."""
         before, after = draft.layout, self.shaped(draft, LAST_SHAPING, stopped)
         drafts = [self.alone(before), self.alone(after), self._mixed(before, after, self.options, stopped)]
-        return min(drafts, key=self._rank).layout
+        best = min(drafts, key=self._rank)
+        for _ in range(MOST_MENDINGS):
+            if self._known_trouble(best) and not stopped():
+                best = self._mended(best, stopped)
+        return best.layout
+
+    def _mended(self, draft: Draft, stopped: Callable[[], bool]) -> Draft:
+        return min(draft, self.alone(self.shaped(draft, MENDING, stopped)), key=self._rank)
 
     def reaching_all(self, layout: Layout, effort: Effort, stopped: Callable[[], bool]) -> Layout:
         """Moved lines can bring a stranded site within reach of routed links. Those are shaped too."""
@@ -149,12 +160,25 @@ class Refiner:
     def _round(self, layout: Layout, hope: float, stopped: Callable[[], bool]) -> Draft:
         """Only what changes is shaped. The two plans share the rest, so each change is judged alone."""
         pool, options = self.pool, replace(self.options, seed=int(self.random.integers(2**31)))
-        rows = np.concatenate(
-            [np.arange(len(pool.routed.links)), self.trials.around(layout), layout.ways // 2]
-        )
-        tried = self._tried(self.stager.stage(rows), layout, hope, options)
-        other = self._shaped_where_new(tried, layout, LOCAL_SHAPING, stopped)
-        return self._mixed(layout, other, options, stopped) if other else self.alone(layout)
+        offered = [np.arange(len(pool.routed.links)), self.trials.around(layout), layout.ways // 2]
+        tried = self._tried(self.stager.stage(np.concatenate(offered)), layout, hope, options)
+        effort = LOCAL_SHAPING._replace(still=self._hinges(tried.layout, layout))
+        if not (other := self._shaped_where_new(tried, layout, effort, stopped)):
+            return self.alone(layout)
+        best = self._mixed(layout, other, options, stopped)
+        self.trials.rivals = np.setdiff1d(np.append(layout.ways, other.ways) // 2, best.layout.ways // 2)
+        return best
+
+    def _hinges(self, new: Layout, old: Layout) -> Array:
+        """Some of the places where both have the same road coming and going, and no other begins or ends."""
+        roads = self.pool.roads(new.ways // 2)
+        is_old = roads.index.isin(old.ways // 2)
+        ends, changed = (roads[["from", "to"]][rows].to_numpy() for rows in (is_old, ~is_old))
+        names, count = np.unique(ends.astype(str), return_counts=True)
+        names = np.setdiff1d(names[count > 1], changed.astype(str))
+        nodes = self.pool.all.nodes
+        is_hinge = nodes["node"].isin(names[self.random.random(len(names)) < HINGES])
+        return shapely.get_coordinates(nodes.geometry[is_hinge])
 
     def _tried(self, stage: Stage, layout: Layout, hope: float, options: SolveOptions) -> Draft:
         hopeful = self.as_judged(stage, hope)
@@ -166,7 +190,7 @@ class Refiner:
         """None if the draft has no link that the `old` layout lacks."""
         fresh = self.pool.chosen(np.setdiff1d(draft.layout.ways // 2, old.ways // 2))
         around = shapely.get_coordinates(self.pool.all.links.geometry.to_numpy()[fresh])
-        return self.shaped(draft, effort, stopped, around) if len(fresh) else None
+        return self.shaped(draft, effort._replace(around=around), stopped) if len(fresh) else None
 
     def _mixed(self, one: Layout, other: Layout, options: SolveOptions, stopped: Callable[[], bool]) -> Draft:
         """The best plan on the links of both, mended where those of one get in the way of the other's."""
@@ -176,14 +200,15 @@ class Refiner:
         best = self.alone(stage.layout_of(self._searched(judged, start, options)))
         if self.trouble(best) <= self._known_trouble(best) + 1e-6 * best.plan.total_cost:
             return best
-        return min(best, self.alone(self.shaped(best, MENDING, stopped)), key=self._rank)
+        return self._mended(best, stopped)
 
     def _searched(self, stage: Stage, start: Plan, options: SolveOptions) -> Plan:
         """A short search, in which the relaxation points to the corridors that are worth trying."""
         options = replace(
             options, formulation="strong", gap=SEARCH_GAP, time_limit_s=max(self.clock.left_s, 1e-3)
         )
-        plan = solve(stage.network, options, start=start, rounds=SEARCH_ROUNDS, with_baseline=False)
+        rounds = SEARCH_ROUNDS_WITH_SYSTEMS if stage.network.harvest else SEARCH_ROUNDS
+        plan = solve(stage.network, options, start=start, rounds=rounds, with_baseline=False)
         self.clock.interrupted |= plan.interrupted
         return plan
 

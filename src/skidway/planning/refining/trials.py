@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from skidway.cores import usable_cores
 from skidway.model import Array
-from skidway.modes import are_trucked, is_trucked
+from skidway.modes import is_trucked
 from skidway.network.build import measure_routed
 from skidway.network.nodes.pairs import linkable, nearest, spaced
 from skidway.network.routing.linking import Linker
@@ -20,7 +20,7 @@ from skidway.planning.refining.pool import Layout, Pool
 
 # How many of the nearest nodes are looked at: beside a road, on other roads, and for a site's spurs.
 ASIDE, ACROSS, SPURS = 3, 10, 3
-FROM_WHOLE_ROAD, SITES_OF_WHOLE_ROAD = 1, 4
+FROM_WHOLE_ROAD, SITES_OF_WHOLE_ROAD, FROM_RIVAL = 1, 4, 3
 REACH = 2.0  # in grid spacings
 SHORT_CUT = 1.25  # A link between a plan's nodes must save this factor on the way round by its roads.
 ROADSIDE_M = 25.0  # Nearer than this to a road, a node is as good as on it.
@@ -40,6 +40,7 @@ class Trials:
         self.random, self.anchors = np.random.default_rng(seed), np.zeros(0, int)
         self.tried: set[tuple[int, int, str, str]] = set()
         self.on_whole_roads: list[Array] = []  # the nodes made in recent rounds
+        self.rivals = np.zeros(0, int)  # shaped links that the last round passed over; they get one more turn
 
     def _nodes(self) -> tuple[pd.DataFrame, pd.Index, Array]:
         nodes = self.pool.all.nodes
@@ -49,8 +50,7 @@ class Trials:
     def around(self, layout: Layout) -> Array:
         """The rows of the links that are on offer to a plan with this layout, besides those first routed."""
         pool, (nodes, names, xy) = self.pool, self._nodes()
-        roads = pool.all.links.iloc[np.union1d(layout.ways // 2, pool.given.rows)]
-        roads = roads[are_trucked(roads["mode"])]
+        roads = pool.roads(np.union1d(layout.ways // 2, pool.given.rows))
         ends = names.get_indexer(roads[["from", "to"]].to_numpy().ravel()).reshape(-1, 2).astype(np.int32)
         graph = coo_array((roads["length_m"].to_numpy(), tuple(ends.T)), (len(xy), len(xy))).tocsr()
         usable, on_road = (
@@ -61,13 +61,15 @@ class Trials:
         # Earlier anchors come first, since their links are routed already.
         candidates = np.append(np.intersect1d(self.anchors, candidates), candidates)
         self.anchors = np.unique(candidates[spaced(xy[candidates], ANCHOR_GAP_M)])
+        on_rivals = names.get_indexer(pool.roads(self.rivals)[["from", "to"]].to_numpy().ravel())
+        on_rivals = np.setdiff1d(np.intersect1d(on_rivals, usable), on_road)
         if len(self.anchors):
             chosen = (roads["status"] == "new").to_numpy() & ~roads["must_build"].to_numpy()
             with ThreadPoolExecutor(self.threads) as threads:
                 self._route_whole_roads(nodes, np.intersect1d(self.anchors, ends[chosen]), graph, threads)
-                self._link(routed, on_road, graph, threads)
+                self._link(routed, on_road, on_rivals, graph, threads)
         ends = self._nodes()[1].get_indexer(pool.all.links[["from", "to"]].to_numpy().ravel()).reshape(-1, 2)
-        offered = np.concatenate([routed, on_road, *self.on_whole_roads])
+        offered = np.concatenate([routed, on_road, on_rivals, *self.on_whole_roads])
         return np.flatnonzero(~pool.is_kept & np.isin(ends, offered).all(axis=1))
 
     def _route_whole_roads(
@@ -109,7 +111,9 @@ class Trials:
             -REMEMBERED:
         ]
 
-    def _link(self, routed: Array, on_road: Array, graph: csr_array, threads: Executor) -> None:
+    def _link(
+        self, routed: Array, on_road: Array, on_rivals: Array, graph: csr_array, threads: Executor
+    ) -> None:
         pool, (nodes, names, xy) = self.pool, self._nodes()
         anchors, along, reach_m = self.anchors, self.on_whole_roads[-1], REACH * self.design.grid.spacing_m
         made, skid_m = (
@@ -125,6 +129,9 @@ class Trials:
             is_short_cut[rows] = round_m > SHORT_CUT * np.hypot(*(xy[across[rows, 1]] - xy[start]).T)
         for_roads = [nearest(xy, made, aside, ASIDE, reach_m), across[is_short_cut]]
         for_roads += [nearest(xy, along, others, FROM_WHOLE_ROAD, reach_m) for others in (anchors, aside)]
+        for_roads += [
+            nearest(xy, on_rivals[spaced(xy[on_rivals], ANCHOR_GAP_M)], anchors, FROM_RIVAL, reach_m)
+        ]
         for_spurs = [
             nearest(xy, sites, anchors, SPURS, skid_m),
             nearest(xy, along, sites, SITES_OF_WHOLE_ROAD, skid_m),

@@ -5,7 +5,7 @@ Whatever a plan should not have is charged for in metres of its line, so that mo
 
 import math
 
-from skidway.jit import lean_helper, lean_inline
+from skidway.jit import lean_inline
 from skidway.network.ground import SLOPE
 from skidway.planning.shaping.chords import cell_value, is_on_grid
 from skidway.planning.shaping.vertices import (
@@ -93,7 +93,7 @@ def kink_after(site: Site, lines: Vertices, vertex: int) -> float:
     return abs(turn_after(lines, vertex)) - most
 
 
-@lean_helper
+@lean_inline
 def switchback_fault(site: Site, lines: Vertices, vertex: int) -> float:
     """-1 if none begins with its chord; near 0 for a sound one; from 1 up if it cannot be built."""
     real, whole, kind = lines.real, lines.whole, lines.whole[vertex, KIND]
@@ -118,7 +118,7 @@ def switchback_fault(site: Site, lines: Vertices, vertex: int) -> float:
     return -1.0
 
 
-@lean_helper
+@lean_inline
 def price_line(site: Site, lines: Vertices, vertex: int) -> float:
     """For the turn after its chord, and any switchback. Fills in STAY and BENDS, from those of the next."""
     real, whole, kinds, kind = lines.real, lines.whole, site.kinds, lines.whole[vertex, KIND]
@@ -157,7 +157,7 @@ def price_line(site: Site, lines: Vertices, vertex: int) -> float:
     return cost + metres * kinds[kind, METRE] + real[vertex, TROUBLE]
 
 
-@lean_helper
+@lean_inline
 def price_place(site: Site, lines: Vertices, vertex: int) -> float:
     """For a landing or a dead end at the vertex, and for the timber that comes to it over the ground."""
     real, whole, kind = lines.real, lines.whole, lines.whole[vertex, KIND]

@@ -9,7 +9,7 @@ from skidway.network.ground import ELEVATION, ROUGHNESS, SLOPE, surface
 from skidway.network.routing.profile import BENCHING
 from skidway.planning.shaping.bends import is_turning, kink_after, price_line, price_place
 from skidway.planning.shaping.chords import cell_value, is_on_grid, price_chord
-from skidway.planning.shaping.crowding import Squares, crowding
+from skidway.planning.shaping.crowding import LONGEST_CHORD_M, Squares, crowding
 from skidway.planning.shaping.vertices import (
     BEND_LENGTH,
     BUILD,
@@ -22,10 +22,10 @@ from skidway.planning.shaping.vertices import (
     FIRST_UP,
     FLOW,
     GROUND,
+    HEADING,
     IS_CORNER,
     IS_MAIN,
     IS_OVERRUN,
-    IS_PINNED,
     KIND,
     LENGTH,
     LOADS,
@@ -46,13 +46,15 @@ from skidway.planning.shaping.vertices import (
     Y,
     Z,
     is_live,
+    is_pinned,
     is_road,
     main_up,
 )
 
 # Columns of Change.facts, by vertex. It moves by WEIGHT times the step, which fades along its line over SPAN.
 WEIGHT, START_WEIGHT, ALONG, SPAN, SHAPE, UNMOVED, LOW, HIGH, IS_ALTERED = range(9)
-FACTS = 9
+EAST, NORTH = 9, 10  # its step
+FACTS = 11
 SIZE, NUMBER, RANDOM = range(3)  # items of Change.counters
 # How a step fades with distance: smoothly or from a corner; and to a tangent, or to a pivot.
 SMOOTH, SMOOTH_TO_PIVOT, CORNERED, CORNERED_TO_PIVOT = range(4)
@@ -70,6 +72,17 @@ class Change(NamedTuple):
     counters: Array
 
 
+class Push(NamedTuple):
+    """A step. Heights follow `hug` of the ground's, and `sink` that part of the way to a balanced bench."""
+
+    east: float
+    north: float
+    up: float
+    hug: float
+    sink: float
+    heading: float  # Unless it is NaN, the step winds with the line, and is as given where that heads so.
+
+
 @lean_inline
 def begin(change: Change) -> None:
     change.counters[NUMBER] += 1
@@ -81,7 +94,7 @@ def is_touched(change: Change, vertex: int) -> bool:
     return change.touched_in[vertex] == change.counters[NUMBER]
 
 
-@lean_helper
+@lean_inline
 def touch(lines: Vertices, change: Change, vertex: int) -> None:
     if not is_touched(change, vertex):
         change.touched_in[vertex], change.touched[change.counters[SIZE]] = change.counters[NUMBER], vertex
@@ -92,7 +105,7 @@ def touch(lines: Vertices, change: Change, vertex: int) -> None:
         change.facts[vertex, ALONG], change.facts[vertex, SPAN] = 0.0, 0.0
 
 
-@lean_helper
+@lean_inline
 def undo(lines: Vertices, change: Change) -> None:
     for index in range(change.counters[SIZE]):
         for column in range(REALS):
@@ -113,7 +126,7 @@ def is_held(lines: Vertices, change: Change, vertex: int) -> bool:
     up = lines.whole[vertex, FIRST_UP] if change.counters[NUMBER] % 2 else NONE
     while up != NONE and not (lines.real[up, LENGTH] == 0 and is_live(lines, up)):
         up = lines.whole[up, NEXT]
-    return up != NONE or lines.whole[vertex, IS_PINNED] > 0
+    return up != NONE or is_pinned(lines, vertex)
 
 
 @lean_helper
@@ -122,7 +135,7 @@ def fade_upstream(
 ) -> None:
     """Touch a vertex that lies `along` from a step of this `weight`, which fades up its line over `span`."""
     reached, at = along, vertex
-    if lines.whole[vertex, IS_PINNED]:
+    if is_pinned(lines, vertex):
         span = along
     while at != NONE and reached < span and (reached == 0 or not is_held(lines, change, at)):
         at = main_up(lines, at)
@@ -157,7 +170,7 @@ def gather(site: Site, lines: Vertices, change: Change, branch_span: float) -> N
                         facts[vertex, SHAPE],
                     )
                     facts[up, ALONG], facts[up, SPAN] = along, span
-                    if along < span - 1e-6 and not whole[up, IS_PINNED]:
+                    if along < span - 1e-6 and not is_pinned(lines, up):
                         facts[up, WEIGHT] = facts[up, START_WEIGHT] * fade(facts[up, SHAPE], along / span)
                 elif _is_affected(site, lines, change, up):
                     touch(lines, change, up)
@@ -174,28 +187,37 @@ def _is_affected(site: Site, lines: Vertices, change: Change, vertex: int) -> bo
     return lines.whole[vertex, IS_MAIN] > 0 and (unmoved == 0 or lines.real[vertex, WET] > 0)
 
 
-@lean_helper
-def displace(
-    site: Site, lines: Vertices, change: Change, east: float, north: float, up: float, hug: float, sink: float
-) -> bool:
-    """Move the touched vertices by their weights. Heights follow `hug` of the ground's, within the limits.
+@lean_inline
+def _step_of(lines: Vertices, change: Change, push: Push, vertex: int) -> tuple[float, float]:
+    if math.isnan(push.heading):
+        return push.east, push.north
+    if change.facts[vertex, SPAN] > 0 and change.facts[vertex, SHAPE] >= CORNERED:  # A branch follows.
+        down = lines.whole[vertex, DOWN]
+        return change.facts[down, EAST], change.facts[down, NORTH]
+    turn = lines.real[vertex, HEADING] - push.heading
+    cos, sin = math.cos(turn), math.sin(turn)
+    return push.east * cos - push.north * sin, push.east * sin + push.north * cos
 
-    They also `sink` that part of the way to where cut and fill would balance.
-    """
+
+@lean_helper
+def displace(site: Site, lines: Vertices, change: Change, push: Push) -> bool:
+    """Move the touched vertices by their weights, and keep their heights within the limits."""
     real, facts = lines.real, change.facts
     for index in range(change.counters[SIZE]):
         vertex = change.touched[index]
         weight = facts[vertex, WEIGHT]
         if weight > 0:
+            east, north = _step_of(lines, change, push, vertex)
+            facts[vertex, EAST], facts[vertex, NORTH] = east, north
             x, y = real[vertex, X] + weight * east, real[vertex, Y] + weight * north
             if not is_on_grid(site, x, y):
                 return False
             ground = surface(site.cells, x / site.cell, y / site.cell, ELEVATION)[0]
-            real[vertex, Z] += weight * up + hug * (ground - real[vertex, GROUND])
-            if sink > 0:
+            real[vertex, Z] += weight * push.up + push.hug * (ground - real[vertex, GROUND])
+            if push.sink > 0:
                 slope = min(0.6, cell_value(site, x, y, SLOPE) / 100)
                 bench = ground - BENCHING * site.kinds[lines.whole[vertex, KIND], WIDTH] * slope * slope
-                real[vertex, Z] += sink * weight * (bench - real[vertex, Z])
+                real[vertex, Z] += push.sink * weight * (bench - real[vertex, Z])
             real[vertex, X], real[vertex, Y], real[vertex, GROUND] = x, y, ground
     return _keep_grades(site, lines, change)
 
@@ -270,6 +292,8 @@ def is_better(site: Site, lines: Vertices, squares: Squares, change: Change, all
         ):
             facts[vertex, IS_ALTERED] = 1.0
         if facts[vertex, IS_ALTERED] and not price_chord(site, lines, vertex):
+            return False
+        if real[vertex, LENGTH] > max(LONGEST_CHORD_M, saved[vertex, LENGTH] + ROUNDING_M):
             return False
         added += _chord_cost(real, vertex) - _chord_cost(saved, vertex)
         added -= saved[vertex, EXTRA] + saved[vertex, CROWDED]

@@ -54,7 +54,7 @@ def is_on_grid(site: Site, x: float, y: float) -> bool:
     return 0 < x / site.cell < site.cells.shape[1] - 1 and 0 < y / site.cell < site.cells.shape[0] - 1
 
 
-@lean_helper
+@lean_inline
 def price_chord(site: Site, lines: Vertices, vertex: int) -> bool:
     """Fill in the columns of a new line's chord from its ends. False if it breaks a limit."""
     real, kinds, kind, down = lines.real, site.kinds, lines.whole[vertex, KIND], lines.whole[vertex, DOWN]

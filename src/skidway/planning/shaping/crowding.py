@@ -36,6 +36,7 @@ STAGGER_M = 4.6  # how far along one line the nearest vertex of the other may li
 FORK = 5.0  # Near their junction they need only part by a metre for so many travelled from one to the other.
 CROWDED_M, LIGHTLY_CROWDED_M = 200.0, 25.0  # for each vertex: between roads in use, and otherwise
 PARALLEL = 0.5  # the sine of an angle
+LONG_CHORD_M, LONGEST_CHORD_M = 9.0, 24.0  # A long one can cross a line with neither's vertices near.
 
 
 class Squares(NamedTuple):
@@ -72,6 +73,9 @@ def crowding(site: Site, lines: Vertices, squares: Squares, vertex: int) -> floa
         may_crowd and is_live(lines, vertex) and site.kinds[kind, IS_NEW] and whole[vertex, DOWN] != NONE
     ):
         return 0.0
+    is_long_road = real[vertex, LENGTH] > LONG_CHORD_M and is_road(site, lines, vertex)
+    if is_long_road and _crosses_a_road(site, lines, squares, vertex):
+        return 2 * CROWDED_M * site.kinds[kind, METRE]
     x, y = real[vertex, X], real[vertex, Y]
     apart = min(SQUARE_M / 2, math.hypot(APART * site.kinds[kind, WIDTH], STAGGER_M))
     last, walked, worst = vertex, 0.0, 0.0
@@ -103,6 +107,34 @@ def crowding(site: Site, lines: Vertices, squares: Squares, vertex: int) -> floa
     while at != NONE and squares.walked_from[at] == vertex:
         squares.walked_from[at], at = NONE, whole[at, DOWN]
     return worst * site.kinds[kind, METRE]
+
+
+@lean_helper
+def _crosses_a_road(site: Site, lines: Vertices, squares: Squares, vertex: int) -> bool:
+    """Whether its chord crosses that of another road in use."""
+    real, down = lines.real, lines.whole[vertex, DOWN]
+    x, y = (real[vertex, X] + real[down, X]) / 2, (real[vertex, Y] + real[down, Y]) / 2
+    reach = real[vertex, LENGTH] / 2 + LONGEST_CHORD_M
+    for column in range(math.floor((x - reach) / SQUARE_M), math.floor((x + reach) / SQUARE_M) + 1):
+        for row in range(math.floor((y - reach) / SQUARE_M), math.floor((y + reach) / SQUARE_M) + 1):
+            other = squares.first[square_of(squares, (column + 0.5) * SQUARE_M, (row + 0.5) * SQUARE_M)]
+            while other != NONE:
+                is_used = is_live(lines, other) and lines.whole[other, DOWN] != NONE
+                is_in_play = is_used and is_road(site, lines, other)
+                if is_in_play and _straddles(lines, vertex, other) and _straddles(lines, other, vertex):
+                    return True
+                other = squares.next[other]
+    return False
+
+
+@lean_inline
+def _straddles(lines: Vertices, vertex: int, other: int) -> bool:
+    """Whether the other's chord ends on both sides of the line of this one's."""
+    real, down, sides = lines.real, lines.whole[vertex, DOWN], 1.0
+    east, north = real[down, X] - real[vertex, X], real[down, Y] - real[vertex, Y]
+    for end in (other, lines.whole[other, DOWN]):
+        sides *= east * (real[end, Y] - real[vertex, Y]) - north * (real[end, X] - real[vertex, X])
+    return sides < -1e-6
 
 
 @lean_helper

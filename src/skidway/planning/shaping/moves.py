@@ -1,6 +1,7 @@
 """A local search that keeps every limit: push a stretch aside, or join a line to another at a new place."""
 
 import math
+from typing import NamedTuple
 
 from skidway.jit import lean_helper, lean_inline, lean_kernel
 from skidway.model import Array
@@ -13,6 +14,7 @@ from skidway.planning.shaping.changes import (
     SMOOTH,
     WEIGHT,
     Change,
+    Push,
     begin,
     displace,
     fade,
@@ -25,16 +27,18 @@ from skidway.planning.shaping.changes import (
     undo,
 )
 from skidway.planning.shaping.chords import is_on_grid
-from skidway.planning.shaping.crowding import SQUARE_M, Squares, square_of
+from skidway.planning.shaping.crowding import LONG_CHORD_M, SQUARE_M, Squares, square_of
 from skidway.planning.shaping.vertices import (
     CROWDED,
     DOWN,
+    ELSEWHERE,
     ENDS_STAY,
     EXIT_COST,
     FIRST_UP,
     FLOW,
     GROUND,
     HEADING,
+    HOLD,
     IN_USE,
     IS_CORNER,
     IS_CROSSING,
@@ -66,6 +70,7 @@ from skidway.planning.shaping.vertices import (
     attach,
     detach,
     is_live,
+    is_pinned,
     is_road,
     is_there,
     main_up,
@@ -74,7 +79,18 @@ from skidway.planning.shaping.vertices import (
 from skidway.solve.heuristics.tree import xorshift
 
 SHORTEST_SPAN_M, LONGEST_SPAN_M = 14.0, 450.0
-LONG_CHORD_M, SHORT_PAIR_M = 9.0, 7.0
+SHORT_SPANS = 2.5  # a power that favours them: they gain many times as much for the work
+GROWTH, MOST_PUSHES = 1.6, 4  # of a push that pays
+SHORT_PAIR_M = 7.0
+
+
+class Heat(NamedTuple):
+    """What a move may add to the cost, about, in metres of its line."""
+
+    m: float
+    # More for cutting a road short to join another. If that is positive, it is only for roads that are
+    # tangled: it makes a bad corner, which later moves can ease.
+    cutting_m: float
 
 
 @lean_inline
@@ -101,13 +117,16 @@ def _settle(
 
 @lean_helper
 def _push(site: Site, lines: Vertices, squares: Squares, change: Change, centre: int, allowed: float) -> bool:
-    """Move a vertex, and those around it by less and less. A push that pays is repeated."""
+    """Move a vertex, and those around it by less and less.
+
+    A push that pays is repeated, and harder. One that does not is tried the other way.
+    """
     real, down = lines.real, lines.whole[centre, DOWN]
-    span = _between(change, SHORTEST_SPAN_M, LONGEST_SPAN_M)
-    step = span * _between(change, 0.004, 0.12)
+    span = SHORTEST_SPAN_M * (LONGEST_SPAN_M / SHORTEST_SPAN_M) ** (_uniform(change) ** SHORT_SPANS)
+    step = span * _between(change, 0.004, 0.16)
     heading = real[centre, HEADING] + math.pi / 2 + (math.pi if _uniform(change) < 0.5 else 0.0)
     up, shape = main_up(lines, centre), SMOOTH
-    if up == NONE or lines.whole[centre, IS_CORNER] or _uniform(change) < 0.3:
+    if up == NONE or lines.whole[centre, IS_CORNER] or _uniform(change) < 0.4:
         heading = math.tau * _uniform(change)
     if up == NONE or (lines.whole[centre, IS_CORNER] and _uniform(change) < 0.7):
         shape = CORNERED
@@ -119,8 +138,8 @@ def _push(site: Site, lines: Vertices, squares: Squares, change: Change, centre:
                 span * math.hypot(east, north) * _between(change, 0.03, 0.3),
             )
     east, north, rise = step * math.cos(heading), step * math.sin(heading), 0.0
-    choice, hug = _uniform(change), 1.0 if _uniform(change) < 0.6 else 0.0
-    sink = _uniform(change) if choice < 0.06 or _uniform(change) < 0.3 else 0.0
+    choice, hug = _uniform(change), 1.0 if _uniform(change) < 0.7 else 0.0
+    sink = _uniform(change) if choice < 0.06 or _uniform(change) < 0.8 else 0.0
     if 0.06 < choice < 0.3:
         rise = (2 * _uniform(change) - 1) * min(1.0, 0.01 * span)
     if choice < 0.12:
@@ -128,13 +147,19 @@ def _push(site: Site, lines: Vertices, squares: Squares, change: Change, centre:
     elif hug == 0 and choice > 0.7 and is_on_grid(site, real[centre, X] + east, real[centre, Y] + north):
         at_x, at_y = (real[centre, X] + east) / site.cell, (real[centre, Y] + north) / site.cell
         rise = surface(site.cells, at_x, at_y, ELEVATION)[0] - real[centre, GROUND]
-    branch_span, pushes = step * _between(change, 4.0, 20.0), 0
-    while pushes < 4 and down != NONE:
+    branch_span, pushes, may_reverse = step * _between(change, 4.0, 20.0), 0, choice > 0.06
+    winds = shape == SMOOTH and _uniform(change) < 0.4
+    while pushes < MOST_PUSHES and down != NONE:
         _gather_around(site, lines, change, centre, span, shape, branch_span)
-        is_sound = displace(site, lines, change, east, north, rise, hug, sink)
-        if not _settle(site, lines, squares, change, is_sound, 0.0 if pushes else allowed):
+        push = Push(east, north, rise, hug, sink, real[centre, HEADING] if winds else math.nan)
+        is_sound = displace(site, lines, change, push)
+        if _settle(site, lines, squares, change, is_sound, 0.0 if pushes else allowed):
+            pushes, again = pushes + 1, GROWTH
+        elif may_reverse:
+            again = -1.0
+        else:
             break
-        pushes += 1
+        east, north, rise, may_reverse = again * east, again * north, again * rise, False
     return pushes > 0
 
 
@@ -217,10 +242,12 @@ def _send(
 ) -> float:
     """Add a branch's timber from a vertex on, or take it away if `sign` is -1.
 
-    Returns what it pays at an exit; infinite if it has none, or overflows.
+    Returns what it pays at an exit; infinite if it has none, overflows, or leaves this half of the plan.
     """
     flow_m3, added = sign * lines.real[branch, FLOW], lines.real[branch, WORTH] if sign > 0 else 0.0
     while vertex != until:
+        if lines.whole[vertex, HOLD] == ELSEWHERE:
+            return math.inf
         touch(lines, change, vertex)
         lines.real[vertex, FLOW] += flow_m3
         lines.real[vertex, LOADS] += sign * lines.real[branch, LOADS]
@@ -232,7 +259,7 @@ def _send(
             return flow_m3 * onward if onward < math.inf else math.inf
         vertex = lines.whole[vertex, DOWN]
     touch(lines, change, until)
-    return 0.0
+    return math.inf if lines.whole[until, HOLD] == ELSEWHERE else 0.0
 
 
 @lean_helper
@@ -250,11 +277,14 @@ def _join(site: Site, lines: Vertices, squares: Squares, change: Change, vertex:
     if is_wet or (is_road(site, lines, vertex) and not is_road(site, lines, host)):
         return False
     meeting = _meeting(lines, squares, vertex, host)
-    if meeting == vertex or (was_main and meeting in (host, old)):
+    if meeting == vertex or (was_main and meeting in (host, old) and not real[vertex, CROWDED]):
         return False
     begin(change)
     onward = _send(site, lines, change, old, meeting, vertex, -1.0)
     onward += _send(site, lines, change, host, meeting, vertex, 1.0)
+    if onward == math.inf:
+        undo(lines, change)
+        return False
     east, north, rise = (
         real[host, X] - real[old, X],
         real[host, Y] - real[old, Y],
@@ -268,8 +298,8 @@ def _join(site: Site, lines: Vertices, squares: Squares, change: Change, vertex:
     change.facts[vertex, IS_ALTERED] = 1.0
     gather(site, lines, change, span / 2)
     hug = 1.0 if _uniform(change) < 0.6 else 0.0
-    is_sound = onward < math.inf and displace(site, lines, change, east, north, (1 - hug) * rise, hug, 0.0)
-    if _settle(site, lines, squares, change, is_sound, allowed - onward):
+    push = Push(east, north, (1 - hug) * rise, hug, 0.0, math.nan)
+    if _settle(site, lines, squares, change, displace(site, lines, change, push), allowed - onward):
         return True
     detach(lines, vertex)
     attach(lines, vertex, old)
@@ -294,7 +324,7 @@ def _cross(site: Site, lines: Vertices, squares: Squares, change: Change, vertex
     _gather_around(site, lines, change, vertex, span, SMOOTH, span / 2)
     whole[vertex, IS_CROSSING] = 1
     is_sound = (
-        displace(site, lines, change, east, north, rise, 0.0, 0.0)
+        displace(site, lines, change, Push(east, north, rise, 0.0, 0.0, math.nan))
         and abs(real[vertex, Z] - real[other, Z]) < 1e-9
     )
     whole[vertex, IS_CROSSING] = whole[vertex, IS_PINNED] = _settle(
@@ -341,8 +371,8 @@ def _halve(site: Site, lines: Vertices, squares: Squares, change: Change, vertex
 def _skip(site: Site, lines: Vertices, squares: Squares, change: Change, vertex: int) -> None:
     """Take out the vertex after this one, if nothing else depends on it."""
     real, whole, gone = lines.real, lines.whole, lines.whole[vertex, DOWN]
-    is_plain = not (whole[gone, IS_PINNED] or whole[gone, TETHERS] or whole[gone, ENDS_STAY])
-    if not is_plain or real[gone, LOADS] != real[vertex, LOADS] or whole[gone, KIND] != whole[vertex, KIND]:
+    is_needed = is_pinned(lines, gone) or whole[gone, TETHERS] or whole[gone, ENDS_STAY]
+    if is_needed or real[gone, LOADS] != real[vertex, LOADS] or whole[gone, KIND] != whole[vertex, KIND]:
         return
     begin(change)
     touch(lines, change, gone)
@@ -359,25 +389,26 @@ def _skip(site: Site, lines: Vertices, squares: Squares, change: Change, vertex:
 
 
 @lean_kernel
-def search(
-    site: Site, lines: Vertices, squares: Squares, change: Change, chosen: Array, heat_m: float
-) -> None:
-    """Simulated annealing: a move at each `chosen` vertex may add the cost of about `heat_m` of line."""
+def search(site: Site, lines: Vertices, squares: Squares, change: Change, chosen: Array, heat: Heat) -> None:
+    """Simulated annealing, with a move at each `chosen` vertex."""
     real, whole = lines.real, lines.whole
     for vertex in chosen:
         down, kind = whole[vertex, DOWN], whole[vertex, KIND]
         if not is_live(lines, vertex) or down == NONE or not site.kinds[kind, IS_NEW]:
             continue
-        allowed = -heat_m * site.kinds[kind, METRE] * math.log(_uniform(change))
+        allowed = -heat.m * site.kinds[kind, METRE] * math.log(_uniform(change))
+        is_tangled = real[vertex, CROWDED] > 0 and is_road(site, lines, vertex)
         if real[vertex, LENGTH] > LONG_CHORD_M:
             _halve(site, lines, squares, change, vertex)
         elif whole[vertex, IS_MAIN] and real[vertex, LENGTH] + real[down, LENGTH] < SHORT_PAIR_M:
             _skip(site, lines, squares, change, vertex)
         if _uniform(change) < (0.15 if whole[vertex, IS_MAIN] else 0.7):
+            if is_tangled or (heat.cutting_m < 0 and whole[vertex, IS_MAIN] and is_road(site, lines, vertex)):
+                allowed += heat.cutting_m * site.kinds[kind, METRE]
             _join(site, lines, squares, change, vertex, allowed)
         elif whole[vertex, IS_PINNED]:
             continue
-        elif real[vertex, CROWDED] > 0 and is_road(site, lines, vertex) and _uniform(change) < 0.5:
+        elif is_tangled and _uniform(change) < 0.5:
             _cross(site, lines, squares, change, vertex)
         else:
             _push(site, lines, squares, change, vertex, allowed)

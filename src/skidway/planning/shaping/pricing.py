@@ -3,6 +3,7 @@
 import math
 
 from skidway.jit import lean_kernel
+from skidway.model import Array
 from skidway.planning.shaping.bends import price_line, price_place
 from skidway.planning.shaping.changes import (
     ROUNDING_M,
@@ -36,8 +37,8 @@ from skidway.planning.shaping.vertices import (
 
 
 @lean_kernel
-def price_all(site: Site, lines: Vertices, squares: Squares, change: Change) -> None:
-    """Fill in all that follows from the vertices' places, working up from the exits."""
+def price_all(site: Site, lines: Vertices, squares: Squares, change: Change, is_due: Array) -> None:
+    """Fill in what follows from the places of the vertices that are due, working up from the exits."""
     real, whole, order, count, index = lines.real, lines.whole, change.touched, 0, 0
     for vertex in range(lines.tally[IN_USE]):
         if whole[vertex, DOWN] == NONE:
@@ -56,10 +57,10 @@ def price_all(site: Site, lines: Vertices, squares: Squares, change: Change) -> 
             if is_there(site, lines, up):
                 order[count], count = up, count + 1
             up = whole[up, NEXT]
-        if whole[vertex, DOWN] != NONE and site.kinds[whole[vertex, KIND], IS_NEW]:
+        if is_due[vertex] and whole[vertex, DOWN] != NONE and site.kinds[whole[vertex, KIND], IS_NEW]:
             price_chord(site, lines, vertex)
     for index in range(count):
-        if is_live(lines, order[index]):
+        if is_due[order[index]] and is_live(lines, order[index]):
             extra = price_line(site, lines, order[index]) + price_place(site, lines, order[index])
             real[order[index], EXTRA] = extra if extra < math.inf else 0.0
     lines.tally[IS_OVERRUN] = 0
@@ -70,4 +71,5 @@ def price_all(site: Site, lines: Vertices, squares: Squares, change: Change) -> 
                 lines.tally[IS_OVERRUN] = 1
     fill_squares(site, lines, squares)
     for vertex in range(lines.tally[IN_USE]):
-        real[vertex, CROWDED] = crowding(site, lines, squares, vertex)
+        if is_due[vertex]:
+            real[vertex, CROWDED] = crowding(site, lines, squares, vertex)

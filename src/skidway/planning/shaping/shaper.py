@@ -14,14 +14,13 @@ from skidway.network import Candidates
 from skidway.network.cells.going import Land
 from skidway.network.cells.stations import public_roads
 from skidway.network.ground import Ground
-from skidway.planning.shaping import moves
-from skidway.planning.shaping.changes import FACTS, Change
-from skidway.planning.shaping.crowding import Squares
 from skidway.planning.shaping.from_plan import Threader
+from skidway.planning.shaping.halves import Halves, Work, work_on
 from skidway.planning.shaping.loads import traffic_of
+from skidway.planning.shaping.moves import Heat
 from skidway.planning.shaping.pricing import price_all
 from skidway.planning.shaping.site import GIVEN, site_of
-from skidway.planning.shaping.to_links import Cutter, Piece
+from skidway.planning.shaping.to_links import Cutter, Piece, trouble_in
 from skidway.planning.shaping.vertices import (
     CROWDED,
     DOWN,
@@ -35,23 +34,25 @@ from skidway.planning.shaping.vertices import (
     LOADS,
     NODE,
     NONE,
-    REALS,
     TROUBLE,
     Site,
     Vertices,
 )
+from skidway.solve.thread_pool import ThreadPool
 
 # How often a vertex is tried, as a multiple of one within a spur.
-ON_ROAD, AT_END, IN_TROUBLE = 4.0, 12.0, 40.0
-MOVES_PER_PASS = 0.25  # of the sum of those weights
-HEAT_M = 0.3
+ON_ROAD, AT_END, IN_TROUBLE = 6.0, 12.0, 40.0
+MOVES_PER_PASS, FEWEST_MOVES = 0.25, 500  # The first is of the sum of those weights.
+HEAT_M, CUTTING_M = 0.1, (-1200.0, 0.0, 1500.0)
 SQUARE_M2 = 80_000.0
-AROUND_M = 150.0
+AROUND_M, STILL_M = 150.0, 10.0
 
 
 class Effort(NamedTuple):
     passes: int
     only_mend: bool = False  # Lines are moved only where something is wrong with them.
+    around: Array | None = None  # points. All that lies far from them stays as it is.
+    still: Array | None = None  # points on roads, which keep their place and heading there
 
 
 class Shaped(NamedTuple):
@@ -64,47 +65,29 @@ class Shaped(NamedTuple):
     landings: list[int]  # vertices
 
 
-class _Work(NamedTuple):
-    site: Site
-    lines: Vertices
-    squares: Squares
-    change: Change
-
-
 class Shaper:
     """With harvest systems there is a `land`."""
 
-    def __init__(self, settings: Settings, forest: Forest, ground: Ground, land: Land | None) -> None:
+    def __init__(
+        self, settings: Settings, forest: Forest, ground: Ground, land: Land | None, threads: int | None
+    ) -> None:
         self.settings, self.forest, self.ground, self.land = settings, forest, ground, land
+        self.threads = threads
         # What a grid square of the usual size holds, so that the grid does not decide what a metre is worth.
         square_m3 = forest.stands["volume_m3"].sum() * min(1.0, SQUARE_M2 / forest.area.area)
         self.site = site_of(settings, ground, float(square_m3), len(public_roads(forest)) > 0)
 
-    def _threaded(
-        self, candidates: Candidates, network: Network, plan: Plan, seed: int
-    ) -> tuple[_Work, Threader]:
+    def _threaded(self, candidates: Candidates, network: Network, plan: Plan) -> tuple[Work, Threader]:
         threader = Threader(self.settings, self.forest, self.ground, candidates, network)
         lines, tethers = threader.thread(traffic_of(network, plan), self.land)
-        size, counters = len(lines.real), np.array([0, 0, np.random.default_rng(seed).integers(1, 2**62)])
-        work = _Work(
-            self.site._replace(tethers=tethers),
-            lines,
-            Squares(np.empty(2 * size + 1, int), np.empty(size, int), np.zeros(size), np.full(size, NONE)),
-            Change(
-                np.empty(size, int),
-                np.zeros(size, int),
-                np.empty((size, REALS)),
-                np.zeros((size, FACTS)),
-                counters,
-            ),
-        )
-        price_all(*work)
+        work = work_on(self.site._replace(tethers=tethers), lines)
+        price_all(*work, np.ones(len(lines.real), bool))
         return work, threader
 
     def trouble(self, candidates: Candidates, network: Network, plan: Plan) -> float:
         """The charges for a plan's kinks, sharp turns, steep dead ends and roads that lie side by side."""
-        real = self._threaded(candidates, network, plan, 0)[0].lines.real
-        return float(real[real[:, LOADS] > 0][:, [TROUBLE, CROWDED]].sum())
+        real = self._threaded(candidates, network, plan)[0].lines.real
+        return trouble_in(real[real[:, LOADS] > 0])
 
     def shape(
         self,
@@ -114,27 +97,32 @@ class Shaper:
         effort: Effort,
         seed: int,
         stopped: Callable[[], bool],
-        around: Array | None = None,
     ) -> Shaped:
-        """Given points to work `around`, all that lies far from them stays as it is."""
-        (work, threader), random = (
-            self._threaded(candidates, network, plan, seed),
-            np.random.default_rng(seed),
-        )
+        (work, threader), random = self._threaded(candidates, network, plan), np.random.default_rng(seed)
         lines, before = work.lines, work.lines.real[:, :3].copy()
-        if around is not None:
-            _pin_all_but(lines, around - self.ground.origin)
+        if effort.around is not None:
+            is_far = ~self._is_near(lines, effort.around, AROUND_M)
+            lines.whole[np.flatnonzero(is_far)[:, None], [IS_PINNED, IS_SETTLED]] = 1
+        if effort.still is not None:
+            near = np.flatnonzero(self._is_near(lines, effort.still, STILL_M))
+            lines.whole[near[work.site.kinds[lines.whole[near, KIND], IS_TRUCKED] > 0], IS_PINNED] = 1
         is_open = np.full(len(before), not effort.only_mend)
-        for done in range(effort.passes):
-            weight = _weights(work.site, lines, is_open)
-            if stopped() or not weight.any():
-                break
-            chosen = random.choice(
-                len(weight), int(MOVES_PER_PASS * weight.sum()) + 1, p=weight / weight.sum()
-            )
-            moves.search(*work, chosen, HEAT_M * max(0.0, 1 - 1.3 * done / effort.passes) ** 2)
-            price_all(*work)
+        with ThreadPool(self.threads) as pool:
+            halves = Halves(work, pool, random)
+            for done in range(effort.passes):
+                weight = _weights(work.site, lines, is_open)
+                if stopped() or not weight.any():
+                    break
+                moves = max(FEWEST_MOVES, int(MOVES_PER_PASS * weight.sum()))
+                tries = random.multinomial(moves, weight / weight.sum())
+                halves.search(tries, _heat(done / effort.passes))
+                price_all(*work, np.append(weight > 0, np.ones(len(before) - len(weight), bool)))
+        price_all(*work, np.ones(len(before), bool))
         return self._as_pieces(work.site, lines, threader, (lines.real[:, :3] == before).all(axis=1))
+
+    def _is_near(self, lines: Vertices, xy: Array, within_m: float) -> Array:
+        vertices = lines.real[: lines.tally[IN_USE], :2] + self.ground.origin
+        return np.isfinite(KDTree(xy).query(vertices, distance_upper_bound=within_m)[0])
 
     def _as_pieces(self, site: Site, lines: Vertices, threader: Threader, is_unmoved: Array) -> Shaped:
         real, whole = lines.real[: lines.tally[IN_USE]], lines.whole[: lines.tally[IN_USE]]
@@ -151,10 +139,10 @@ class Shaper:
         return Shaped(nodes, cutter.pieces, cutter.turns(), threader.unmoved, landed)
 
 
-def _pin_all_but(lines: Vertices, xy: Array) -> None:
-    is_far = np.isinf(KDTree(xy).query(lines.real[:, :2], distance_upper_bound=AROUND_M)[0])
-    is_far[lines.tally[IN_USE] :] = False
-    lines.whole[is_far, IS_PINNED] = lines.whole[is_far, IS_SETTLED] = 1
+def _heat(done: float) -> Heat:
+    """A cut cannot be undone, so the best must come first: the bar falls slowly. The last passes heal."""
+    cutting_m = float(np.interp(done, (0.0, 0.3, 0.6), CUTTING_M, right=0.0))
+    return Heat(HEAT_M * max(0.0, 1 - 1.3 * done) ** 2, cutting_m)
 
 
 def _weights(site: Site, lines: Vertices, is_open: Array) -> Array:

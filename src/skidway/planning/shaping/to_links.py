@@ -36,6 +36,13 @@ from skidway.planning.shaping.vertices import (
 )
 
 NODE_GAP_M = 110.0  # A new road gets a node about this often, where another may join it.
+# Between plans, crowding counts for more. Charged so much, the search would take any junction at all.
+LEFT_CROWDED = 4.0
+
+
+def trouble_in(real: Array) -> float:
+    """The charges for what is wrong at these vertices."""
+    return float(real[:, TROUBLE].sum() + LEFT_CROWDED * real[:, CROWDED].sum())
 
 
 class Piece(NamedTuple):
@@ -104,7 +111,7 @@ class Cutter:
                         self.whole[first, KIND],
                         self.whole[first, LINK],
                         whole,
-                        self.real[vertices[:-1]][:, [TROUBLE, CROWDED]].sum(),
+                        trouble_in(self.real[vertices[:-1]]),
                         joining_pct if stop == len(line) - 1 else None,
                     )
                 )

@@ -34,8 +34,10 @@ IS_LOADED = 9  # Timber comes on to the line here.
 NODE, LINK = 10, 11  # of the candidates: the node that it began on, and the link of a given road's chord
 FIRST_TETHER, TETHERS = 12, 13
 IS_SETTLED = 14  # No move is tried there.
-WHOLES = 15
+HOLD = 15  # For one pass: 0, or it must stay, as it lies at the EDGE of the half being shaped or ELSEWHERE.
+WHOLES = 16
 NONE = -1
+EDGE, ELSEWHERE = 1, 2
 
 # Columns of Site.kinds. Prices take in the road factor. METRE is what a metre of such a line typically costs.
 IS_TRUCKED, IS_NEW, MARKS = range(3)  # Only new lines may be moved.
@@ -96,6 +98,11 @@ def is_chosen_road(site: Site, lines: Vertices, vertex: int) -> bool:
 @lean_inline
 def is_live(lines: Vertices, vertex: int) -> bool:
     return lines.real[vertex, LOADS] > 0
+
+
+@lean_inline
+def is_pinned(lines: Vertices, vertex: int) -> bool:
+    return lines.whole[vertex, IS_PINNED] + lines.whole[vertex, HOLD] > 0
 
 
 @lean_inline
