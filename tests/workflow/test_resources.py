@@ -7,8 +7,8 @@ from skidway.workflow.solving import time_limit_within
 BASE = {"scenario": "base"}
 
 
-def needs(nodes=300, time_limit_s=300, scenarios=("base",), local_cores=0):
-    case = Case({}, {}, {}, [], None, {}, nodes, 1000 * nodes, time_limit_s)
+def needs(nodes=300, time_limit_s=300, scenarios=("base",), local_cores=0, **settings):
+    case = Case(settings, {}, {}, [], None, {}, nodes, 1000 * nodes, time_limit_s)
     order = Order("", {}, False, {"": dict.fromkeys(scenarios, case)}, {}, {}, {})
     return Resources(order, lambda wildcards: case, lambda: local_cores, lambda: 1)
 
@@ -25,6 +25,13 @@ def test_larger_problems_and_retries_ask_for_more():
 def test_few_scenarios_share_out_the_machine():
     assert needs(local_cores=8).threads("solve")(BASE) == 8
     assert needs(local_cores=8, scenarios=["base", *"abcdefgh"]).threads("solve")(BASE) == 1
+
+
+def test_small_forests_with_machines_are_solved_side_by_side_on_one_machine():
+    sweep = {"scenarios": ["base", *"abc"], "systems": {"skidder": {"kind": "skidder"}}}
+    assert needs(local_cores=2, **sweep).threads("solve")(BASE) == 1
+    assert needs(1000, local_cores=2, **sweep).threads("solve")(BASE) == 2
+    assert needs(**sweep).threads("solve")(BASE) > 1  # A cluster has cores to spare.
 
 
 @pytest.mark.parametrize("time_limit_s", [1, 300, 86_400])

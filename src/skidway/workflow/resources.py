@@ -58,8 +58,10 @@ class Resources:
         def threads(wildcards: Wildcards) -> int:
             # On one machine, jobs too few to fill it share out all its cores.
             share = self._local_cores() // (self._networks() if rule == "network" else self._scenarios)
-            by_size = math.ceil(_size(self._case(wildcards), rule) / _NODES_PER_THREAD)
-            return max(1, share, min(by_size, _MOST_THREADS))
+            # A second thread is only part used. Where cores are few, a second job makes more of one.
+            case = self._case(wildcards)
+            size = case.nodes if self._local_cores() else _size(case, rule)
+            return max(1, share, min(math.ceil(size / _NODES_PER_THREAD), _MOST_THREADS))
 
         return threads
 
