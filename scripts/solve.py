@@ -20,7 +20,12 @@ def main(job: Job) -> None:
 
 def telling(job: Job, options: SolveOptions) -> Callable[[Progress], None]:
     countdown = ProofCountdown(options.gap, options.time_limit_s)
-    return lambda state: job.say(in_words(state) + countdown.words(state))
+
+    def tell(state: Progress) -> None:
+        time_left = countdown.words(state)
+        job.say(lambda: in_words(state) + time_left())
+
+    return tell
 
 
 def plan_on_terrain(job: Job, options: SolveOptions) -> None:

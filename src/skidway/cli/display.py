@@ -68,7 +68,7 @@ class SolveDisplay(Status):
 
     def update(self, state: Progress) -> None:
         self._tell_notes()
-        self.show([f"{state.seconds:6.1f} s  {in_words(state)}{self._countdown.words(state)}"])
+        self.show([f"{state.seconds:6.1f} s  {in_words(state)}{self._countdown.words(state)()}"])
 
     def _tell_notes(self) -> None:
         while self.notes:

@@ -36,8 +36,8 @@ class Countdown:
 class ProofCountdown:
     """For a solve. The gap tends to halve in equal times, so its recent pace is carried forward."""
 
-    def __init__(self, gap: float, time_limit_s: float) -> None:
-        self._gap, self._limit_s = gap, time_limit_s
+    def __init__(self, gap: float, time_limit_s: float, clock: Callable[[], float] = time.monotonic) -> None:
+        self._gap, self._limit_s, self._clock = gap, time_limit_s, clock
         self._states: list[Progress] = []  # of the proof under way
 
     def left_s(self, state: Progress) -> float | None:
@@ -53,12 +53,16 @@ class ProofCountdown:
         halvings = math.log(state.gap / self._gap) / math.log(earlier.gap / state.gap)
         return (state.seconds - earlier.seconds) * halvings
 
-    def words(self, state: Progress) -> str:
-        left_s, most_s = self.left_s(state), self._limit_s - state.seconds
-        if state.phase == "done" or not 0 < most_s < math.inf:
-            return ""
-        at_most = f"at most {in_round_figures(most_s)} left"
-        is_known = left_s is not None and left_s < most_s
-        return (
-            f"; about {in_round_figures(left_s or 0)} to the gap, {at_most}" if is_known else f"; {at_most}"
-        )
+    def words(self, state: Progress) -> Callable[[], str]:
+        """They count down from now, as the next state may be minutes away."""
+        left_s, began = self.left_s(state) or 0.0, self._clock()
+
+        def now() -> str:
+            since_s = self._clock() - began
+            to_gap_s, most_s = left_s - since_s, self._limit_s - state.seconds - since_s
+            if state.phase == "done" or not 0 < most_s < math.inf:
+                return ""
+            to_gap = f"about {in_round_figures(to_gap_s)} to the gap, " if 0 < to_gap_s < most_s else ""
+            return f"; {to_gap}at most {in_round_figures(most_s)} left"
+
+        return now

@@ -7,11 +7,12 @@ import traceback
 from collections.abc import Callable
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn, TextIO
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from skidway.errors import CheckError, InputError
 from skidway.files import sha256
 from skidway.garbage import collect_seldom
+from skidway.workflow.job_status import JobStatus
 from skidway.workflow.order import Case, Failure, Order
 from skidway.workflow.processes import tie_job
 
@@ -20,11 +21,10 @@ if TYPE_CHECKING:
 
 # A log's last line is the job's status. After one of these headings comes why it failed.
 _BAD_INPUT, _FAILED = "--- bad input ---\n", "--- failed ---\n"
-_LOG_EVERY_S, _ECHO_EVERY_S = 0.5, 15.0
 
 
 class Job:
-    def __init__(self, snakemake: Any, terminal: TextIO) -> None:
+    def __init__(self, snakemake: Any, status: JobStatus) -> None:
         self.input, self.output = snakemake.input, snakemake.output
         self.params, self.threads = snakemake.params, snakemake.threads
         self.root: Path = snakemake.params.brief["root"]  # the results folder
@@ -32,9 +32,7 @@ class Job:
         self.forest, self.scenario = snakemake.params.brief["owner"]
         self.runtime_s = 60 * snakemake.resources.runtime
         self.order = Order.read(self.root)
-        self._log, self._terminal = snakemake.log[0], terminal
-        self._logged = -_LOG_EVERY_S
-        self._began = self._echoed = time.monotonic()
+        self.say, self._began = status.say, time.monotonic()
 
     @cached_property
     def case(self) -> Case:
@@ -55,16 +53,6 @@ class Job:
     def seconds(self) -> float:
         return time.monotonic() - self._began
 
-    def say(self, status: object) -> None:
-        """Tell whoever is watching how the job is getting on. It may be called as often as is handy."""
-        now = time.monotonic()
-        if now - self._logged >= _LOG_EVERY_S:
-            self._logged = now
-            print(status, flush=True)
-        if now - self._echoed >= _ECHO_EVERY_S:
-            self._echoed = now
-            print(f"{self._log}: {status}", file=self._terminal, flush=True)
-
     def confirm_inputs(self) -> None:
         """Call after reading the user's files: a result must not be kept under the digest of other bytes."""
         for name in self.case.read_by_jobs:
@@ -82,9 +70,10 @@ def run(main: Callable[[Job], None], script_globals: dict[str, Any]) -> NoReturn
         os.dup2(log.fileno(), 1)
         os.dup2(log.fileno(), 2)
     sys.stdout = sys.stderr = os.fdopen(os.dup(1), "w", buffering=1, encoding="utf-8")
+    said = JobStatus(snakemake.log[0], sys.stdout, terminal)
     try:
         tie_job()
-        job = Job(snakemake, terminal)
+        job = Job(snakemake, said)
         if snakemake.wildcards.get("scenario"):  # The manifests above it are about to be untrue.
             for folder in {job.folder.parents[1], job.root}:
                 (folder / "manifest.json").unlink(missing_ok=True)
@@ -100,6 +89,7 @@ def run(main: Callable[[Job], None], script_globals: dict[str, Any]) -> NoReturn
     except Exception as error:
         traceback.print_exc()
         heading, message = _FAILED, f"{type(error).__name__}: {error}"
+    said.end()
     print(f"{snakemake.log[0]}: {message}", file=terminal, flush=True)
     print(heading + message)
     sys.exit(1)
