@@ -26,7 +26,7 @@ class HarvestAudit(RouteAudit):
         rows = sorted({row for own in taken for row in own if 0 <= row < len(self.legs)})
         legs = dict(zip(rows, self.legs.iloc[rows].to_dict("records"), strict=True))
         for skid, own in zip(skids, taken, strict=True):
-            if not own or set(own) - legs.keys() or (roads := self.roads_of(skid)) is None:
+            if not own or any(row not in legs for row in own) or (roads := self.roads_of(skid)) is None:
                 yield f"the route of patch {skid['site']} names a leg or road that the network lacks"
                 continue
             for fault in self._follow(skid, [legs[row] for row in own], roads):
