@@ -57,7 +57,7 @@ def solve(
     clock = Clock((1 - reserve) * options.time_limit_s, progress)
     with clock.catching_ctrl_c():
         problem, timber = _reachable(network, options)
-        baseline = best_chaining(problem, clock.stopped) if with_baseline else None
+        baseline = best_chaining(problem, clock.stopped, options.threads) if with_baseline else None
         known = [baseline, routes_of(network, problem, start) if start and len(problem.site) else None]
         first = min(filter(None, known), key=lambda plan: plan.cost, default=None)
         first = first or first_plan(problem, clock.stopped)
@@ -145,7 +145,7 @@ def _unreachable(network: Network, whole: Problem, reasons: dict[int, str]) -> t
 
 def baseline_costs(network: Network, plan: Plan, stopped: Callable[[], bool]) -> dict[str, float]:
     """What the usual practice would pay for the timber that `plan` delivers."""
-    routes = best_chaining(delivered_problem(network, plan), stopped)
+    routes = best_chaining(delivered_problem(network, plan), stopped, plan.options.threads)
     return cost_breakdown(network, routes, plan.options)
 
 

@@ -15,7 +15,7 @@ from skidway.model import Array
 from skidway.solve.flows.assignment import complete
 from skidway.solve.graph.paths import Distances, to_mill
 from skidway.solve.graph.routes import Routes
-from skidway.solve.heuristics.harvest_plans import usual_practice
+from skidway.solve.heuristics.harvest_plans import SHARES, greedy, usual_practice
 from skidway.solve.problem import FORGO, ROAD, SPUR, Problem, offsets
 
 # With no skid limit the method has no reach to go by, and gets the best of these.
@@ -34,7 +34,7 @@ class Method(NamedTuple):
 
 def first_plan(problem: Problem, stopped: Callable[[], bool]) -> Routes:
     if not problem.is_papers:
-        return usual_practice(problem, stopped, thorough=False)
+        return greedy(problem, SHARES[0] * problem.fixed)
     return _plain_chaining(problem, stopped)[0]
 
 
@@ -44,10 +44,10 @@ def _plain_chaining(problem: Problem, stopped: Callable[[], bool]) -> tuple[Rout
     return _best(problem, [Method(reach_m) for reach_m in reaches_m], stopped)
 
 
-def best_chaining(problem: Problem, stopped: Callable[[], bool]) -> Routes:
+def best_chaining(problem: Problem, stopped: Callable[[], bool], threads: int | None) -> Routes:
     """The best of every order and share of haulage; then, with no skid limit, of every reach for those."""
     if not problem.is_papers:
-        return usual_practice(problem, stopped, thorough=True)
+        return usual_practice(problem, stopped, threads)
     best, method = _plain_chaining(problem, stopped)
     if stopped() or not len(problem.site):
         return best

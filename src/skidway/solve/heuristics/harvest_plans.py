@@ -11,6 +11,7 @@ from skidway.solve.graph.routes import Routes, trace
 from skidway.solve.heuristics.harvest_moves import MOST_BRANCHES, Surroundings, anneal_harvest, load_sites
 from skidway.solve.heuristics.harvest_tree import NO_ARC, PATH, RANDOM, SHAPE, HarvestTree
 from skidway.solve.problem import ROAD, Problem, offsets
+from skidway.solve.thread_pool import ThreadPool
 from skidway.solve.works import NO_WORK, Works
 
 NEAR_SITES = 200  # that one move can touch
@@ -36,14 +37,16 @@ def greedy(problem: Problem, charge: Array, arcs: Array | None = None, farthest_
     return complete(problem, used)
 
 
-def usual_practice(problem: Problem, stopped: Callable[[], bool], thorough: bool) -> Routes:
-    """Least-cost paths, one patch after another: if `thorough`, the best of both orders and of all SHARES."""
-    plans = [greedy(problem, SHARES[0] * problem.fixed)]
+def usual_practice(problem: Problem, stopped: Callable[[], bool], threads: int | None) -> Routes:
+    """Least-cost paths, one patch after another: the best of both orders and of all SHARES."""
     methods = [(share, farthest_first) for share in SHARES for farthest_first in (True, False)]
-    for share, farthest_first in methods[1:] if thorough else ():
-        if not stopped():
-            plans.append(greedy(problem, share * problem.fixed, None, farthest_first))
-    return min(plans, key=lambda plan: plan.cost)
+
+    def planned(method: tuple[float, bool]) -> Routes | None:
+        is_wanted = method == methods[0] or not stopped()
+        return greedy(problem, method[0] * problem.fixed, None, method[1]) if is_wanted else None
+
+    with ThreadPool(threads) as pool:
+        return min(filter(None, pool.each(planned, methods)), key=lambda plan: plan.cost)
 
 
 def nearest_sites(problem: Problem) -> Array:
