@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 import shapely
 
-from skidway.planning.refining import refiner
+from skidway.planning.refining import detours, refiner
+from skidway.planning.shaping.shaper import Effort, Shaper
 from tests.network.land import grades_pct, hillside, layer, line, local, make_land, tightest_radius_m
 from tests.planning.drawn import Result, arc, draw, existing
 
@@ -100,3 +101,21 @@ def test_a_site_that_shaping_brings_within_reach_gets_a_shaped_spur(tmp_path, mo
     result = Result(land, draw(land, nodes, links, {"T": 100.0, "S": 100.0}), refine=True)
     assert result.flags() == set() and result.plan.delivered_m3 == 200
     assert result.plan.longest_skid_m == pytest.approx(500, rel=0.02)
+
+
+def test_a_road_that_loops_over_another_to_join_it_takes_a_detour(tmp_path, monkeypatch):
+    """Lines are held still, as steep ground would hold them. The road from B crosses at (600, 760)."""
+    shape = Shaper.shape
+    monkeypatch.setattr(Shaper, "shape", lambda *given: shape(*given[:4], Effort(0), *given[5:]))
+    for name in ("FEWEST_ROUNDS", "MOST_ROUNDS"):
+        monkeypatch.setattr(refiner, name, 0)
+    land = make_land(tmp_path, config={"spur": {"max_skid_m": 0}})
+    nodes = {"A": (600, 1000), "B": (1000, 760), "J": (600, 640), "E": (600, 150)}
+    loop = arc((570, 720), 40, 90, 220)
+    links = [("road", "A", "J"), ("road", "B", *loop, "J"), ("road", "J", "E")]
+    candidates = draw(land, nodes, links, {"A": 500.0, "B": 500.0})
+    mended = Result(land, candidates, refine=True)
+    assert mended.flags() == set() and mended.plan.delivered_m3 == 1000
+    monkeypatch.setattr(detours, "TRIED", 0)
+    looped = Result(land, candidates, refine=True)
+    assert "unmerged roads" in looped.flags() and mended.built_m() < looped.built_m()

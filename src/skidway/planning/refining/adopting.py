@@ -80,6 +80,7 @@ def add_whole_roads(pool: Pool, roads: list[Line]) -> None:
             ]
         )
     _add_cut(pool, [(road, at) for road, at in zip(roads, cuts, strict=True) if len(at)])
+    ways_along(pool, [road for road, at in zip(roads, cuts, strict=True) if not len(at)])
 
 
 def ways_along(pool: Pool, lines: list[Line]) -> list[list[int]]:

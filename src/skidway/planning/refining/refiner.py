@@ -21,10 +21,11 @@ from skidway.solve.clock import Clock
 from skidway.years import value_of
 
 FIRST_SHAPING, LOCAL_SHAPING, LAST_SHAPING = Effort(16), Effort(8), Effort(40)
-MENDING, MOST_MENDINGS = Effort(30, only_mend=True), 2
+MENDING = Effort(30, only_mend=True)
 # The part of a routed road's cost that counts, in the hope that shaping saves the rest. The next takes its
 # turn once a round gains little. The boldest upset most of a plan, which on steep ground is what pays.
 HOPES, GOOD_GAIN = (0.8, 0.92, 0.65), 0.005
+HOPES_OF_DETOURS = (0.8, 0.5, 0.3)  # What is still wrong has no cheap cure, so dearer ones get a turn.
 HINGES = 0.35  # of the nodes that a new plan shares with the old: they stay, so the two can be mixed there
 HOPE_IN_HAULING = 0.3  # as a power of that
 OTHER_ROADS = 3.0  # So many times dearer, they are built only for timber that has no other way out.
@@ -87,7 +88,8 @@ class Refiner:
                 break
             if not round_ or scores[-1] > (1 - GOOD_GAIN) * scores[-2]:
                 hope = next(hopes)
-            draft = self._round(draft.layout, hope, stopped)
+            offered = np.append(np.arange(len(self.pool.routed.links)), self.trials.around(draft.layout))
+            draft = self._round(draft.layout, offered, hope, stopped)
         return draft
 
     def polished(self, draft: Draft, stopped: Callable[[], bool]) -> Layout:
@@ -95,9 +97,11 @@ class Refiner:
         before, after = draft.layout, self.shaped(draft, LAST_SHAPING, stopped)
         drafts = [self.alone(before), self.alone(after), self._mixed(before, after, self.options, stopped)]
         best = min(drafts, key=self._rank)
-        for _ in range(MOST_MENDINGS):
+        for hope in HOPES_OF_DETOURS:
             if self._known_trouble(best) and not stopped():
                 best = self._mended(best, stopped)
+            if not stopped() and len(detours := self.trials.detours(best.layout)):
+                best = min(best, self._round(best.layout, detours, hope, stopped), key=self._rank)
         return best.layout
 
     def _mended(self, draft: Draft, stopped: Callable[[], bool]) -> Draft:
@@ -157,11 +161,10 @@ class Refiner:
         allowed = len(draft.stage.drawn.barred_turns) - len(draft.stage.network.barred_turns)
         return allowed, self.cost(draft) + self.trouble(draft)
 
-    def _round(self, layout: Layout, hope: float, stopped: Callable[[], bool]) -> Draft:
+    def _round(self, layout: Layout, offered: Array, hope: float, stopped: Callable[[], bool]) -> Draft:
         """Only what changes is shaped. The two plans share the rest, so each change is judged alone."""
-        pool, options = self.pool, replace(self.options, seed=int(self.random.integers(2**31)))
-        offered = [np.arange(len(pool.routed.links)), self.trials.around(layout), layout.ways // 2]
-        tried = self._tried(self.stager.stage(np.concatenate(offered)), layout, hope, options)
+        options = replace(self.options, seed=int(self.random.integers(2**31)))
+        tried = self._tried(self.stager.stage(np.append(offered, layout.ways // 2)), layout, hope, options)
         effort = LOCAL_SHAPING._replace(still=self._hinges(tried.layout, layout))
         if not (other := self._shaped_where_new(tried, layout, effort, stopped)):
             return self.alone(layout)

@@ -10,12 +10,13 @@ from scipy.sparse.csgraph import dijkstra
 
 from skidway.cores import usable_cores
 from skidway.model import Array
-from skidway.modes import is_trucked
+from skidway.modes import are_trucked, is_trucked
 from skidway.network.build import measure_routed
 from skidway.network.nodes.pairs import linkable, nearest, spaced
 from skidway.network.routing.linking import Linker
 from skidway.network.routing.router import Router
 from skidway.planning.refining.adopting import Line, add_whole_roads
+from skidway.planning.refining.detours import Detours
 from skidway.planning.refining.pool import Layout, Pool
 
 # How many of the nearest nodes are looked at: beside a road, on other roads, and for a site's spurs.
@@ -41,11 +42,32 @@ class Trials:
         self.tried: set[tuple[int, int, str, str]] = set()
         self.on_whole_roads: list[Array] = []  # the nodes made in recent rounds
         self.rivals = np.zeros(0, int)  # shaped links that the last round passed over; they get one more turn
+        first = pool.routed.nodes
+        self.sites = np.flatnonzero(linkable(first) & first["node"].isin(pool.routed.shares["node"]))
+        self.skid_m = min(self.design.spur.max_skid_m or np.inf, 1.5 * REACH * self.design.grid.spacing_m)
 
     def _nodes(self) -> tuple[pd.DataFrame, pd.Index, Array]:
         nodes = self.pool.all.nodes
         table = pd.DataFrame(nodes.drop(columns="geometry")).assign(x=nodes.geometry.x, y=nodes.geometry.y)
         return table, pd.Index(table["node"]), table[["x", "y"]].to_numpy()
+
+    def detours(self, layout: Layout) -> Array:
+        """The rows of roads round what is wrong with this layout, and of spurs that it may then need."""
+        pool, first_row, first_node = self.pool, len(self.pool.all.links), len(self.pool.all.nodes)
+        with ThreadPoolExecutor(self.threads) as threads:
+            add_whole_roads(pool, Detours(pool, layout).routed(self.routers, self.random, threads))
+            if len(pool.all.links) == first_row:
+                return np.zeros(0, int)
+            nodes, _, xy = self._nodes()
+            along = np.arange(first_node, len(nodes))
+            self._route_pairs(
+                np.zeros((0, 2), int),
+                nearest(xy, along, self.sites, SITES_OF_WHOLE_ROAD, self.skid_m),
+                nodes,
+                threads,
+            )
+        first_spurs = np.flatnonzero(~are_trucked(pool.routed.links["mode"]))
+        return np.append(first_spurs, np.arange(first_row, len(pool.all.links)))
 
     def around(self, layout: Layout) -> Array:
         """The rows of the links that are on offer to a plan with this layout, besides those first routed."""
@@ -66,15 +88,18 @@ class Trials:
         if len(self.anchors):
             chosen = (roads["status"] == "new").to_numpy() & ~roads["must_build"].to_numpy()
             with ThreadPoolExecutor(self.threads) as threads:
-                self._route_whole_roads(nodes, np.intersect1d(self.anchors, ends[chosen]), graph, threads)
+                starts = np.intersect1d(self.anchors, ends[chosen])
+                add_whole_roads(pool, self._whole_roads(nodes, starts, graph, threads))
+                made = np.arange(len(nodes), len(pool.all.nodes))
+                self.on_whole_roads = [*self.on_whole_roads, made][-REMEMBERED:]
                 self._link(routed, on_road, on_rivals, graph, threads)
         ends = self._nodes()[1].get_indexer(pool.all.links[["from", "to"]].to_numpy().ravel()).reshape(-1, 2)
         offered = np.concatenate([routed, on_road, on_rivals, *self.on_whole_roads])
         return np.flatnonzero(~pool.is_kept & np.isin(ends, offered).all(axis=1))
 
-    def _route_whole_roads(
+    def _whole_roads(
         self, nodes: pd.DataFrame, starts: Array, graph: csr_array, threads: Executor
-    ) -> None:
+    ) -> list[Line]:
         """From `starts` to anchors, most of all those to which the way round by the plan's roads is long.
 
         No grid holds a long climb at the grade limit, since its nodes are seldom at the right height.
@@ -99,29 +124,19 @@ class Trials:
                 high, low = (anchors[other], start) if up[other] > 0 else (start, anchors[other])
                 asked.append((high, low, kind, 1.25 * least_m[other] + 100))
         lines = threads.map(lambda one: self.routers[one[2]].route(xyz[one[0]], xyz[one[1]], one[3]), asked)
-        add_whole_roads(
-            self.pool,
-            [
-                Line(names[a], names[b], kind, shapely.get_coordinates(line, include_z=True), line)
-                for (a, b, kind, _), line in zip(asked, lines, strict=True)
-                if line
-            ],
-        )
-        self.on_whole_roads = [*self.on_whole_roads, np.arange(len(nodes), len(self.pool.all.nodes))][
-            -REMEMBERED:
+        return [
+            Line(names[a], names[b], kind, shapely.get_coordinates(line, include_z=True), line)
+            for (a, b, kind, _), line in zip(asked, lines, strict=True)
+            if line
         ]
 
     def _link(
         self, routed: Array, on_road: Array, on_rivals: Array, graph: csr_array, threads: Executor
     ) -> None:
-        pool, (nodes, names, xy) = self.pool, self._nodes()
+        nodes, _, xy = self._nodes()
         anchors, along, reach_m = self.anchors, self.on_whole_roads[-1], REACH * self.design.grid.spacing_m
-        made, skid_m = (
-            np.setdiff1d(anchors, routed),
-            min(self.design.spur.max_skid_m or np.inf, 1.5 * reach_m),
-        )
+        made = np.setdiff1d(anchors, routed)
         aside = np.setdiff1d(routed, nearest(xy, routed, on_road, 1, ROADSIDE_M)[:, 0])
-        sites = routed[nodes["node"].iloc[routed].isin(pool.routed.shares["node"])]
         across = nearest(xy, made, anchors, ACROSS, reach_m)
         is_short_cut = np.zeros(len(across), bool)
         for start, rows in pd.Series(across[:, 0]).groupby(across[:, 0]).indices.items():
@@ -133,15 +148,20 @@ class Trials:
             nearest(xy, on_rivals[spaced(xy[on_rivals], ANCHOR_GAP_M)], anchors, FROM_RIVAL, reach_m)
         ]
         for_spurs = [
-            nearest(xy, sites, anchors, SPURS, skid_m),
-            nearest(xy, along, sites, SITES_OF_WHOLE_ROAD, skid_m),
+            nearest(xy, self.sites, anchors, SPURS, self.skid_m),
+            nearest(xy, along, self.sites, SITES_OF_WHOLE_ROAD, self.skid_m),
         ]
+        self._route_pairs(np.vstack(for_roads), np.vstack(for_spurs), nodes, threads)
+
+    def _route_pairs(
+        self, for_roads: Array, for_spurs: Array, nodes: pd.DataFrame, threads: Executor
+    ) -> None:
         parts = []
         for kind, router in self.routers.items():
-            pairs = self._untried(np.vstack(for_roads if is_trucked(kind[0]) else for_spurs), nodes, kind)
+            pairs = self._untried(for_roads if is_trucked(kind[0]) else for_spurs, nodes, kind)
             found = Linker(router, nodes, threads).link(pairs, lambda _: None)
-            parts.append(measure_routed(pool.ground, names.to_numpy(), found, *kind))
-        pool.add(parts)
+            parts.append(measure_routed(self.pool.ground, nodes["node"].to_numpy(), found, *kind))
+        self.pool.add(parts)
 
     def _untried(self, pairs: Array, nodes: pd.DataFrame, kind: tuple[str, str]) -> Array:
         names, pairs = nodes["node"].to_numpy(), pairs[~nodes["is_exit"].to_numpy()[pairs].all(axis=1)]
