@@ -1,5 +1,7 @@
 """Whole plans with harvest systems, on ground where the answer is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import shapely
@@ -200,3 +202,17 @@ def test_where_shaping_saves_much_other_roads_are_tried_if_there_is_time(tmp_pat
     assert "cut the rounds short" in once.stop_reason and once.within_gap
     assert done[2].delivered_m3 >= once.delivered_m3 - 1e-6
     assert done[2].ground_cost < 0.99 * once.ground_cost
+
+
+def test_a_first_search_that_took_long_is_not_repeated_at_the_cost_of_the_proof(tmp_path, monkeypatch):
+    def slow(*given, **options):
+        plan = solve(*given, **options)
+        return replace(plan, seconds=0.4 * given[1].time_limit_s / rounds.FIRST_SHARE)
+
+    solve = rounds.solve
+    monkeypatch.setattr(rounds, "solve", slow)
+    monkeypatch.setattr(rounds.Refiner, "settled", lambda *_: pytest.fail("The search was repeated."))
+    land = make_land(tmp_path, hills, QUICK | {"systems": {"s": SKIDDER}}, stands=stand(300, 300, 900, 900))
+    done = planned(land)
+    assert_sound(land, *done)
+    assert "cut the rounds short" in done[2].stop_reason

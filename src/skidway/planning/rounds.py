@@ -41,6 +41,7 @@ CLOSEST = 0.15  # of the gap: a proof goes no further, whatever the delivered pl
 HOPE_WITH_CABLE = 0.7
 MANY_TRAILS = 0.1  # of a plan's cost: its trails are fitted before it is settled, as well as after
 TIME_TO_REROUTE, TIME_TO_FIT = 4.0, 0.25  # times what has passed. With less left, the proof would have none.
+TIME_TO_SETTLE = 2.5  # times the first search, which it repeats. The proof needs more than either.
 OVERRUN = 1.15  # of the skid limit: how long a routed spur may be, where shaping may yet bring it within
 
 
@@ -105,6 +106,7 @@ class _Rounds:
         self.rig = systems.rig if systems else None
         self.fits = bool(systems) and self.settings.shapes_lines and self.settings.grid.refine
         self.hurried = False  # whether the clock has cut any step short
+        self.first_search_s = 0.0
         self.offered_s = 0.0  # when work began on the network of the latest proof
         self.as_routed: AsRouted | None = None
         self.unrefined_cost: float | None = None
@@ -120,7 +122,10 @@ class _Rounds:
 
     def _is_late(self, needed: float) -> bool:
         """Whether the time left is less than so many times what has passed."""
-        self.hurried |= (is_late := self.clock.left_s <= needed * self.clock.seconds)
+        return self._lacks(needed * self.clock.seconds)
+
+    def _lacks(self, seconds: float) -> bool:
+        self.hurried |= (is_late := self.clock.left_s <= seconds)
         return is_late
 
     def _solve(
@@ -165,6 +170,7 @@ class _Rounds:
         first = self.refiner.as_judged(stage, HOPE_WITH_CABLE) if hopes else stage
         rounds = FIRST_ROUNDS_WITH_SYSTEMS if self.systems else math.inf
         plan = replace(self._solve(first.network, rough, FIRST_SHARE, rounds=rounds), options=self.options)
+        self.first_search_s = plan.seconds
         if self.clock.interrupted and not self.rig and replace(rough, gap=self.options.gap) == self.options:
             return stage, plan, plan
         draft, stopped = Draft(stage, plan), self._until(REFINING_SHARE)
@@ -172,14 +178,12 @@ class _Rounds:
             draft = self._rigged(draft)
         self.refiner.out_of_reach = {site.node for site in plan.unreachable}
         self.clock.report("refining", plan.total_cost, 0.0)
+        reroutes = False
         if plan.skids.empty or not self.shapes:
             layout = draft.layout
         elif self.systems:
             self.unrefined_cost = self._cost(draft) if refines else None
-            layout = self._shaped(draft, stopped)
-            if refines and not self.rig:
-                stage, plan = self._best_roads(layout, plan, stopped)
-                return self._proved(stage, [plan])
+            layout, reroutes = self._shaped(draft, stopped), refines and not self.rig
         else:
             self.as_routed = AsRouted(plan.total_cost, plan.lower_bound) if self.new_roads else None
             layout = self.refiner.shaped(draft, MENDING, stopped)
@@ -189,6 +193,11 @@ class _Rounds:
                 layout = self.refiner.polished(draft, self._until(POLISHING_SHARE))
             effort = FIRST_SHAPING if refines else MENDING
             layout = self.refiner.reaching_all(layout, effort, self._until(RESHAPING_SHARE))
+        plan = replace(plan, certificate=None, promise=None)
+        del stage, first, draft  # In a district they take gigabytes, which the proof needs.
+        if reroutes:
+            stage, plan = self._best_roads(layout, plan, stopped)
+            return self._proved(stage, [plan])
         return self._proved_with_cable(layout) if self.rig else self._proved(*self._offered(layout))
 
     def _best_roads(self, layout: Layout, routed: Plan, stopped: Callable[[], bool]) -> Draft:
@@ -208,7 +217,9 @@ class _Rounds:
         draft = Draft(stage, self.stager.plan_over(stage, layout))
         if draft.plan.costs.get("spur_construction", 0.0) > MANY_TRAILS * draft.plan.total_cost:
             draft, is_moved = self._fitted(draft), is_moved or self.fits
-        if is_moved:  # Moved lines give other patches.
+        if is_moved and not self._lacks(
+            TIME_TO_SETTLE * self.first_search_s
+        ):  # Moved lines give other patches.
             draft = Draft(draft.stage, self.refiner.settled(draft.stage, draft.layout))
         draft = self._fitted(draft)
         self.stager.keep(draft.stage.drawn.rows)
@@ -271,8 +282,7 @@ class _Rounds:
             if proof == MOST_PROOFS or (_against(best, found).within_gap and not is_raw):
                 break
             proof_s = self.clock.seconds - self.offered_s
-            if self.clock.left_s < 1.5 * proof_s:  # A new plan must not be left without a bound.
-                self.hurried = True
+            if self._lacks(1.5 * proof_s):  # A new plan must not be left without a bound.
                 break
             shaped = self._shaped(Draft(stage, found), self._until(RESHAPING_SHARE))
             stage, plans = self._offered(shaped, stage.layout_of(best))
@@ -297,8 +307,7 @@ class _Rounds:
             results.append((stage, best, found))
             if _against(best, found).within_gap:
                 return results[-1]
-            self.hurried |= (is_late := self.clock.left_s < 1.5 * (self.clock.seconds - began_s))
-            if is_late or proof == MOST_RIGGINGS:
+            if self._lacks(1.5 * (self.clock.seconds - began_s)) or proof == MOST_RIGGINGS:
                 break
             rival = Draft(stage, found)
             is_moved = self.shapes and self.refiner.trouble(rival) > self.refiner.trouble(Draft(stage, best))
