@@ -217,9 +217,8 @@ class _Rounds:
         draft = Draft(stage, self.stager.plan_over(stage, layout))
         if draft.plan.costs.get("spur_construction", 0.0) > MANY_TRAILS * draft.plan.total_cost:
             draft, is_moved = self._fitted(draft), is_moved or self.fits
-        if is_moved and not self._lacks(
-            TIME_TO_SETTLE * self.first_search_s
-        ):  # Moved lines give other patches.
+        # Moved lines give other patches.
+        if is_moved and not self._lacks(TIME_TO_SETTLE * self.first_search_s):
             draft = Draft(draft.stage, self.refiner.settled(draft.stage, draft.layout))
         draft = self._fitted(draft)
         self.stager.keep(draft.stage.drawn.rows)

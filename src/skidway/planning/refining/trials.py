@@ -60,12 +60,8 @@ class Trials:
                 return np.zeros(0, int)
             nodes, _, xy = self._nodes()
             along = np.arange(first_node, len(nodes))
-            self._route_pairs(
-                np.zeros((0, 2), int),
-                nearest(xy, along, self.sites, SITES_OF_WHOLE_ROAD, self.skid_m),
-                nodes,
-                threads,
-            )
+            for_spurs = nearest(xy, along, self.sites, SITES_OF_WHOLE_ROAD, self.skid_m)
+            self._route_pairs(for_spurs[:0], for_spurs, nodes, threads)
         first_spurs = np.flatnonzero(~are_trucked(pool.routed.links["mode"]))
         return np.append(first_spurs, np.arange(first_row, len(pool.all.links)))
 
