@@ -121,6 +121,20 @@ def test_understated_quantities_fail(sound):
     assert "length_m comes to 300.000" in texts(check(sound, network=short).faults)
 
 
+@pytest.mark.parametrize(("side", "hidden", "other"), [(1, "fill", "cut"), (-1, "cut", "fill")])
+def test_a_crease_between_working_cells_is_no_misstated_earthwork(tmp_path, side, hidden, other):
+    """Cells of 12 m lie 6 m to either side of it, so they miss 1.5 m of the gully or crest."""
+    land = make_land(tmp_path, lambda x, y: 300 + side * 0.25 * abs(x - 600), {"grid": {"cell_m": 12}}, 48)
+    candidates = draw(land, {"S": (600, 400), "E": (600, 300)}, [("spur", "S", "E")], {"S": 100.0})
+    result = Result(land, candidates, merge=False)
+    links = result.candidates.links
+    assert side * land.height_above_source(links.geometry[0]).mean() > 1
+    assert check(result).faults == []
+    for rise_m, what in ((side, hidden), (-3 * side, other)):
+        moved = links.set_geometry(links.translate(zoff=rise_m))
+        assert f"m3 of {what}" in texts(check(result, links=moved).faults)
+
+
 def test_a_line_off_the_ground_fails_at_its_place(sound):
     links = sound.candidates.links.copy()
     xyz = shapely.get_coordinates(links.geometry[0], include_z=True)

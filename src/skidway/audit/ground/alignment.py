@@ -94,11 +94,19 @@ class Alignment:
             text = f"{line} has {len(whole)} switchbacks, but pays for {link['switchbacks']}"
             yield flag("quantity", text, whole[0][0])
         # The running surface alone, without its banks, and less what resampling may hide: a low estimate.
-        for what, depth_m in (("cut", -self.above_m), ("fill", self.above_m)):
-            area_m2 = (depth_m - line.limits.max_cut_fill_m / 4).clip(0).mean(axis=1) * line.limits.width_m
-            if (least_m3 := np.trapezoid(area_m2, self.stations_m)) > 1.5 * link[f"{what}_m3"] + 10:
+        for what, sign in (("cut", -1), ("fill", 1)):
+            most_m3, hidden_m = 1.5 * link[f"{what}_m3"] + 10, line.limits.max_cut_fill_m / 4
+            area_m2 = self._area_m2(sign, hidden_m)
+            if np.trapezoid(area_m2, self.stations_m) > most_m3:  # A sharp gully or crest hides more.
+                area_m2 = self._area_m2(
+                    sign, (sign * self.dem.filled_in_m(self.points)).clip(hidden_m)[:, None]
+                )
+            if (least_m3 := np.trapezoid(area_m2, self.stations_m)) > most_m3:
                 text = f"{line} has at least {least_m3:.0f} m3 of {what}, stated as {link[f'{what}_m3']:.0f}"
                 yield flag("quantity", text, self.points[area_m2.argmax()])
+
+    def _area_m2(self, sign: int, hidden_m: Array | float) -> Array:
+        return np.asarray((sign * self.above_m - hidden_m).clip(0).mean(axis=1) * self.line.limits.width_m)
 
     def _over(
         self, what: str, values: Array, points: Array, limit: float, slack: float, unit: str

@@ -24,6 +24,7 @@ class SourceDem:
             (mosaic, Transformer.from_crs(crs, mosaic.first.crs, always_xy=True), lru_cache(32)(mosaic.read))
             for mosaic in open_mosaics(settings.inputs.dem, [])
         ]
+        self._crs = crs
         self._reaches_m = np.array([settings.grid.cell_m] if settings.grid.cell_m else [4.0, 8.0, 12.0])
 
     def at(self, points: Array) -> tuple[Array, Array]:
@@ -41,6 +42,13 @@ class SourceDem:
             found = map_coordinates(metres, within - 0.5, order=1, output=float)
             ground_m = np.where(np.isnan(ground_m), found, ground_m)
         return ground_m.reshape(points.shape), has_data.reshape(points.shape)
+
+    def filled_in_m(self, points: Array) -> Array:
+        """How far a working grid may lie above the ground, in a gully. On a crest it is negative."""
+        x, y = points[0].real, points[0].imag
+        source_m = min(mosaic.first.cell_m(self._crs, x, y) for mosaic, *_ in self._mosaics)
+        cell_m = np.clip(source_m, self._reaches_m[0], self._reaches_m[-1])
+        return np.nan_to_num(self.at(points[:, None] + cell_m * _CROSS)[0].mean(axis=1) - self.at(points)[0])
 
     def slope_pct(self, points: Array) -> Array:
         """The gentlest slope within half a cell of each point, at any working resolution.
