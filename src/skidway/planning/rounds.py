@@ -112,13 +112,7 @@ class _Rounds:
         self.unrefined_cost: float | None = None
 
     def _until(self, share: float) -> Callable[[], bool]:
-        spare_s = (1 - share) * self.clock.left_s
-
-        def stopped() -> bool:
-            self.hurried |= self.clock.left_s <= spare_s
-            return self.clock.left_s <= spare_s
-
-        return stopped
+        return partial(self._lacks, (1 - share) * self.clock.left_s)
 
     def _is_late(self, needed: float) -> bool:
         """Whether the time left is less than so many times what has passed."""

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import time
 import traceback
 from collections.abc import Callable
 from functools import cached_property
@@ -32,7 +31,7 @@ class Job:
         self.forest, self.scenario = snakemake.params.brief["owner"]
         self.runtime_s = 60 * snakemake.resources.runtime
         self.order = Order.read(self.root)
-        self.say, self._began = status.say, time.monotonic()
+        self.say = status.say
 
     @cached_property
     def case(self) -> Case:
@@ -48,10 +47,6 @@ class Job:
     def folder(self) -> Path:
         """The scenario's."""
         return self.root / self.order.within(f"scenarios/{self.scenario}", self.forest)
-
-    @property
-    def seconds(self) -> float:
-        return time.monotonic() - self._began
 
     def confirm_inputs(self) -> None:
         """Call after reading the user's files: a result must not be kept under the digest of other bytes."""
