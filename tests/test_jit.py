@@ -12,7 +12,7 @@ KERNEL = """from helper import part
 from skidway.jit import kernel
 @kernel
 def whole():
-    return part()
+    return [part() for _ in range(1)][0]
 if __name__ == "__main__":
     print(whole(), sum(whole.stats.cache_misses.values()))
 """

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
+from types import CodeType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -42,11 +43,17 @@ def _file_digest(path: str) -> str:
     return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
 
+def _names(code: CodeType) -> list[str]:
+    """A comprehension has code of its own."""
+    inner = [name for part in code.co_consts if isinstance(part, CodeType) for name in _names(part)]
+    return [*code.co_names, *inner]
+
+
 def _ingredients(function: Any, found: dict[str, str]) -> dict[str, str]:
     """The source of a kernel and of all that it calls, and the constants that they read from anywhere."""
     function = getattr(function, "py_func", function)
     found[f"{function.__module__}.{function.__qualname__}"] = _file_digest(inspect.getfile(function))
-    for name in function.__code__.co_names:
+    for name in _names(function.__code__):
         value = getattr(used := function.__globals__.get(name), "py_func", used)
         if inspect.isfunction(value) and f"{value.__module__}.{value.__qualname__}" not in found:
             _ingredients(value, found)

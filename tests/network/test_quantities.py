@@ -3,8 +3,9 @@ import pytest
 import shapely
 from shapely.ops import substring
 
-from skidway.network.quantities import cross_section_m2, measure
+from skidway.network.quantities import measure
 from skidway.network.routing.router import Router
+from skidway.network.sections import cross_section_m2
 from tests.network.land import hillside, layer, line, local, make_land, placed
 
 SUMMED = ["length_m", "climb_m", "descent_m", "cut_m3", "fill_m3", "earthwork_m3", "switchbacks", "culverts"]

@@ -139,15 +139,30 @@ def surface(cells: Array, u: float, v: float, layer: int) -> tuple[float, float,
     )
 
 
+@lean_inline
+def value_at(cells: Array, u: float, v: float, layer: int) -> float:
+    """As `surface` gives it; NaN off the grid."""
+    last_u, last_v = cells.shape[1] - 1, cells.shape[0] - 1
+    if not (0 <= u <= last_u and 0 <= v <= last_v):
+        return np.nan
+    return surface(cells, min(u, last_u - 1e-9), min(v, last_v - 1e-9), layer)[0]
+
+
+@lean_inline
+def slope_at(cells: Array, u: float, v: float) -> float:
+    """As `Ground.slope_pct`, at column u and row v."""
+    row, column = (
+        min(max(int(np.rint(v)), 0), cells.shape[0] - 1),
+        min(max(int(np.rint(u)), 0), cells.shape[1] - 1),
+    )
+    return 0.0 if np.isnan(cells[row, column, SLOPE]) else float(cells[row, column, SLOPE])
+
+
 @lean_kernel
 def _interpolate(cells: Array, uv: Array, layer: int, values: Array) -> None:
     """Fill `values` with a layer's at each column and row of `uv`."""
-    last_u, last_v = cells.shape[1] - 1, cells.shape[0] - 1
     for k in range(len(uv)):
-        u, v = uv[k, 0], uv[k, 1]
-        values[k] = np.nan
-        if 0 <= u <= last_u and 0 <= v <= last_v:
-            values[k] = surface(cells, min(u, last_u - 1e-9), min(v, last_v - 1e-9), layer)[0]
+        values[k] = value_at(cells, uv[k, 0], uv[k, 1], layer)
 
 
 def _zone_areas(design: Design, soils: gpd.GeoDataFrame | None) -> dict[str, shapely.Geometry]:

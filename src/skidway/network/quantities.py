@@ -1,7 +1,6 @@
 """The quantities of 3D lines: length, grades, earthwork, bends, stream crossings and soil zones."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -9,18 +8,15 @@ import pandas as pd
 import shapely
 
 from skidway.config.design import Limits
-from skidway.jit import lean_helper
 from skidway.model import Array
 from skidway.modes import (
     is_trucked,
 )
 from skidway.network.candidates import ZONE_PREFIX
-from skidway.network.ground import SLOPE, STREAM_DISTANCE, Ground
+from skidway.network.ground import Ground
 from skidway.network.routing.bends import Switchback, find_switchbacks
+from skidway.network.sections import section_columns
 
-SAMPLE_M = 2.0
-BATCH = 500  # lines sampled at once
-CUT_BATTER, FILL_BATTER = 1.0, 1 / 1.5  # rise over run
 STRUCTURES = {"culvert": "culverts", "bridge": "bridges", "ford": "fords"}
 # What only building a line brings about; zero for a road that is already there.
 BUILDING_COLUMNS = (
@@ -45,11 +41,7 @@ def measure(
     shapes = np.array(lines, dtype=object)
     limits = ground.design.limits(mode, standard)
     new = status == "new"
-    table = pd.concat(
-        [_profile(ground, shapes[k : k + BATCH], limits) for k in range(0, max(len(shapes), 1), BATCH)],
-        ignore_index=True,
-    )
-    columns = {name: table[name].to_numpy() for name in table}
+    columns = section_columns(ground, shapes, limits.width_m)
     slopes = (
         _switchbacks(ground, shapes, cut_from, limits) if new and is_trucked(mode) else [[]] * len(shapes)
     )
@@ -76,82 +68,6 @@ def measure(
         "loaded_back": columns["max_fall_pct"] <= adverse_pct,
     }
     return gpd.GeoDataFrame(pd.DataFrame(labels | columns), geometry=shapes, crs=ground.crs), crossings
-
-
-@lean_helper
-def cross_section_m2(height_m: Any, side_slope: Any, width_m: float) -> tuple[Any, Any]:
-    """Cut and fill areas of a level platform whose centre is `height_m` above a plane hillside.
-
-    Ground steeper than 80% of a batter counts as that steep, which stands for a retaining wall.
-    It takes arrays, or in a kernel single numbers.
-    """
-    cut_m2 = _area_m2(-height_m, side_slope, width_m, CUT_BATTER)
-    return cut_m2, _area_m2(height_m, side_slope, width_m, FILL_BATTER)
-
-
-@lean_helper
-def _area_m2(depth_m: Any, side_slope: Any, width_m: float, batter: float) -> Any:
-    half = side_slope * width_m / 2
-    deep, shallow = np.maximum(depth_m + half, 0.0), np.maximum(depth_m - half, 0.0)
-    across = np.minimum(1.0, deep / np.maximum(2 * half, 1e-12))
-    chased = batter - np.minimum(side_slope, 0.8 * batter)
-    return (across * width_m * (deep + shallow) + deep**2 / chased + shallow**2 / (batter + side_slope)) / 2
-
-
-def _profile(ground: Ground, lines: Array, limits: Limits) -> pd.DataFrame:
-    def total(values: Array, owner: Array) -> Array:
-        return np.bincount(owner, values, len(lines)).astype(float)
-
-    def greatest(values: Array, owner: Array) -> Array:
-        found = np.zeros(len(lines))
-        np.maximum.at(found, owner, values)
-        return found
-
-    xyz, line = shapely.get_coordinates(lines, include_z=True, return_index=True)
-    moves = np.diff(xyz, axis=0)
-    length = np.hypot(moves[:, 0], moves[:, 1])
-    real = (line[1:] == line[:-1]) & (length > 1e-6)
-    starts, moves, length, line = xyz[:-1][real], moves[real], length[real], line[1:][real]
-    grade_pct = 100 * moves[:, 2] / length
-
-    # The circle through each vertex and its neighbours.
-    before, after = moves[:-1, :2], moves[1:, :2]
-    twice_area = np.abs(before[:, 0] * after[:, 1] - before[:, 1] * after[:, 0])
-    curvature = 2 * twice_area / np.maximum(length[:-1] * length[1:] * np.hypot(*(before + after).T), 1e-12)
-    curvature = greatest(np.where(line[1:] == line[:-1], curvature, 0), line[1:])
-
-    count = np.ceil(length / SAMPLE_M - 1e-6).astype(int).clip(1)
-    segment = np.repeat(np.arange(len(length)), count)
-    share = (np.arange(len(segment)) - (np.cumsum(count) - count)[segment] + 0.5) / count[segment]
-    samples = starts[segment] + share[:, None] * moves[segment]
-    xy, step, owner = samples[:, :2], (length / count)[segment], line[segment]
-    to_edge = (moves[:, 1::-1] * [-1, 1] / length[:, None])[segment] * limits.width_m / 2
-    side_slope = np.abs(ground.bilinear(xy + to_edge) - ground.bilinear(xy - to_edge)) / limits.width_m
-    height = np.nan_to_num(samples[:, 2] - ground.bilinear(xy))
-    cut, fill = cross_section_m2(height, np.nan_to_num(side_slope), limits.width_m)
-
-    wet = ground.bilinear(xy, STREAM_DISTANCE) < ground.design.water.buffer_m
-    stay = np.cumsum(~wet | (np.diff(owner, prepend=-1) != 0))
-    return pd.DataFrame(
-        {
-            "length_m": total(length, line),
-            "climb_m": total(moves[:, 2].clip(0), line),
-            "descent_m": total((-moves[:, 2]).clip(0), line),
-            "max_grade_pct": greatest(np.abs(grade_pct), line),
-            "max_rise_pct": greatest(grade_pct, line),
-            "max_fall_pct": greatest(-grade_pct, line),
-            "min_radius_m": 1 / curvature.clip(1e-4),
-            "max_cut_m": greatest(-height, owner),
-            "max_fill_m": greatest(height, owner),
-            "cut_m3": total(cut * step, owner),
-            "fill_m3": total(fill * step, owner),
-            "earthwork_m3": total(np.maximum(cut, fill) * step, owner),
-            "max_side_slope_pct": greatest(np.nan_to_num(ground.nearest(xy, SLOPE)), owner),
-            "longest_in_buffer_m": greatest(
-                np.where(wet, np.bincount(stay, np.where(wet, step, 0))[stay], 0), owner
-            ),
-        }
-    )
 
 
 def _switchbacks(

@@ -21,7 +21,6 @@ from skidway.network.ground import (
     whole,
 )
 
-EARTH_WEIGHT = 0.12  # per m2 of cross-section
 AVOIDED_WEIGHT = 1.0
 BUFFER_WEIGHT = 1.5
 STREAM_M, RIVER_M = 120.0, 600.0
@@ -51,8 +50,9 @@ class Rules(NamedTuple):
     longest_stay: float  # in a buffer
     switchback_slope_pct: float
     switchback_steps: float
-    longest: float
+    earth_weight: float  # per m2 of cross-section
     haste: float  # weight of each metre still to go; more is quicker and less thorough
+    haste_on_slopes: float  # added for each unit of a task's steepness
 
 
 class Arc(NamedTuple):
@@ -63,6 +63,7 @@ class Arc(NamedTuple):
     chords: int
     cos: float
     sin: float
+    weight: float  # of its turn
 
 
 @lean_inline
@@ -86,9 +87,9 @@ def extend(
     low, high = routes[old, LOW], routes[old, HIGH]
     east, north = east * arc.cos - north * arc.sin, east * arc.sin + north * arc.cos
     cos, sin = arc.cos * arc.cos - arc.sin * arc.sin, 2 * arc.cos * arc.sin
-    chord, per_cell = arc.chord, 1 / rules.cell
+    chord, per_cell, rise, fall = arc.chord, 1 / rules.cell, rules.rise * arc.chord, rules.fall * arc.chord
     row, column = whole(y * per_cell + 0.5), whole(x * per_cell + 0.5)
-    cost, slopes = turn_weight(arc), 0.0
+    cost, slopes = arc.weight, 0.0
     for _ in range(arc.chords):
         x, y = x + chord * east, y + chord * north
         u, v = x * per_cell, y * per_cell
@@ -103,16 +104,15 @@ def extend(
 
         ground, to_east, to_north = surface(cells, u, v, ELEVATION)
         leeway = rules.cut_fill - cells[row, column, ROUGHNESS]
-        low = max(low - rules.fall * chord, ground - leeway)
-        high = min(high + rules.rise * chord, ground + leeway)
+        low, high = max(low - fall, ground - leeway), min(high + rise, ground + leeway)
         if low > high:
             return False
-        z = min(max(min(max(ground, z - rules.fall * chord), z + rules.rise * chord), low), high)
+        z = min(max(min(max(ground, z - fall), z + rise), low), high)
 
         across, height = abs(to_north * east - to_east * north) * per_cell, abs(z - ground)
         # Close to the true cross-section, and far quicker.
         area = rules.width * rules.width * across * (0.15 + across * across) + height * (rules.width + height)
-        weight = 1 + EARTH_WEIGHT * area + (AVOIDED_WEIGHT if met & AVOIDED else 0.0)
+        weight = 1 + rules.earth_weight * area + (AVOIDED_WEIGHT if met & AVOIDED else 0.0)
         near = cells[row, column, STREAM_DISTANCE] < rules.buffer + rules.cell
         if near and surface(cells, u, v, STREAM_DISTANCE)[0] < rules.buffer:
             weight, stay = weight + BUFFER_WEIGHT, stay + chord
@@ -150,5 +150,5 @@ def extend(
 
 
 @lean_inline
-def turn_weight(arc: Arc) -> float:
-    return abs(arc.turn) * (TURN_M + TIGHT_TURN_M * abs(arc.turn) / (arc.chord * arc.chords))
+def turn_weight(turn: float, length_m: float) -> float:
+    return abs(turn) * (TURN_M + TIGHT_TURN_M * abs(turn) / length_m)

@@ -1,4 +1,4 @@
-"""Curve radii and switchbacks of a line."""
+"""The switchbacks of a line."""
 
 import math
 from typing import NamedTuple
@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skidway.config.design import Limits
+from skidway.jit import kernel
 from skidway.model import Array
-from skidway.network.ground import SLOPE, Ground
+from skidway.network.ground import Ground, slope_at
 
 SWITCHBACK_TURN = math.radians(120)
 
@@ -21,39 +22,50 @@ class Switchback(NamedTuple):
 
 def switchback_length_m(limits: Limits) -> float:
     """A switchback is a turn of 120 degrees or more within this length."""
-    return max(60.0, 3 * limits.min_radius_m)
-
-
-def turns_of(xy: Array) -> tuple[Array, Array]:
-    """Each segment's length, and the signed turn in radians at each inner vertex."""
-    east, north = np.diff(xy, axis=0).T
-    turns = np.arctan2(
-        east[:-1] * north[1:] - north[:-1] * east[1:], east[:-1] * east[1:] + north[:-1] * north[1:]
-    )
-    return np.hypot(east, north), turns
+    return max(60.0, 3.0 * limits.min_radius_m)
 
 
 def find_switchbacks(ground: Ground, xy: Array, limits: Limits) -> list[Switchback]:
-    lengths, turns = turns_of(xy)
-    heading = np.concatenate([[0], np.cumsum(turns)])
-    if np.ptp(heading) < SWITCHBACK_TURN:
-        return []
-    along, middles = np.cumsum(lengths)[:-1], (xy[:-1] + xy[1:]) / 2
-    # Every run of inner vertices, first..last, that is short enough and turns far enough.
-    reach = np.searchsorted(along, along + switchback_length_m(limits), "right") - np.arange(len(along))
-    first, extra = np.nonzero(np.arange(reach.max()) < reach[:, None])
-    last = first + extra
-    swing = heading[last + 1] - heading[first]
-    sharp = np.abs(swing) >= SWITCHBACK_TURN
-    first, last, side = first[sharp], last[sharp], np.sign(swing[sharp])
+    local = np.ascontiguousarray(xy - ground.origin)
+    found = switchbacks_of(ground.cells, ground.cell_m, local, switchback_length_m(limits))
+    return sorted(Switchback((first + last) / 2, slope_pct, first, last) for slope_pct, first, last in found)
+
+
+@kernel
+def switchbacks_of(
+    cells: Array, cell_m: float, xy: Array, within_m: float
+) -> list[tuple[float, float, float]]:
+    """The last three fields of each Switchback, tightest first. `xy` is from the ground's origin."""
+    along, heading = np.zeros(len(xy)), np.zeros(len(xy))  # at each vertex, and on leaving it
+    for k in range(1, len(xy) - 1):
+        east, north = xy[k, 0] - xy[k - 1, 0], xy[k, 1] - xy[k - 1, 1]
+        on_east, on_north = xy[k + 1, 0] - xy[k, 0], xy[k + 1, 1] - xy[k, 1]
+        turn = math.atan2(east * on_north - north * on_east, east * on_east + north * on_north)
+        along[k], heading[k] = along[k - 1] + math.hypot(east, north), heading[k - 1] + turn
+
+    runs = []  # of inner vertices, first..last, that are short enough and turn far enough to one side
+    for first in range(1, len(xy) - 1):
+        last = first
+        while last < len(xy) - 1 and along[last] <= along[first] + within_m:
+            if abs(heading[last] - heading[first - 1]) >= SWITCHBACK_TURN:
+                runs.append((first, last, heading[last] > heading[first - 1]))
+            last += 1
 
     found = []
-    while len(first):  # The tightest run stands for all that overlap it, or overlap those.
-        k = np.argmin(np.round(along[last] - along[first], 6))
-        slope_pct = np.nan_to_num(ground.nearest(middles[first[k] : last[k] + 2], SLOPE)).mean()
-        first_m, last_m = float(along[first[k]]), float(along[last[k]])
-        found.append(Switchback((first_m + last_m) / 2, float(slope_pct), first_m, last_m))
-        same = (side == side[k]) & (first <= last[k]) & (last >= first[k])
-        same = (side == side[k]) & (first <= last[same].max()) & (last >= first[same].min())
-        first, last, side = first[~same], last[~same], side[~same]
-    return sorted(found)
+    while runs:  # The tightest run stands for all that overlap it, or overlap those.
+        first, last, is_left = runs[0]
+        for run in runs:
+            if along[run[1]] - along[run[0]] < along[last] - along[first] - 1e-6:
+                first, last, is_left = run
+        slopes = 0.0
+        for k in range(first - 1, last + 1):
+            slopes += slope_at(
+                cells, (xy[k, 0] + xy[k + 1, 0]) / 2 / cell_m, (xy[k, 1] + xy[k + 1, 1]) / 2 / cell_m
+            )
+        found.append((slopes / (last - first + 2), along[first], along[last]))
+        start, stop = first, last
+        for run in runs:
+            if run[2] == is_left and run[0] <= last and run[1] >= first:
+                start, stop = min(start, run[0]), max(stop, run[1])
+        runs = [run for run in runs if run[2] != is_left or run[0] > stop or run[1] < start]
+    return found

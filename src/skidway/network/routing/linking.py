@@ -14,7 +14,7 @@ from skidway.model import Array
 from skidway.network.nodes.pairs import distinct, islands, linkable, nearest
 from skidway.network.routing.router import Router
 
-BATCH = 25  # pairs in one thread's task
+BATCH = 50  # pairs in one thread's task
 SHORTCUTS = 16  # tried from each site
 RESCUE_ROUNDS = 5
 RESCUE_NEIGHBOURS = 48

@@ -1,6 +1,7 @@
 """The design profile of a line: close to the ground, smooth, and within the grade and cut and fill limits."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,58 +16,51 @@ SMOOTHING_PASSES = 4
 BENCHING = 0.15
 
 
+class ProfileLimits(NamedTuple):
+    """Grades are fractions."""
+
+    rise: float
+    fall: float
+    cut_fill_m: float
+    width_m: float
+
+
 def fit_heights(
-    ground: Ground,
-    xy: Array,
-    ends_z: tuple[float, float],
-    rise: float,
-    fall: float,
-    cut_fill_m: float,
-    width_m: float,
+    ground: Ground, xy: Array, ends_z: tuple[float, float], limits: ProfileLimits
 ) -> Array | None:
-    """A height for each vertex, or None if no profile keeps the limits. Grades are fractions."""
-    uv = (xy - ground.origin) / ground.cell_m
-    work = np.empty((5, len(xy)))
-    first, last = map(float, ends_z)
-    grades = rise * ground.cell_m, fall * ground.cell_m
-    found = _fit(ground.cells, uv, first, last, *grades, float(cut_fill_m), BENCHING * width_m, work)
+    """A height for each vertex, or None if no profile keeps the limits."""
+    work, (first, last) = np.empty((5, len(xy))), map(float, ends_z)
+    found = fit_profile(ground.cells, ground.cell_m, xy - ground.origin, first, last, limits, work)
     return work[0] if found else None
 
 
 @kernel
-def _fit(
-    cells: Array,
-    uv: Array,
-    first: float,
-    last: float,
-    rise: float,
-    fall: float,
-    cut_fill: float,
-    bench: float,
-    work: Array,
+def fit_profile(
+    cells: Array, cell_m: float, xy: Array, first: float, last: float, limits: ProfileLimits, work: Array
 ) -> bool:
     """Fit a profile between envelopes that keep the grade, then smooth it. False if none keeps the limits.
 
-    uv: the vertices, as columns and rows of `cells`. first, last: the heights of the ends.
-    rise, fall: in metres per cell. bench: how far the profile sinks into a slope of 100%.
+    xy: the vertices, from the ground's origin. first, last: the heights of the ends.
     work: five rows, of which the first is left with the heights.
     """
+    rise, fall, cut_fill, bench = limits.rise, limits.fall, limits.cut_fill_m, BENCHING * limits.width_m
     z, above, low, high, run = work[0], work[1], work[2], work[3], work[4]
-    end = len(uv) - 1
+    end = len(xy) - 1
     for k in range(end + 1):
-        if not (0 <= uv[k, 0] < cells.shape[1] - 1 and 0 <= uv[k, 1] < cells.shape[0] - 1):
+        u, v = xy[k, 0] / cell_m, xy[k, 1] / cell_m
+        if not (0 <= u < cells.shape[1] - 1 and 0 <= v < cells.shape[0] - 1):
             return False
-        z[k] = surface(cells, uv[k, 0], uv[k, 1], ELEVATION)[0]
+        z[k] = surface(cells, u, v, ELEVATION)[0]
         low[k], high[k] = -math.inf, math.inf
     low[0], high[0], low[end], high[end] = first, first, last, last
 
     # The profile is straight between vertices and the ground is not, so each vertex answers for both sides.
     for k in range(end):
-        east, north = uv[k + 1, 0] - uv[k, 0], uv[k + 1, 1] - uv[k, 1]
+        east, north = xy[k + 1, 0] - xy[k, 0], xy[k + 1, 1] - xy[k, 1]
         run[k] = math.sqrt(east * east + north * north)
         for probe in range(PROBES + 1):
             share = probe / PROBES
-            u, v = uv[k, 0] + share * east, uv[k, 1] + share * north
+            u, v = (xy[k, 0] + share * east) / cell_m, (xy[k, 1] + share * north) / cell_m
             bulge = surface(cells, u, v, ELEVATION)[0] - z[k] - share * (z[k + 1] - z[k])
             leeway = cut_fill - cells[int(v + 0.5), int(u + 0.5), ROUGHNESS]
             if math.isnan(bulge + leeway):
@@ -78,7 +72,7 @@ def _fit(
 
     # Means, clips and interpolations of profiles that keep the grade keep it too.
     for k in range(end + 1):
-        slope = cells[int(uv[k, 1] + 0.5), int(uv[k, 0] + 0.5), SLOPE] / 100
+        slope = cells[int(xy[k, 1] / cell_m + 0.5), int(xy[k, 0] / cell_m + 0.5), SLOPE] / 100
         z[k] = above[k] = z[k] - bench * (slope * slope if slope < 0.6 else 0.36)
     _raise_to_grade(above, run, rise, fall)
     _lower_to_grade(z, run, rise, fall)

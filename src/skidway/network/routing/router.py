@@ -15,36 +15,54 @@ from skidway.modes import (
     mode_of,
 )
 from skidway.network.ground import BARRED, SLOPE, Ground
-from skidway.network.routing import search
+from skidway.network.routing import finding, search
 from skidway.network.routing.arcs import COLUMNS, Rules
-from skidway.network.routing.bends import SWITCHBACK_TURN, find_switchbacks, switchback_length_m
-from skidway.network.routing.profile import fit_heights
+from skidway.network.routing.bends import switchback_length_m
+from skidway.network.routing.profile import ProfileLimits, fit_heights
 
-LONGEST_CHORD_M = 6.0
+LONGEST_CHORD_M, SCOUTS_CHORD_M = 6.0, 10.0
 MOST_ROUTES = 400_000  # partial routes in one search
 # Shares of the cut and fill limit. The profile keeps a reserve for what lies between its samples and for
 # resampling of the DEM; the search, which samples less often, keeps a larger one.
-PROFILE_SHARE, SEARCH_SHARES = 0.95, (0.88, 0.72)
+PROFILE_SHARE, SEARCH_SHARE, WARY_SHARE = 0.95, 0.88, 0.72
 PROFILE_GRADE_SHARE, SEARCH_GRADE_SHARE = 0.999, 0.995
-HASTE_ON_SLOPES = 11.0
 
 
 class Effort(NamedTuple):
-    heading_bins: int
+    """Its other fields are as in Rules."""
+
+    step: float  # as a part of the usual one
+    notches: tuple[int, ...]  # by which a step may turn, to either side
     square: float  # in steps
-    haste: float  # on level ground
+    bins: int
+    earth_weight: float
+    haste: float
+    haste_on_slopes: float
+    cut_fill_share: float = SEARCH_SHARE
 
 
-# A coarser search makes roads several per cent dearer, but hardly changes what a spur costs to use.
-EFFORTS = {Layer.TRUCK: Effort(16, 0.7, 1.2), Layer.SKID: Effort(8, 0.8, 1.6)}
+NOTCHES = (1, 2, 4, 8)
+SCOUTING = Effort(1.4, (1, 3, 6, 10), 0.8, 10, 0.22, 1.5, 30, 0.94)
+FINE = Effort(0.85, NOTCHES, 0.6, 32, 0.22, 1.1, 22)
+# These weigh earthwork less, so that a line with little length to spare does not spend it on going round.
+# A coarse search hardly changes what a spur costs to use.
+WIDE = {
+    Layer.TRUCK: Effort(1.0, NOTCHES, 0.7, 16, 0.12, 1.2, 11),
+    Layer.SKID: Effort(1.0, NOTCHES, 0.8, 8, 0.12, 1.6, 11),
+}
 
 
 class _Scratch(threading.local):
-    """Each thread's room for a search. Pages that no search reaches take no memory."""
+    """Each thread's room for searches. Pages that none reaches take no memory."""
 
     def __init__(self) -> None:
         self.routes = np.empty((MOST_ROUTES, COLUMNS))
         self.keys, self.queued = np.empty(MOST_ROUTES), np.empty(MOST_ROUTES, np.int32)
+
+    def room(self, squares: int) -> search.Room:
+        places = squares * search.HEADINGS
+        window = np.empty(squares, np.int32), np.empty(places, np.int32), np.empty(places, np.float32)
+        return search.Room(self.routes, self.keys, self.queued, *window)
 
 
 _scratch = _Scratch()
@@ -56,17 +74,20 @@ class Router:
     def __init__(self, ground: Ground, mode: str, standard: str = "") -> None:
         self.ground, self.mode, self.standard = ground, mode, standard
         self.limits = ground.design.limits(mode, standard)
-        self._effort = EFFORTS[mode_of(mode).layer]
-        self._marks = ground.marks(mode, standard)
-        self._radius_m = 1.02 * self.limits.min_radius_m
-        step_m = float(np.clip(0.12 * ground.design.grid.spacing_m, 10, 30))
-        self._step_m = max(step_m, 1.01 * search.NOTCH * self._radius_m)
+        self._marks, self._layer = ground.marks(mode, standard), mode_of(mode).layer
         self._chord_m = min(LONGEST_CHORD_M, 0.99 * ground.cell_m)
-        sharpest = min(8, int(self._step_m / self._radius_m / search.NOTCH))
-        notches = sorted({min(notch, sharpest) for notch in (1, 2, 4, 8)})
-        self._steps = search.steps_of([0, *notches, *(-n for n in notches)], self._step_m, self._chord_m)
         self._rise, self._fall = self.limits.max_adverse_grade_pct / 100, self.limits.max_grade_pct / 100
-        self._rules = [self._rules_with(share) for share in SEARCH_SHARES]
+        wide = WIDE[self._layer]
+        efforts = SCOUTING, FINE, FINE._replace(cut_fill_share=WARY_SHARE), wide
+        rules = tuple(map(self._rules, efforts := (*efforts, wide._replace(cut_fill_share=WARY_SHARE))))
+        self._searches = finding.Searches(
+            rules,
+            tuple(map(_steps, efforts, rules)),
+            finding.SCOUT if self._layer is Layer.TRUCK else finding.WIDE,
+            self._profile_limits(self._rise, self._fall, self.limits.max_cut_fill_m),
+            switchback_length_m(self.limits),
+            float(self.limits.max_switchback_slope_pct),
+        )
 
     def route(
         self,
@@ -98,30 +119,26 @@ class Router:
         shortest_m = np.max([np.hypot(east, north), up / self._rise, -up / self._fall], axis=0)
         is_barred = self._marks[self.ground.cell_of(ends[..., :2].reshape(-1, 2))] & BARRED
         is_possible = (shortest_m > 0) & (shortest_m <= longest_m) & ~is_barred.reshape(-1, 2).any(axis=1)
-        local = np.dstack(
-            [ends[..., :2] - self.ground.origin, ends[..., 2], np.tile(headings, (len(ends), 1))]
-        )
-        steps, hastes = self._steps[:0] if straight else self._steps, self._hastes(ends)
-        return [
-            self._line(ends[k], local[k], steps, longest_m[k], hastes[k]) if is_possible[k] else None
-            for k in range(len(ends))
-        ]
+        lines, rows = np.full(len(ends), None), np.flatnonzero(is_possible)
+        found = self._found(ends[rows], longest_m[rows], straight, headings) if len(rows) else []
+        if any(counts := [len(xyz) for xyz in found]):
+            xyz, owner = np.vstack(found) + np.append(self.ground.origin, 0.0), np.repeat(rows, counts)
+            is_first = np.diff(owner, prepend=-1) > 0
+            for side, is_end in enumerate((is_first, np.roll(is_first, -1))):  # free of rounding
+                xyz[is_end] = ends[owner[is_end], side]
+            shapely.linestrings(xyz, indices=owner, out=lines)
+        return list(lines)
 
-    def _line(
-        self, ends: Array, local: Array, steps: Array, longest_m: float, haste: float
-    ) -> shapely.LineString | None:
-        for rules in self._rules:
-            found = self._search(rules._replace(longest=float(longest_m), haste=float(haste)), local, steps)
-            if found is None:
-                return None
-            xy, swing = found
-            xy[0], xy[-1] = ends[0, :2], ends[1, :2]
-            z = self._heights(
-                xy, (ends[0, 2], ends[1, 2]), self._rise, self._fall, self.limits.max_cut_fill_m
-            )
-            if z is not None and (swing < SWITCHBACK_TURN or self._switchbacks_fit(xy)):
-                return shapely.linestrings(xy[:, 0], xy[:, 1], z)
-        return None
+    def _found(
+        self, ends: Array, longest_m: Array, straight: bool, headings: tuple[float, float]
+    ) -> list[Array]:
+        searches, ground = self._searches, self.ground
+        if straight:
+            searches = searches._replace(steps=tuple(one[:0] for one in searches.steps), first=finding.WIDE)
+        local = np.dstack([ends[..., :2] - ground.origin, ends[..., 2], np.tile(headings, (len(ends), 1))])
+        side = search.window_side(min(rules.square for rules in searches.rules), longest_m.max())
+        tasks = np.ascontiguousarray(local), longest_m.astype(float), self._steepness(ends)
+        return finding.find_lines(ground.cells, self._marks, searches, *tasks, _scratch.room(side**2))
 
     def fit(
         self, line: shapely.LineString, start_z: float | None = None, end_z: float | None = None
@@ -145,64 +162,56 @@ class Router:
         tries += [(grade * 1.03**k, grade * 1.03**k, limit_m) for k in range(150)]
         tries += [(grade * 1.2**k, grade * 1.2**k, limit_m * 1.2**k) for k in range(1, 50)]  # a rugged DEM
         for rise, fall, cut_fill_m in tries:
-            if (z := self._heights(xy, ends_z, rise, fall, cut_fill_m)) is not None:
+            if (
+                z := fit_heights(self.ground, xy, ends_z, self._profile_limits(rise, fall, cut_fill_m))
+            ) is not None:
                 return shapely.LineString(np.column_stack([xy, z]))
         raise InputError(
             f"The line from {xy[0, 0]:.0f}, {xy[0, 1]:.0f} to {xy[-1, 0]:.0f}, {xy[-1, 1]:.0f} leaves the "
             "DEM or the planning area. Redraw it, extend the DEM, or raise inputs.margin_m."
         )
 
-    def _heights(
-        self, xy: Array, ends_z: tuple[float, float], rise: float, fall: float, cut_fill_m: float
-    ) -> Array | None:
-        rise, fall = rise * PROFILE_GRADE_SHARE, fall * PROFILE_GRADE_SHARE
-        return fit_heights(
-            self.ground, xy, ends_z, rise, fall, cut_fill_m * PROFILE_SHARE, self.limits.width_m
-        )
+    def _profile_limits(self, rise: float, fall: float, cut_fill_m: float) -> ProfileLimits:
+        grades = rise * PROFILE_GRADE_SHARE, fall * PROFILE_GRADE_SHARE
+        return ProfileLimits(*map(float, grades), cut_fill_m * PROFILE_SHARE, float(self.limits.width_m))
 
-    def _switchbacks_fit(self, xy: Array) -> bool:
-        limit_pct = self.limits.max_switchback_slope_pct
-        return math.isinf(limit_pct) or all(
-            bend.slope_pct <= limit_pct for bend in find_switchbacks(self.ground, xy, self.limits)
-        )
-
-    def _hastes(self, ends: Array) -> Array:
+    def _steepness(self, ends: Array) -> Array:
         """Earthwork makes the way still to go dearer on steep ground, and the search must expect that."""
         between = np.linspace(ends[:, 0, :2], ends[:, 1, :2], 9).reshape(-1, 2)
         slope = np.fmin(self.ground.nearest(between, SLOPE) / 100, 0.6).reshape(9, -1).mean(axis=0)
-        return np.asarray(self._effort.haste + HASTE_ON_SLOPES * slope * (0.15 + slope**2))
+        return np.asarray(slope * (0.15 + slope**2))
 
-    def _rules_with(self, share: float) -> Rules:
-        """Each search sets its own `longest` and `haste`."""
-        water = self.ground.design.water
-        return Rules(
+    def _rules(self, effort: Effort) -> Rules:
+        water, radius_m, share = (
+            self.ground.design.water,
+            1.02 * self.limits.min_radius_m,
+            effort.cut_fill_share,
+        )
+        step_m = effort.step * float(np.clip(0.12 * self.ground.design.grid.spacing_m, 10, 30))
+        step_m = max(step_m, 1.01 * search.NOTCH * radius_m)
+        rules = Rules(
             cell=self.ground.cell_m,
-            step=self._step_m,
-            square=self._effort.square * self._step_m,
-            bins=float(self._effort.heading_bins),
-            chord=self._chord_m,
+            step=step_m,
+            square=effort.square * step_m,
+            bins=effort.bins,
+            chord=min(SCOUTS_CHORD_M, 0.99 * self.ground.cell_m) if effort is SCOUTING else self._chord_m,
             rise=self._rise * SEARCH_GRADE_SHARE,
             fall=self._fall * SEARCH_GRADE_SHARE,
             cut_fill=self.limits.max_cut_fill_m * share,
-            radius=self._radius_m,
-            width=float(self.limits.width_m),
+            radius=radius_m,
+            width=self.limits.width_m,
             buffer=1.08 * water.buffer_m,  # so that grazing its edge does not end a stay
             longest_stay=max(water.longest_stay_m - self._chord_m, 0.75 * water.longest_stay_m),
-            switchback_slope_pct=self.limits.max_switchback_slope_pct * share / SEARCH_SHARES[0],
-            switchback_steps=float(math.ceil(switchback_length_m(self.limits) / self._step_m)),
-            longest=0.0,
-            haste=0.0,
+            switchback_slope_pct=self.limits.max_switchback_slope_pct * share / SEARCH_SHARE,
+            switchback_steps=math.ceil(switchback_length_m(self.limits) / step_m),
+            earth_weight=effort.earth_weight,
+            haste=effort.haste,
+            haste_on_slopes=effort.haste_on_slopes,
         )
+        return Rules(*map(float, rules))  # The kernel needs one type for all.
 
-    def _search(self, rules: Rules, ends: Array, steps: Array) -> tuple[Array, float] | None:
-        """The line, and the angle between its most unlike headings."""
-        places = search.window_side(rules) ** 2 * self._effort.heading_bins if len(steps) else 0
-        room = np.empty(places, np.int32), np.full(places, np.inf, np.float32), _scratch.keys, _scratch.queued
-        last = search.search(
-            self.ground.cells, self._marks, rules, steps, ends[0], ends[1], _scratch.routes, *room
-        )
-        if last < 0:
-            return None
-        xy = np.empty((int(rules.longest / rules.chord + rules.longest / rules.step) + 4, 2))
-        first, swing = search.trace(_scratch.routes, last, xy)
-        return xy[first:] + self.ground.origin, swing
+
+def _steps(effort: Effort, rules: Rules) -> Array:
+    sharpest = int(rules.step / rules.radius / search.NOTCH)
+    notches = sorted({min(notch, sharpest) for notch in effort.notches})
+    return search.steps_of([0, *notches, *(-notch for notch in notches)], rules.step, rules.chord)

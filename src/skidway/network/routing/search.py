@@ -7,18 +7,18 @@ with about the same heading, only the most promising is extended, so the result 
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from skidway.heap import pop, push
-from skidway.jit import lean_helper, lean_inline, lean_kernel
+from skidway.jit import lean_helper, lean_inline
 from skidway.model import Array
 from skidway.network.ground import whole
 from skidway.network.routing.arcs import (
     CHORDS,
     COLUMNS,
     COST,
-    EARTH_WEIGHT,
     HEADING,
     HIGH,
     LENGTH,
@@ -38,8 +38,30 @@ from skidway.network.routing.arcs import (
 HEADINGS = 32
 NOTCH = 2 * math.pi / HEADINGS  # turns are whole numbers of these
 ARRIVAL_TURN = math.radians(20)  # how far a route may miss a required last heading
-TURN, CHORD, CHORD_COUNT, HALF_COS, HALF_SIN, AHEAD, LEFT = range(7)  # columns of a table of steps
+TURN, CHORD, CHORD_COUNT, HALF_COS, HALF_SIN, WEIGHT, AHEAD, LEFT = range(8)  # columns of a table of steps
 EAST, NORTH, HEIGHT, BEARING = range(4)  # items of a start or an end
+UNMET, CLOSED = -1, -2  # squares that have no places yet, and that routes may not end in
+CORRIDOR = 1.0  # in squares, to each side
+
+
+class Task(NamedTuple):
+    """Each end has x and y from the ground's origin, a height, and a required heading or NaN."""
+
+    start: Array
+    end: Array
+    longest: float
+    steepness: float
+
+
+class Room(NamedTuple):
+    """What a search writes in. A *place* is a square of its window and a bin of headings."""
+
+    routes: Array
+    keys: Array  # of the queue
+    queued: Array
+    first_place: Array  # by square
+    holder: Array  # by place: the row of the best route there
+    to_beat: Array  # and its promise
 
 
 def steps_of(notches: list[int], step_m: float, longest_chord_m: float) -> Array:
@@ -49,35 +71,36 @@ def steps_of(notches: list[int], step_m: float, longest_chord_m: float) -> Array
     for turn in NOTCH * np.array(notches):
         half, chord = turn / (2 * chords), step_m / chords
         end = chord * np.exp(1j * half * (2 * np.arange(chords) + 1)).sum()
-        rows.append((turn, chord, chords, math.cos(half), math.sin(half), end.real, end.imag))
-    return np.array(rows).reshape(-1, 7)
+        arc = Arc(turn, chord, chords, math.cos(half), math.sin(half), turn_weight(turn, step_m))
+        rows.append((*arc, end.real, end.imag))
+    return np.array(rows).reshape(-1, 8)
 
 
-@lean_kernel
-def search(
-    cells: Array,
-    marks: Array,
-    rules: Rules,
-    steps: Array,
-    start: Array,
-    end: Array,
-    routes: Array,
-    holder: Array,
-    to_beat: Array,
-    keys: Array,
-    queued: Array,
-) -> int:
-    """Hybrid A*. Returns the row of `routes` that ends the best route found, or -1.
+@lean_helper
+def open_window(rules: Rules, task: Task, corridor: Array, count: int, room: Room) -> None:
+    """Ready the squares for a search: those along `count` points of the `corridor`, or with none, all."""
+    side, (west, south) = window_side(rules.square, task.longest), _corner(rules, task)
+    for square in range(side * side):
+        room.first_place[square] = CLOSED if count else UNMET
+    for k in range(count):
+        u, v = (corridor[k, 0] - west) / rules.square, (corridor[k, 1] - south) / rules.square
+        for row in range(max(0, int(v - CORRIDOR)), min(side, int(v + CORRIDOR) + 1)):
+            for column in range(max(0, int(u - CORRIDOR)), min(side, int(u + CORRIDOR) + 1)):
+                if (row + 0.5 - v) ** 2 + (column + 0.5 - u) ** 2 <= CORRIDOR * CORRIDOR:
+                    room.first_place[row * side + column] = UNMET
 
-    start, end: x and y from the grid's origin, height, and a required heading or NaN.
+
+@lean_helper
+def search(cells: Array, marks: Array, rules: Rules, steps: Array, task: Task, room: Room) -> int:
+    """Hybrid A* in an open window. Returns the row of the routes that ends the best one found, or -1.
+
     steps: from `steps_of`; with none, only the straight line is tried.
-    to_beat: infinite for each square and heading bin of a window, centred between the ends, that holds any
-        route. It takes the promise of the best route there, and `holder` takes its row.
-    keys, queued: room for the queue, as long as `routes`.
     """
-    square, side = rules.square, window_side(rules)
-    west = (start[EAST] + end[EAST] - square * side) / 2
-    south = (start[NORTH] + end[NORTH] - square * side) / 2
+    start, end, longest, steepness = task
+    haste = rules.haste + rules.haste_on_slopes * steepness
+    routes, keys, queued, first_place, holder, to_beat = room
+    side, (west, south) = window_side(rules.square, longest), _corner(rules, task)
+    per_square, bins, places = 1 / rules.square, int(rules.bins), 0
     free = math.isnan(start[BEARING])
     ahead = math.atan2(end[NORTH] - start[NORTH], end[EAST] - start[EAST]) if free else start[BEARING]
     size = 0
@@ -109,36 +132,41 @@ def search(
             to_beat[int(routes[at, PLACE])] = -math.inf
         near = 0.25 < ((end[EAST] - x) ** 2 + (end[NORTH] - y) ** 2) / rules.step**2 < 6.25
         arrives = (near or at == 0) and _finish(cells, marks, rules, routes, at, count, east, north, end)
-        if arrives and routes[count, COST] < best_cost:
+        if arrives and routes[count, COST] < best_cost and routes[count, LENGTH] <= longest:
             best, best_cost = count, routes[count, COST]
             count += 1
 
         cost, z = routes[at, COST], routes[at, Z]
         to_climb_m = _grade_length(rules, end, z, z) - rules.step
         for k in range(len(steps)):
-            arc = Arc(
-                steps[k, TURN],
-                steps[k, CHORD],
-                int(steps[k, CHORD_COUNT]),
-                steps[k, HALF_COS],
-                steps[k, HALF_SIN],
-            )
             to_x = x + steps[k, AHEAD] * east - steps[k, LEFT] * north
             to_y = y + steps[k, AHEAD] * north + steps[k, LEFT] * east
             away = math.sqrt((end[EAST] - to_x) ** 2 + (end[NORTH] - to_y) ** 2)
-            if routes[at, LENGTH] + rules.step + away > rules.longest:
+            if routes[at, LENGTH] + rules.step + away > longest:
                 continue
             # Most steps can be dismissed before looking at the ground.
-            place = _place(rules, side, to_x - west, to_y - south, heading + arc.turn - ahead)
+            square = whole((to_y - south) * per_square) * side + whole((to_x - west) * per_square)
+            if first_place[square] == CLOSED:
+                continue
+            if first_place[square] == UNMET:
+                for place in range(places, places + bins):
+                    to_beat[place] = math.inf
+                first_place[square], places = places, places + bins
+            notch = whole((heading + steps[k, TURN] - ahead) * (1 / NOTCH) + 1000 * HEADINGS + 0.5) % HEADINGS
+            place = first_place[square] + notch * bins // HEADINGS
             rival = min(best_cost, to_beat[place])
-            spare = rival - (cost + rules.step + turn_weight(arc) + rules.haste * max(away, to_climb_m))
-            if spare <= 0 or not extend(cells, marks, rules, routes, at, count, east, north, arc, spare):
+            spare = rival - (cost + rules.step + steps[k, WEIGHT] + haste * max(away, to_climb_m))
+            if spare <= 0:
+                continue
+            chords, half_cos, half_sin = int(steps[k, CHORD_COUNT]), steps[k, HALF_COS], steps[k, HALF_SIN]
+            arc = Arc(steps[k, TURN], steps[k, CHORD], chords, half_cos, half_sin, steps[k, WEIGHT])
+            if not extend(cells, marks, rules, routes, at, count, east, north, arc, spare):
                 continue
             least = _grade_length(rules, end, routes[count, LOW], routes[count, HIGH])
-            if routes[count, LENGTH] + least > rules.longest:
+            if routes[count, LENGTH] + least > longest:
                 continue
             away = max(away, _grade_length(rules, end, routes[count, Z], routes[count, Z]))
-            promise = routes[count, PROMISE] = routes[count, COST] + rules.haste * away
+            promise = routes[count, PROMISE] = routes[count, COST] + haste * away
             if promise >= rival:
                 continue
             if to_beat[place] == math.inf:
@@ -153,17 +181,16 @@ def search(
 
 
 @lean_inline
-def window_side(rules: Rules) -> int:
-    """In squares."""
-    return int(rules.longest / rules.square) + 3
+def window_side(square_m: float, longest_m: float) -> int:
+    """In squares. Centred between the ends, it holds any route."""
+    return int(longest_m / square_m) + 3
 
 
 @lean_inline
-def _place(rules: Rules, side: int, x: float, y: float, heading: float) -> int:
-    """The number of a square and heading bin."""
-    notch = whole(heading * (1 / NOTCH) + 1000 * HEADINGS + 0.5) % HEADINGS
-    square = whole(y * (1 / rules.square)) * side + whole(x * (1 / rules.square))
-    return square * int(rules.bins) + notch * int(rules.bins) // HEADINGS
+def _corner(rules: Rules, task: Task) -> tuple[float, float]:
+    """Of the window: the south-western."""
+    start, end, across_m = task.start, task.end, rules.square * window_side(rules.square, task.longest)
+    return (start[EAST] + end[EAST] - across_m) / 2, (start[NORTH] + end[NORTH] - across_m) / 2
 
 
 @lean_inline
@@ -196,16 +223,17 @@ def _finish(
     curved = abs(off) > 1e-9
     chords = int(distance * (off / math.sin(off) if curved else 1.0) / rules.chord) + 1
     chord = distance * (math.sin(off / chords) / math.sin(off) if curved else 1 / chords)
-    arc = Arc(2 * off, chord, chords, math.cos(off / chords), math.sin(off / chords))
+    weight = turn_weight(2 * off, chord * chords)
+    arc = Arc(2 * off, chord, chords, math.cos(off / chords), math.sin(off / chords), weight)
     if not extend(cells, marks, rules, routes, old, new, east, north, arc, math.inf):
         return False
     # A line that gets there only by cut or fill has yet to pay for it.
     miss = abs(routes[new, Z] - end[HEIGHT])
-    routes[new, COST] += miss / rules.rise * EARTH_WEIGHT * miss * rules.width / 2
-    return routes[new, LOW] <= end[HEIGHT] <= routes[new, HIGH] and routes[new, LENGTH] <= rules.longest
+    routes[new, COST] += miss / rules.rise * rules.earth_weight * miss * rules.width / 2
+    return routes[new, LOW] <= end[HEIGHT] <= routes[new, HIGH]
 
 
-@lean_kernel
+@lean_helper
 def trace(routes: Array, last: int, xy: Array) -> tuple[int, float]:
     """Put the vertices of the route that `search` found at the end of `xy`.
 

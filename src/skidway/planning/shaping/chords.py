@@ -4,8 +4,8 @@ import math
 
 from skidway.jit import lean_helper, lean_inline
 from skidway.network.ground import AVOIDED, BARRED, ELEVATION, ROUGHNESS, STREAM, STREAM_DISTANCE, surface
-from skidway.network.quantities import cross_section_m2
 from skidway.network.routing.profile import PROBES
+from skidway.network.sections import cross_section_m2
 from skidway.planning.shaping.vertices import (
     BUILD,
     CARRY,
