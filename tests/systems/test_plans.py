@@ -200,7 +200,7 @@ def test_where_shaping_saves_much_other_roads_are_tried_if_there_is_time(tmp_pat
     monkeypatch.setattr(rounds, "TIME_TO_REROUTE", np.inf)
     once = planned(land)[2]
     assert "cut the rounds short" in once.stop_reason and once.within_gap
-    assert done[2].delivered_m3 >= once.delivered_m3 - 1e-6
+    assert done[2].delivered_m3 == pytest.approx(done[2].total_m3) and once.unreachable
     assert done[2].ground_cost < 0.99 * once.ground_cost
 
 

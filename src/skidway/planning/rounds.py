@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import itemgetter
 from pathlib import Path
 from typing import NamedTuple
 
@@ -40,7 +41,10 @@ CLOSEST = 0.15  # of the gap: a proof goes no further, whatever the delivered pl
 # Shaping makes steep roads far cheaper. At their routed prices a first plan would use skylines instead.
 HOPE_WITH_CABLE = 0.7
 MANY_TRAILS = 0.1  # of a plan's cost: its trails are fitted before it is settled, as well as after
-TIME_TO_REROUTE, TIME_TO_FIT = 4.0, 0.25  # times what has passed. With less left, the proof would have none.
+# A round of rerouting takes longer with more patches, and with so many there is only one.
+MOST_REROUTINGS, REROUTED_PATCHES, GOOD_GAIN = 4, 6000, 0.01
+# Times what has passed. With less left, the proof would have none.
+TIME_TO_REROUTE, TIME_TO_GO_ON, TIME_TO_FIT = 4.0, 1.5, 0.25
 TIME_TO_SETTLE = 2.5  # times the first search, which it repeats. The proof needs more than either.
 OVERRUN = 1.15  # of the skid limit: how long a routed spur may be, where shaping may yet bring it within
 
@@ -141,6 +145,7 @@ class _Rounds:
         return replace(plan, options=options)
 
     def _proof(self, stage: Stage, start: Plan | None, enough: Callable[[float, float], bool] | None) -> Plan:
+        self.stager.keep(stage.drawn.rows)
         if self.systems:  # A proof needs the most memory, and is mostly the last step.
             self.systems.woods.forget_catchments()
         return self._solve(stage.network, self.options, 1.0, start, enough)
@@ -177,7 +182,7 @@ class _Rounds:
             layout = draft.layout
         elif self.systems:
             self.unrefined_cost = self._cost(draft) if refines else None
-            layout, reroutes = self._shaped(draft, stopped), refines and not self.rig
+            layout, reroutes = self._shaped(draft, stopped), refines
         else:
             self.as_routed = AsRouted(plan.total_cost, plan.lower_bound) if self.new_roads else None
             layout = self.refiner.shaped(draft, MENDING, stopped)
@@ -187,36 +192,46 @@ class _Rounds:
                 layout = self.refiner.polished(draft, self._until(POLISHING_SHARE))
             effort = FIRST_SHAPING if refines else MENDING
             layout = self.refiner.reaching_all(layout, effort, self._until(RESHAPING_SHARE))
-        plan = replace(plan, certificate=None, promise=None)
-        del stage, first, draft  # In a district they take gigabytes, which the proof needs.
-        if reroutes:
-            stage, plan = self._best_roads(layout, plan, stopped)
-            return self._proved(stage, [plan])
-        return self._proved_with_cable(layout) if self.rig else self._proved(*self._offered(layout))
+        routed_costs = draft.plan.costs
+        del stage, first, draft, plan  # In a district they take gigabytes, which the proof needs.
+        if not self.systems:
+            return self._proved(*self._offered(layout))
+        stage, plan = self._best_roads(layout, routed_costs if reroutes else {}, stopped)
+        return self._proved_with_cable(Draft(stage, plan)) if self.rig else self._proved(stage, [plan])
 
-    def _best_roads(self, layout: Layout, routed: Plan, stopped: Callable[[], bool]) -> Draft:
-        """Of a shaped layout and any that is rerouted from it. Keeping both would slow the proof."""
-        stage = self.stager.beside_kept(layout)
-        is_late = partial(self._is_late, TIME_TO_REROUTE)
-        if other := self.refiner.rerouted(stage, layout, routed, is_late, stopped):
-            rivals = (stage, layout), (self.stager.beside_kept(other), other)
-            stage, layout = min(
-                rivals, key=lambda one: self._score(Draft(one[0], self.stager.plan_over(*one)))
-            )
-        self.offered_s = self.clock.seconds
-        return self._settled(stage, layout, True)
+    def _best_roads(
+        self, layout: Layout, routed_costs: dict[str, float], stopped: Callable[[], bool]
+    ) -> Draft:
+        """A shaped layout, or one that is rerouted from it. The links of the others would slow the proof."""
+        self.offered_s, stage = self.clock.seconds, self.stager.beside_kept(layout)
+        hope = self.refiner.hope_from(stage, layout, routed_costs) if routed_costs else 1.0
+        reroutes = hope < 1 and not self._is_late(TIME_TO_REROUTE)
+        best = self._settled(stage, layout, self.shapes)
+        if not reroutes:
+            return best
+        rank, rounds = self._rank(best), round(math.sqrt(REROUTED_PATCHES / len(stage.network.timber)))
+        for _ in range(1 if self.rig else min(max(1, rounds), MOST_REROUTINGS)):
+            if self._is_late(TIME_TO_GO_ON) or not (other := self.refiner.rerouted(best, hope, stopped)):
+                break
+            self.offered_s, worth_more = self.clock.seconds, (rank[0], (1 - GOOD_GAIN) * rank[1])
+            rival = self._settled(self.stager.beside_kept(other), other, True)
+            rank, best = min((rank, best), (self._rank(rival), rival), key=itemgetter(0))
+            if rank > worth_more:
+                break
+        return best
+
+    def _rank(self, draft: Draft) -> tuple[float, float]:
+        return draft.shortfall(self._score(draft))
 
     def _settled(self, stage: Stage, layout: Layout, is_moved: bool) -> Draft:
-        """With harvest systems: the layout's roads, with trails that suit them. Its links are kept."""
+        """With harvest systems: the layout's roads, with trails that suit them."""
         draft = Draft(stage, self.stager.plan_over(stage, layout))
         if draft.plan.costs.get("spur_construction", 0.0) > MANY_TRAILS * draft.plan.total_cost:
             draft, is_moved = self._fitted(draft), is_moved or self.fits
         # Moved lines give other patches.
         if is_moved and not self._lacks(TIME_TO_SETTLE * self.first_search_s):
             draft = Draft(draft.stage, self.refiner.settled(draft.stage, draft.layout))
-        draft = self._fitted(draft)
-        self.stager.keep(draft.stage.drawn.rows)
-        return draft
+        return self._fitted(draft)
 
     def _offered(self, layout: Layout, *earlier: Layout) -> tuple[Stage, list[Plan]]:
         """The whole network with a new layout's links, and on it the `earlier` layouts' plans and its own."""
@@ -289,22 +304,23 @@ class _Rounds:
             return True
         return self.refiner.trouble(Draft(stage, found)) > self.refiner.trouble(Draft(stage, shaped))
 
-    def _proved_with_cable(self, layout: Layout) -> tuple[Stage, Plan, Plan]:
+    def _proved_with_cable(self, draft: Draft) -> tuple[Stage, Plan, Plan]:
         """Only a plan with skylines can be delivered, so a much better one is rigged in its turn."""
-        results, is_moved = [], self.shapes
+        results = []
         for proof in range(1, MOST_RIGGINGS + 1):
-            began_s, stage = self.clock.seconds, self.stager.whole(layout)
-            stage, best = self._rigged(self._settled(stage, layout, is_moved))
+            stage, best = self._rigged(draft)
             enough = _enough(best, self.options.gap, proof == MOST_RIGGINGS)
             found = self._proof(stage, best, enough)
             results.append((stage, best, found))
             if _against(best, found).within_gap:
                 return results[-1]
-            if self._lacks(1.5 * (self.clock.seconds - began_s)) or proof == MOST_RIGGINGS:
+            if self._lacks(1.5 * (self.clock.seconds - self.offered_s)) or proof == MOST_RIGGINGS:
                 break
             rival = Draft(stage, found)
             is_moved = self.shapes and self.refiner.trouble(rival) > self.refiner.trouble(Draft(stage, best))
             layout = self._shaped(rival, self._until(RESHAPING_SHARE)) if is_moved else rival.layout
+            self.offered_s = self.clock.seconds
+            draft = self._settled(self.stager.whole(layout), layout, is_moved)
         return min(results, key=lambda result: (len(result[1].unreachable), self._cost(Draft(*result[:2]))))
 
     def finished(self, stage: Stage, best: Plan, found: Plan, mip_path: Path | None) -> Planned:

@@ -77,9 +77,10 @@ class Router:
         self._marks, self._layer = ground.marks(mode, standard), mode_of(mode).layer
         self._chord_m = min(LONGEST_CHORD_M, 0.99 * ground.cell_m)
         self._rise, self._fall = self.limits.max_adverse_grade_pct / 100, self.limits.max_grade_pct / 100
-        wide = WIDE[self._layer]
-        efforts = SCOUTING, FINE, FINE._replace(cut_fill_share=WARY_SHARE), wide
-        rules = tuple(map(self._rules, efforts := (*efforts, wide._replace(cut_fill_share=WARY_SHARE))))
+        efforts = [SCOUTING]
+        for effort in (FINE, WIDE[self._layer]):
+            efforts += [effort, effort._replace(cut_fill_share=WARY_SHARE)]
+        rules = tuple(map(self._rules, efforts))
         self._searches = finding.Searches(
             rules,
             tuple(map(_steps, efforts, rules)),
@@ -172,8 +173,8 @@ class Router:
         )
 
     def _profile_limits(self, rise: float, fall: float, cut_fill_m: float) -> ProfileLimits:
-        grades = rise * PROFILE_GRADE_SHARE, fall * PROFILE_GRADE_SHARE
-        return ProfileLimits(*map(float, grades), cut_fill_m * PROFILE_SHARE, float(self.limits.width_m))
+        rise, fall = float(rise) * PROFILE_GRADE_SHARE, float(fall) * PROFILE_GRADE_SHARE
+        return ProfileLimits(rise, fall, cut_fill_m * PROFILE_SHARE, float(self.limits.width_m))
 
     def _steepness(self, ends: Array) -> Array:
         """Earthwork makes the way still to go dearer on steep ground, and the search must expect that."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import shapely
 
-from skidway.model import FIXED_COSTS, Array, Plan, SolveOptions, relative_gap
+from skidway.model import FIXED_COSTS, Array, Plan, SolveOptions
 from skidway.modes import are_trucked
 from skidway.planning.refining.adopting import adopt
 from skidway.planning.refining.pool import Layout
@@ -30,8 +30,8 @@ HINGES = 0.35  # of the nodes that a new plan shares with the old: they stay, so
 HOPE_IN_HAULING = 0.3  # as a power of that
 OTHER_ROADS = 3.0  # So many times dearer, they are built only for timber that has no other way out.
 # With harvest systems: once shaping has saved this part of a plan's cost, other roads may well be better.
-WORTH_REROUTING = 0.07
-ROADS_GAIN, LEAST_HOPE = 1.4, 0.7  # Shaping saves so many times that part on building a road.
+WORTH_REROUTING, LEAST_HOPE = 0.07, 0.8
+ROAD_COSTS = ("road_construction", "switchbacks", "crossings")
 SEARCH_ROUNDS, SEARCH_ROUNDS_WITH_SYSTEMS, SEARCH_GAP = 1, 2, 2e-4
 SLIGHT_GAIN, OVER_ROUNDS = 0.002, 5
 # A round takes longer on more links, and matters less: a large forest's cost is the sum of many choices.
@@ -47,6 +47,14 @@ class Draft(NamedTuple):
     @property
     def layout(self) -> Layout:
         return self.stage.layout_of(self.plan)
+
+    def shortfall(self, cost: float) -> tuple[float, float]:
+        """For plans that reach unlike timber: the m3 with no value that is lost; then cost and lost value."""
+        timber = self.stage.network.timber
+        lost = timber[timber["node"].isin([site.node for site in self.plan.unreachable])]
+        has_value = lost["value_per_m3"].notna()
+        worth = value_of(lost[has_value], self.plan.options.discount_rate_pct)
+        return round(lost["volume_m3"][~has_value].sum(), 3), cost + worth
 
 
 class Refiner:
@@ -115,25 +123,21 @@ class Refiner:
         draft = Draft(stage, self.stager.plan_over(stage, layout))
         return self._shaped_where_new(draft, layout, effort, stopped) or layout
 
-    def rerouted(
-        self,
-        stage: Stage,
-        layout: Layout,
-        routed: Plan,
-        is_late: Callable[[], bool],
-        stopped: Callable[[], bool],
-    ) -> Layout | None:
-        """With harvest systems: a layout for roads as cheap as shaping has made those of the `routed` plan.
+    def hope_from(self, stage: Stage, layout: Layout, routed_costs: dict[str, float]) -> float:
+        """What is left of a routed plan's cost of roads in its shaped `layout`; 1 if that saved little."""
+        shaped = self.stager.plan_over(stage, layout)
+        before, after = (
+            sum(one.get(name, 0.0) for name in ROAD_COSTS) for one in (routed_costs, shaped.costs)
+        )
+        is_much = before - after > WORTH_REROUTING * (sum(routed_costs.values()) - shaped.unavoidable_cost)
+        return max(LEAST_HOPE, after / before) if is_much and before else 1.0
 
-        None if that saved little, it `is_late`, or no other link is taken.
-        """
-        shaped_cost = self.stager.plan_over(stage, layout).total_cost
-        gain = relative_gap(routed.total_cost, shaped_cost, routed.unavoidable_cost)
-        if gain < WORTH_REROUTING or is_late():
-            return None
-        hope = max(LEAST_HOPE, 1 - ROADS_GAIN * gain)
+    def rerouted(self, draft: Draft, hope: float, stopped: Callable[[], bool]) -> Layout | None:
+        """With harvest systems: a shaped layout from other corridors. None if no other link is taken."""
+        layout, options = draft.layout, replace(self.options, seed=int(self.random.integers(2**31)))
+        stage = self.stager.stage(np.append(draft.stage.drawn.rows, self.trials.around(layout)), layout)
         return self._shaped_where_new(
-            self._tried(stage, layout, hope, self.options), layout, LAST_SHAPING, stopped
+            self._tried(stage, layout, hope, options), layout, LAST_SHAPING, stopped
         )
 
     def settled(self, stage: Stage, layout: Layout) -> Plan:

@@ -22,7 +22,6 @@ from skidway.planning.trails.cover import Cover
 from skidway.planning.trails.joins import drives_of, joins_of
 from skidway.planning.trails.tracks import Tracks, steps_of
 from skidway.planning.trails.trimming import cheapest_steps, ways_to_truck
-from skidway.years import value_of
 
 FOR_A_NODE = 0.3  # of a typical step's cost: a drive is free, but the node at its start slows the proof
 
@@ -32,16 +31,8 @@ def fitted(stager: Stager, draft: Draft) -> Draft:
     if not (layout := _cut_back(stager, *draft)):
         return draft
     stage = stager.beside_kept(layout)
-    return min(draft, Draft(stage, stager.plan_over(stage, layout)), key=_shortfall)
-
-
-def _shortfall(draft: Draft) -> tuple[float, float]:
-    """For plans that reach unlike timber: the m3 with no value that is lost; then cost, with lost value."""
-    timber = draft.stage.network.timber
-    lost = timber[timber["node"].isin([site.node for site in draft.plan.unreachable])]
-    has_value = lost["value_per_m3"].notna()
-    worth = value_of(lost[has_value], draft.plan.options.discount_rate_pct)
-    return round(lost["volume_m3"][~has_value].sum(), 3), draft.plan.total_cost + worth
+    rival = Draft(stage, stager.plan_over(stage, layout))
+    return min(draft, rival, key=lambda one: one.shortfall(one.plan.total_cost))
 
 
 def _cut_back(stager: Stager, stage: Stage, plan: Plan) -> Layout | None:
