@@ -6,6 +6,7 @@ import shapely
 
 from skidway.errors import InputError
 from skidway.network.quantities import measure
+from skidway.network.routing import finding
 from skidway.network.routing.router import Router
 from tests.network.land import (
     flat,
@@ -38,6 +39,24 @@ def test_a_steep_climb_takes_long_legs_and_few_switchbacks(tmp_path):
     assert 600 <= road.length < 720  # 60 m at 10%
     assert turned < 2.2 * math.pi
     assert route(land, (600, 400), (600, 600), longest_m=590) is None
+
+
+def test_scouting_loses_no_road_that_the_wide_search_finds_and_saves_earthwork(tmp_path):
+    land = make_land(tmp_path, lambda x, y: 1.5 * hills(x, y))
+    pairs = np.random.default_rng(0).uniform(350, 850, (150, 2, 2))
+    ends = np.array([(land.point(*a), land.point(*b)) for a, b in pairs])
+    router, longest_m = Router(land.ground, "road"), 2 * np.hypot(*(pairs[:, 0] - pairs[:, 1]).T)
+    scouted = np.array(router.route_all(ends, longest_m))
+    router._searches = router._searches._replace(first=finding.WIDE)
+    wide = np.array(router.route_all(ends, longest_m))
+    is_found = shapely.is_geometry(wide)
+    assert 50 < is_found.sum() < 140 and shapely.is_geometry(scouted[is_found]).all()
+
+    def cost(lines):
+        links = measure(land.ground, lines[is_found], "road")[0]
+        return (16 * links["length_m"] + 4 * links["earthwork_m3"] + 2000 * links["switchbacks"]).sum()
+
+    assert cost(scouted) < cost(wide)
 
 
 def test_switchbacks_need_gentle_ground(tmp_path):
