@@ -8,7 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
+import numpy as np
 import pandas as pd
+import rasterio
 
 import skidway
 from benchmarks.harness import SCRATCH, SHARED, table
@@ -97,3 +99,31 @@ def grids() -> None:
             ["Sagehen, default grid", "Cost", "Flags"],
             ([name, f"{run.result()[0]:,.0f}", run.result()[1]] for name, run in by_default.items()),
         )
+
+
+def _stretched(site: str, factor: float) -> Path:
+    """The site's DEM with its heights multiplied."""
+    path = SCRATCH / f"{site}-times-{factor}.tif"
+    with rasterio.open(SHARED / "sites" / site / "dem.tif") as source:
+        heights = (factor * source.read(1, masked=True).astype("float32")).filled(np.nan)
+        with rasterio.open(path, "w", **source.profile | {"dtype": "float32", "nodata": np.nan}) as target:
+            target.write(heights, 1)
+    return path
+
+
+def steeper() -> None:
+    def rows() -> Iterator[list[object]]:
+        for site, factor in (("oregon", 1.5), ("oregon", 2.0), ("coweeta", 1.3)):
+            out = SCRATCH / f"{site}-times-{factor}"
+            plan, seconds = _run(site, out, {"inputs": {"dem": str(_stretched(site, factor))}})
+            yield [
+                f"{site}, heights times {factor}",
+                f"{plan.unrefined_cost:,.0f}",
+                f"{plan.total_cost:,.0f}",
+                f"{plan.gap:.2%}",
+                f"{plan.delivered_m3 / plan.total_m3:.1%}",
+                f"{seconds:.0f}",
+                _flags(out),
+            ]
+
+    table(["Ground", "Before refinement", "Refined", "Gap", "Delivered", "Whole run, s", "Flags"], rows())
