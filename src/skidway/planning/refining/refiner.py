@@ -1,6 +1,5 @@
 """Take a plan off the grid: shape it, try other corridors, and keep the best parts of both."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import cycle
@@ -35,7 +34,7 @@ ROAD_COSTS = ("road_construction", "switchbacks", "crossings")
 SEARCH_ROUNDS, SEARCH_ROUNDS_WITH_SYSTEMS, SEARCH_GAP = 1, 2, 2e-4
 SLIGHT_GAIN, OVER_ROUNDS = 0.002, 5
 # A round takes longer on more links, and matters less: a large forest's cost is the sum of many choices.
-USUAL_ROUNDS, AT_LINKS, FEWEST_ROUNDS = 10, 2500, 3
+ROUNDS_TIMES_LINKS, FEWEST_ROUNDS = 42_000, 3
 RICH_GAIN, MOST_ROUNDS = 0.012, 12  # They go on while the last two together gain so much.
 
 
@@ -87,13 +86,13 @@ class Refiner:
     def refine(self, draft: Draft, stopped: Callable[[], bool]) -> Draft:
         """In the paper's model. The rounds end once their gain is slight."""
         draft, scores = self.alone(self.shaped(draft, FIRST_SHAPING, stopped)), []
-        usual = USUAL_ROUNDS * min(1.0, math.sqrt(AT_LINKS / max(1, len(self.pool.routed.links))))
+        usual = max(FEWEST_ROUNDS, round(ROUNDS_TIMES_LINKS / max(1, len(self.pool.routed.links))))
         hopes = cycle(HOPES)
         for round_ in range(MOST_ROUNDS):
             self.clock.report("refining", self.cost(draft), 0.0)
             scores.append(self.cost(draft) + self._known_trouble(draft))
             is_slight = round_ >= OVER_ROUNDS and scores[-1] > (1 - SLIGHT_GAIN) * scores[-1 - OVER_ROUNDS]
-            is_over = round_ >= max(FEWEST_ROUNDS, round(usual)) and scores[-1] > (1 - RICH_GAIN) * scores[-3]
+            is_over = round_ >= usual and scores[-1] > (1 - RICH_GAIN) * scores[-3]
             if is_slight or is_over or stopped():
                 break
             if not round_ or scores[-1] > (1 - GOOD_GAIN) * scores[-2]:
