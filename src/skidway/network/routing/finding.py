@@ -1,7 +1,7 @@
 """Finding lines with their profiles, many in one call so that threads do not wait for one another.
 
-A quick search in long steps scouts a corridor, and a fine one lays the line within it. Where that fails,
-all the ground within reach is searched.
+For a road, a quick search in long steps scouts a corridor, and a fine one lays the line within it.
+Where that fails, and for a spur, all the ground within reach is searched.
 """
 
 import math
@@ -49,29 +49,28 @@ def find_lines(
 
 @helper
 def _line(cells: Array, marks: Array, searches: Searches, task: Task, room: Room) -> Array:
-    corridor, turn = np.empty((0, 2)), searches.first
-    while turn <= WIDE_AND_WARY:
-        rules = searches.rules[turn]
-        open_window(rules, task, corridor, len(corridor) if turn < WIDE else 0, room)
-        last = search(cells, marks, rules, searches.steps[turn], task, room)
+    corridor, attempt = np.empty((0, 2)), searches.first
+    while attempt <= WIDE_AND_WARY:
+        rules = searches.rules[attempt]
+        open_window(rules, task, corridor, len(corridor) if attempt < WIDE else 0, room)
+        last = search(cells, marks, rules, searches.steps[attempt], task, room)
         if last < 0:
-            turn = WIDE if turn < WIDE else WIDE_AND_WARY + 1
+            attempt = WIDE if attempt < WIDE else WIDE_AND_WARY + 1
             continue
         xy = np.empty((int(task.longest / rules.chord + task.longest / rules.step) + 4, 2))
         first, swing = trace(room.routes, last, xy)
         xy = xy[first:]
         xy[-1, 0], xy[-1, 1] = task.end[EAST], task.end[NORTH]
-        if turn == SCOUT:
+        if attempt == SCOUT:
             corridor = xy
         elif swing < SWITCHBACK_TURN or _switchbacks_fit(cells, rules.cell, searches, xy):
             line, work = np.empty((len(xy), 3)), np.empty((5, len(xy)))
-            if fit_profile(
-                cells, rules.cell, xy, task.start[HEIGHT], task.end[HEIGHT], searches.profile, work
-            ):
+            start_z, end_z = task.start[HEIGHT], task.end[HEIGHT]
+            if fit_profile(cells, rules.cell, xy, start_z, end_z, searches.profile, work):
                 for k in range(len(xy)):
                     line[k, 0], line[k, 1], line[k, 2] = xy[k, 0], xy[k, 1], work[0, k]
                 return line
-        turn += 1
+        attempt += 1
     return np.empty((0, 3))
 
 

@@ -74,17 +74,17 @@ class Router:
     def __init__(self, ground: Ground, mode: str, standard: str = "") -> None:
         self.ground, self.mode, self.standard = ground, mode, standard
         self.limits = ground.design.limits(mode, standard)
-        self._marks, self._layer = ground.marks(mode, standard), mode_of(mode).layer
+        self._marks, layer = ground.marks(mode, standard), mode_of(mode).layer
         self._chord_m = min(LONGEST_CHORD_M, 0.99 * ground.cell_m)
         self._rise, self._fall = self.limits.max_adverse_grade_pct / 100, self.limits.max_grade_pct / 100
-        efforts = [SCOUTING]
-        for effort in (FINE, WIDE[self._layer]):
+        efforts = [SCOUTING]  # in the order of finding.SCOUT and the rest
+        for effort in (FINE, WIDE[layer]):
             efforts += [effort, effort._replace(cut_fill_share=WARY_SHARE)]
         rules = tuple(map(self._rules, efforts))
         self._searches = finding.Searches(
             rules,
             tuple(map(_steps, efforts, rules)),
-            finding.SCOUT if self._layer is Layer.TRUCK else finding.WIDE,
+            finding.SCOUT if layer is Layer.TRUCK else finding.WIDE,
             self._profile_limits(self._rise, self._fall, self.limits.max_cut_fill_m),
             switchback_length_m(self.limits),
             float(self.limits.max_switchback_slope_pct),
@@ -163,9 +163,8 @@ class Router:
         tries += [(grade * 1.03**k, grade * 1.03**k, limit_m) for k in range(150)]
         tries += [(grade * 1.2**k, grade * 1.2**k, limit_m * 1.2**k) for k in range(1, 50)]  # a rugged DEM
         for rise, fall, cut_fill_m in tries:
-            if (
-                z := fit_heights(self.ground, xy, ends_z, self._profile_limits(rise, fall, cut_fill_m))
-            ) is not None:
+            z = fit_heights(self.ground, xy, ends_z, self._profile_limits(rise, fall, cut_fill_m))
+            if z is not None:
                 return shapely.LineString(np.column_stack([xy, z]))
         raise InputError(
             f"The line from {xy[0, 0]:.0f}, {xy[0, 1]:.0f} to {xy[-1, 0]:.0f}, {xy[-1, 1]:.0f} leaves the "
@@ -183,11 +182,8 @@ class Router:
         return np.asarray(slope * (0.15 + slope**2))
 
     def _rules(self, effort: Effort) -> Rules:
-        water, radius_m, share = (
-            self.ground.design.water,
-            1.02 * self.limits.min_radius_m,
-            effort.cut_fill_share,
-        )
+        water, share = self.ground.design.water, effort.cut_fill_share
+        radius_m = 1.02 * self.limits.min_radius_m
         step_m = effort.step * float(np.clip(0.12 * self.ground.design.grid.spacing_m, 10, 30))
         step_m = max(step_m, 1.01 * search.NOTCH * radius_m)
         rules = Rules(
