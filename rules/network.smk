@@ -15,7 +15,7 @@ rule network:
             after="terrain",
             settings=[
                 "grid.*",
-                *("!grid.cell_m", "!grid.refine"),
+                *("!grid.cell_m", "!grid.refine", "!grid.refine_rounds"),
                 # The limits of each mode and road standard.
                 *("*.max_grade_pct", "*.max_adverse_grade_pct", "*.width_m", "*.max_cut_fill_m"),
                 *("*.min_radius_m", "*.max_side_slope_pct", "*.max_switchback_slope_pct"),

@@ -4,6 +4,7 @@ import signal
 import pytest
 import shapely
 
+from skidway.planning.refining.trials import Trials
 from skidway.planning.shaping import halves
 from tests.network.land import hills, layer, line, make_land
 from tests.planning.drawn import Result, draw, existing
@@ -55,6 +56,15 @@ def test_every_option_together_passes_the_checks_within_the_gap(result):
 def test_the_plan_does_not_depend_on_the_threads(land, result):
     again = Result(land, land.candidates, refine=True, threads=2)
     assert again.plan.flows.equals(result.plan.flows) and again.plan.costs == result.plan.costs
+
+
+def test_as_many_rounds_are_made_as_are_asked_for_though_they_gain_nothing(tmp_path, monkeypatch):
+    made, around = [], Trials.around
+    monkeypatch.setattr(Trials, "around", lambda *given: made.append(1) or around(*given))
+    land = make_land(tmp_path, config={"grid": {"refine_rounds": 6}, "spur": {"max_skid_m": 0}})
+    straight = draw(land, {"A": (600, 500), "E": (600, 150)}, [("road", "A", "E")], {"A": 500.0})
+    assert Result(land, straight, refine=True).built_m() == pytest.approx(350, rel=0.01)
+    assert len(made) == 6
 
 
 def test_shaping_in_halves_is_sound_and_the_same_on_any_threads(land, result, monkeypatch):

@@ -62,7 +62,7 @@ def test_every_limit_reroutes_and_no_price_does():
         section, name = key.split(".")[0], key.split(".")[-1]
         is_price = bool(re.search("cost|factor", name)) and section not in ("exits", "inputs")
         is_limit = section in ("road", "standards", "spur", "zones") and not is_price
-        is_rule = name in ("max_skid_m", "capacity_m3", "refine")
+        is_rule = name in ("max_skid_m", "capacity_m3", "refine", "refine_rounds")
         if is_price or is_rule or section in ("landing", "turnaround", "economics", "solver"):
             assert stage[key] == "solve", key
         elif name in ("cell_m", "min_catchment_ha"):

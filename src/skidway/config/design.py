@@ -32,6 +32,8 @@ class Grid(Section):
     """How many of its nearest nodes each node tries to link to."""
     refine: bool = True
     """After a first plan, move its lines off the grid and solve again, for as long as that pays."""
+    refine_rounds: int | None = Field(None, ge=1, le=200)
+    """How often to try other corridors; by default it depends on the forest's size and on what they gain."""
     links: Literal["routed", "straight"] = "routed"
     """`straight` joins nodes as the paper does; few such links keep the cut and fill limit on real hills."""
     max_detour: float = Field(2.5, ge=1, le=6)

@@ -209,14 +209,17 @@ class _Rounds:
         best = self._settled(stage, layout, self.shapes)
         if not reroutes:
             return best
-        rank, rounds = self._rank(best), round(math.sqrt(REROUTED_PATCHES / len(stage.network.timber)))
-        for _ in range(1 if self.rig else min(max(1, rounds), MOST_REROUTINGS)):
-            if self._is_late(TIME_TO_GO_ON) or not (other := self.refiner.rerouted(best, hope, stopped)):
+        by_size = max(1, round(math.sqrt(REROUTED_PATCHES / len(stage.network.timber))))
+        rank, asked = self._rank(best), self.refiner.asked_rounds
+        for _ in range(asked or min(by_size, 1 if self.rig else MOST_REROUTINGS)):
+            if self._is_late(TIME_TO_GO_ON):
                 break
-            self.offered_s, worth_more = self.clock.seconds, (rank[0], (1 - GOOD_GAIN) * rank[1])
-            rival = self._settled(self.stager.beside_kept(other), other, True)
-            rank, best = min((rank, best), (self._rank(rival), rival), key=itemgetter(0))
-            if rank > worth_more:
+            worth_more = rank[0], (1 - GOOD_GAIN) * rank[1]
+            if other := self.refiner.rerouted(best, hope, stopped):
+                self.offered_s = self.clock.seconds
+                rival = self._settled(self.stager.beside_kept(other), other, True)
+                rank, best = min((rank, best), (self._rank(rival), rival), key=itemgetter(0))
+            if rank > worth_more and not asked:
                 break
         return best
 

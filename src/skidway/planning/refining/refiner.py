@@ -29,13 +29,13 @@ HINGES = 0.35  # of the nodes that a new plan shares with the old: they stay, so
 HOPE_IN_HAULING = 0.3  # as a power of that
 OTHER_ROADS = 3.0  # So many times dearer, they are built only for timber that has no other way out.
 # With harvest systems: once shaping has saved this part of a plan's cost, other roads may well be better.
-WORTH_REROUTING, LEAST_HOPE = 0.07, 0.8
+WORTH_REROUTING, HOPES_WITH_SYSTEMS = 0.07, (0.8, 0.92)  # the least and the most
 ROAD_COSTS = ("road_construction", "switchbacks", "crossings")
 SEARCH_ROUNDS, SEARCH_ROUNDS_WITH_SYSTEMS, SEARCH_GAP = 1, 2, 2e-4
 SLIGHT_GAIN, OVER_ROUNDS = 0.002, 5
 # A round takes longer on more links, and matters less: a large forest's cost is the sum of many choices.
-ROUNDS_TIMES_LINKS, FEWEST_ROUNDS = 42_000, 3
-RICH_GAIN, MOST_ROUNDS = 0.012, 12  # They go on while the last two together gain so much.
+MOST_ROUNDS, AT_LINKS, FEWEST_ROUNDS = 12, 3500, 3
+RICH_GAIN = 0.02  # They go on beyond their usual number while the last two together gain so much.
 
 
 class Draft(NamedTuple):
@@ -62,6 +62,7 @@ class Refiner:
         self.stager, self.pool, self.shaper, self.options = stager, stager.pool, shaper, stager.options
         self.clock, self.random = clock, np.random.default_rng(self.options.seed)
         self.trials = Trials(self.pool, self.options.threads, self.options.seed, new_roads)
+        self.asked_rounds = stager.settings.grid.refine_rounds
         self.out_of_reach: set[str] = set()  # the sites that no first link serves
 
     def shaped(self, draft: Draft, effort: Effort, stopped: Callable[[], bool]) -> Layout:
@@ -84,22 +85,26 @@ class Refiner:
         return Draft(stage, self.stager.plan_over(stage, layout))
 
     def refine(self, draft: Draft, stopped: Callable[[], bool]) -> Draft:
-        """In the paper's model. The rounds end once their gain is slight."""
+        """In the paper's model. Unless their number is set, the rounds end once their gain is slight."""
         draft, scores = self.alone(self.shaped(draft, FIRST_SHAPING, stopped)), []
-        usual = max(FEWEST_ROUNDS, round(ROUNDS_TIMES_LINKS / max(1, len(self.pool.routed.links))))
         hopes = cycle(HOPES)
-        for round_ in range(MOST_ROUNDS):
+        for round_ in range(self.asked_rounds or MOST_ROUNDS):
             self.clock.report("refining", self.cost(draft), 0.0)
             scores.append(self.cost(draft) + self._known_trouble(draft))
-            is_slight = round_ >= OVER_ROUNDS and scores[-1] > (1 - SLIGHT_GAIN) * scores[-1 - OVER_ROUNDS]
-            is_over = round_ >= usual and scores[-1] > (1 - RICH_GAIN) * scores[-3]
-            if is_slight or is_over or stopped():
+            if (not self.asked_rounds and self._is_enough(scores)) or stopped():
                 break
             if not round_ or scores[-1] > (1 - GOOD_GAIN) * scores[-2]:
                 hope = next(hopes)
             offered = np.append(np.arange(len(self.pool.routed.links)), self.trials.around(draft.layout))
             draft = self._round(draft.layout, offered, hope, stopped)
         return draft
+
+    def _is_enough(self, scores: list[float]) -> bool:
+        """`scores` are from before the first round, and after each."""
+        done, usual = len(scores) - 1, MOST_ROUNDS * (AT_LINKS / max(1, len(self.pool.routed.links))) ** 1.5
+        if done >= OVER_ROUNDS and scores[-1] > (1 - SLIGHT_GAIN) * scores[-1 - OVER_ROUNDS]:
+            return True
+        return done >= max(FEWEST_ROUNDS, int(usual)) and scores[-1] > (1 - RICH_GAIN) * scores[-3]
 
     def polished(self, draft: Draft, stopped: Callable[[], bool]) -> Layout:
         """After the rounds: the whole plan is shaped once more, and mended if anything is wrong with it."""
@@ -131,7 +136,9 @@ class Refiner:
             sum(one.get(name, 0.0) for name in ROAD_COSTS) for one in (routed_costs, shaped.costs)
         )
         is_much = before - after > WORTH_REROUTING * (sum(routed_costs.values()) - shaped.unavoidable_cost)
-        return max(LEAST_HOPE, after / before) if is_much and before else 1.0
+        if not before or not (is_much or self.asked_rounds):
+            return 1.0
+        return float(np.clip(after / before, *HOPES_WITH_SYSTEMS))
 
     def rerouted(self, draft: Draft, hope: float, stopped: Callable[[], bool]) -> Layout | None:
         """With harvest systems: a shaped layout from other corridors. None if no other link is taken."""
