@@ -204,13 +204,14 @@ def test_where_shaping_saves_much_other_roads_are_tried_if_there_is_time(tmp_pat
     assert done[2].ground_cost < 0.99 * once.ground_cost
 
 
-def test_on_level_ground_other_roads_are_tried_only_as_often_as_is_asked(tmp_path, monkeypatch):
+def test_a_round_that_gains_nothing_is_the_last_unless_more_are_asked_for(tmp_path, monkeypatch):
     made = []
     monkeypatch.setattr(rounds.Refiner, "rerouted", lambda *_: made.append(1))
     for asked in (None, 5):
         config = {"grid": {"neighbours": 8, "refine_rounds": asked}, "systems": {"s": SKIDDER}}
         planned(make_land(tmp_path, config=config, stands=stand(500, 300, 700, 900)))
-        assert len(made) == (asked or 0)
+        assert len(made) == (asked or 1)
+        made.clear()
 
 
 def test_a_first_search_that_took_long_is_not_repeated_at_the_cost_of_the_proof(tmp_path, monkeypatch):
