@@ -1,9 +1,11 @@
+import math
 import os
 import signal
 
 import pytest
 import shapely
 
+from skidway.planning.refining import refiner
 from skidway.planning.refining.trials import Trials
 from skidway.planning.shaping import halves
 from tests.network.land import hills, layer, line, make_land
@@ -65,6 +67,33 @@ def test_as_many_rounds_are_made_as_are_asked_for_though_they_gain_nothing(tmp_p
     straight = draw(land, {"A": (600, 500), "E": (600, 150)}, [("road", "A", "E")], {"A": 500.0})
     assert Result(land, straight, refine=True).built_m() == pytest.approx(350, rel=0.01)
     assert len(made) == 6
+
+
+def test_an_unrefined_road_that_was_dear_to_mend_is_eased(tmp_path, monkeypatch):
+    land = make_land(tmp_path, config={"road": {"switchback_cost": 8000}, "spur": {"max_skid_m": 0}})
+    nodes = {
+        "A": (300, 1000),
+        "B": (700, 900),
+        "V": (800, 800),
+        "C": (700, 780),
+        "D": (300, 500),
+        "E": (600, 150),
+    }
+    links = [
+        ("road", "A", "B"),
+        ("road", "B", "V"),
+        ("road", "V", "C"),
+        ("road", "C", "D"),
+        ("road", "D", "E"),
+    ]
+    candidates = draw(land, nodes, links, {"A": 1000.0})
+    monkeypatch.setattr(refiner, "DEAR_MENDING", -1.0)
+    eased = Result(land, candidates)
+    monkeypatch.setattr(refiner, "DEAR_MENDING", 10.0)
+    assert eased.plan.total_cost < 0.99 * Result(land, candidates).plan.total_cost
+    assert eased.flags() == set() and eased.built_m() == pytest.approx(
+        math.dist(nodes["A"], nodes["E"]), rel=0.01
+    )
 
 
 def test_shaping_in_halves_is_sound_and_the_same_on_any_threads(land, result, monkeypatch):

@@ -190,6 +190,8 @@ class _Rounds:
                 self.unrefined_cost = self._cost(self.refiner.alone(layout))
                 draft = self.refiner.refine(draft, stopped)
                 layout = self.refiner.polished(draft, self._until(POLISHING_SHARE))
+            elif self.new_roads:
+                layout = self.refiner.eased(layout, draft, stopped)
             effort = FIRST_SHAPING if refines else MENDING
             layout = self.refiner.reaching_all(layout, effort, self._until(RESHAPING_SHARE))
         routed_costs = draft.plan.costs

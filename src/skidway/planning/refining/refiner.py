@@ -21,6 +21,7 @@ from skidway.years import value_of
 
 FIRST_SHAPING, LOCAL_SHAPING, LAST_SHAPING = Effort(16), Effort(8), Effort(40)
 MENDING = Effort(30, only_mend=True)
+DEAR_MENDING = 0.05  # of a plan's cost
 # The part of a routed road's cost that counts, in the hope that shaping saves the rest. The next takes its
 # turn once a round gains little. The boldest upset most of a plan, which on steep ground is what pays.
 HOPES, GOOD_GAIN = (0.8, 0.92, 0.65), 0.005
@@ -120,6 +121,14 @@ class Refiner:
 
     def _mended(self, draft: Draft, stopped: Callable[[], bool]) -> Draft:
         return min(draft, self.alone(self.shaped(draft, MENDING, stopped)), key=self._rank)
+
+    def eased(self, mended: Layout, routed: Draft, stopped: Callable[[], bool]) -> Layout:
+        """Where mending the `routed` plan was dear, the lines around those that it moved give way too."""
+        draft = self.alone(mended)
+        if self.cost(draft) <= (1 + DEAR_MENDING) * routed.plan.total_cost:
+            return mended
+        other = self._shaped_where_new(draft, routed.layout, LAST_SHAPING, stopped)
+        return min(draft, self.alone(other), key=self._rank).layout if other else mended
 
     def reaching_all(self, layout: Layout, effort: Effort, stopped: Callable[[], bool]) -> Layout:
         """Moved lines can bring a stranded site within reach of routed links. Those are shaped too."""
