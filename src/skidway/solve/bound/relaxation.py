@@ -66,7 +66,7 @@ class Relaxation:
     """Of the plans in `case`, which at first are all. A trucked vertex is a site that hauls free.
 
     It begins with no turn barred, as they slow each search, and then bars those that it makes.
-    Where most sites make one, as on steep ground, it bars them all.
+    Where most sites then make another, as on steep ground, it bars them all.
     """
 
     pace = Pace()
@@ -273,7 +273,8 @@ class Relaxation:
         cut = np.zeros(sites.share.shape, bool)
         rows = row[barred & np.isin(into, made)]
         cut[site[rows], path[rows]] = True
-        if sites.share[cut].sum() > MOSTLY_TURNING * len(sites.node):
+        # The first paths say little, as they heed no turns at all. With all barred, the bound can crawl.
+        if self.steps > STEPS_PER_TURNS and sites.share[cut].sum() > MOSTLY_TURNING * len(sites.node):
             made = np.unique(whole.number)
             cut[site[row[barred]], path[row[barred]]] = True
         site_table.drop_paths(sites, cut)
