@@ -14,6 +14,7 @@ from skidway.errors import InputError
 from skidway.inputs import read_network, write_network
 from skidway.model import Network, SolveOptions, no_turns
 from skidway.solve import solve
+from skidway.solve.bound import relaxation
 from skidway.solve.bound.branching import BranchTree
 from skidway.solve.bound.relaxation import Relaxation
 from skidway.solve.final_mip import delivered_problem
@@ -100,3 +101,16 @@ def test_the_table_reads_back_with_its_standards(tmp_path):
     write_network(network, tmp_path)
     assert "standard_in" in (tmp_path / "turns.csv").read_text()
     pd.testing.assert_frame_equal(read_network(tmp_path).barred_turns, network.barred_turns)
+
+
+def test_the_first_look_bars_only_the_turns_that_are_made_however_many_sites_make_them(monkeypatch):
+    def is_partly_barred(seed):
+        network, _, plan = case(seed)[:3]
+        bound = Relaxation(delivered_problem(network, plan), ThreadPool(1))
+        unbarred = bound.head
+        for _ in range(relaxation.STEPS_PER_TURNS):
+            bound.step()
+        return (bound.head != unbarred).any() and (bound.head != bound.capacity_prices.extended.head).any()
+
+    monkeypatch.setattr(relaxation, "MOSTLY_TURNING", -1.0)
+    assert any(map(is_partly_barred, range(8)))
