@@ -8,8 +8,9 @@ import pytest
 import shapely
 
 from skidway.planning.refining import detours, refiner
+from skidway.planning.refining.road_ends import road_ends
 from skidway.planning.shaping.shaper import Effort, Shaper
-from tests.network.land import grades_pct, hillside, layer, line, local, make_land, tightest_radius_m
+from tests.network.land import grades_pct, hillside, layer, line, local, make_land, placed, tightest_radius_m
 from tests.planning.drawn import Result, arc, draw, existing
 
 NO_HAULING = {"haul_cost_per_m3_km": 0, "maintenance_cost_per_m3_km": 0}
@@ -45,6 +46,15 @@ def test_a_road_ends_at_the_skid_limit_whatever_the_grid(tmp_path, spacing_m):
         road_m * (16 + 500 * 0.0013) + 333 * 500 * 0.005, rel=0.005
     )
     assert result.plan.longest_skid_m <= 333 + 1e-6
+
+
+def test_roads_are_tried_to_places_at_the_skid_limit_from_one_site_or_two(tmp_path):
+    """The sites are 228 m apart, so with skids of 190 m they meet 152 m aside. A stream is in the way of one."""
+    land = make_land(tmp_path, streams=layer([line((952, 100), (952, 1100))]))
+    xy = shapely.get_coordinates(placed(shapely.multipoints([(800, 486), (800, 714), (500, 486)])))
+    ends = road_ends(land.ground, xy, np.array([0, 1]), np.array([2]), 200, 320, np.random.default_rng(0))
+    assert ends[:, :2] - xy[0] == pytest.approx(np.array([(-190, 0), (-152, 114)]))
+    assert np.abs(land.height_above_source(shapely.linestrings(ends))).max() < 0.01
 
 
 def test_a_road_climbs_at_the_limit_with_every_limit_kept_across_its_nodes(tmp_path):

@@ -167,7 +167,6 @@ def test_roads_that_are_built_serve_the_next_revision(run, revision):
     assert 0 < plan.costs["road_construction"] < first.costs["road_construction"] / 2
 
 
-@pytest.mark.xfail(reason="Refinement misses the planned road with most seeds, and ends 9% dearer in all.")
 def test_the_next_revision_spends_about_what_was_planned_on_roads(revision):
     plan, planned = revision
     assert plan.costs["road_construction"] < 1.15 * planned

@@ -19,7 +19,9 @@ from skidway.solve import solve
 from skidway.solve.clock import Clock
 from skidway.years import value_of
 
-FIRST_SHAPING, LOCAL_SHAPING, LAST_SHAPING = Effort(16), Effort(8), Effort(40)
+FIRST_SHAPING, LAST_SHAPING = Effort(16), Effort(40)
+# Passes over a rival. It loses to the plan if it is shaped much less, but on many links they take too long.
+MOST_PASSES, FEWEST_PASSES = 24, 8
 MENDING = Effort(30, only_mend=True)
 DEAR_MENDING = 0.05  # of a plan's cost
 # The part of a routed road's cost that counts, in the hope that shaping saves the rest. The next takes its
@@ -64,6 +66,7 @@ class Refiner:
         self.clock, self.random = clock, np.random.default_rng(self.options.seed)
         self.trials = Trials(self.pool, self.options.threads, self.options.seed, new_roads)
         self.asked_rounds = stager.settings.grid.refine_rounds
+        self._smallness = AT_LINKS / max(1, len(self.pool.routed.links))
         self.out_of_reach: set[str] = set()  # the sites that no first link serves
 
     def shaped(self, draft: Draft, effort: Effort, stopped: Callable[[], bool]) -> Layout:
@@ -102,7 +105,7 @@ class Refiner:
 
     def _is_enough(self, scores: list[float]) -> bool:
         """`scores` are from before the first round, and after each."""
-        done, usual = len(scores) - 1, MOST_ROUNDS * (AT_LINKS / max(1, len(self.pool.routed.links))) ** 1.5
+        done, usual = len(scores) - 1, MOST_ROUNDS * self._smallness**1.5
         if done >= OVER_ROUNDS and scores[-1] > (1 - SLIGHT_GAIN) * scores[-1 - OVER_ROUNDS]:
             return True
         return done >= max(FEWEST_ROUNDS, int(usual)) and scores[-1] > (1 - RICH_GAIN) * scores[-3]
@@ -186,7 +189,8 @@ class Refiner:
         """Only what changes is shaped. The two plans share the rest, so each change is judged alone."""
         options = replace(self.options, seed=int(self.random.integers(2**31)))
         tried = self._tried(self.stager.stage(np.append(offered, layout.ways // 2)), layout, hope, options)
-        effort = LOCAL_SHAPING._replace(still=self._hinges(tried.layout, layout))
+        passes = max(FEWEST_PASSES, int(MOST_PASSES * min(1.0, self._smallness)))
+        effort = Effort(passes, still=self._hinges(tried.layout, layout))
         if not (other := self._shaped_where_new(tried, layout, effort, stopped)):
             return self.alone(layout)
         best = self._mixed(layout, other, options, stopped)

@@ -18,10 +18,11 @@ from skidway.network.routing.router import Router
 from skidway.planning.refining.adopting import Line, add_whole_roads
 from skidway.planning.refining.detours import Detours
 from skidway.planning.refining.pool import Layout, Pool
+from skidway.planning.refining.road_ends import road_ends
 
 # How many of the nearest nodes are looked at: beside a road, on other roads, and for a site's spurs.
 ASIDE, ACROSS, SPURS = 3, 10, 3
-FROM_WHOLE_ROAD, SITES_OF_WHOLE_ROAD, FROM_RIVAL = 1, 4, 3
+FROM_WHOLE_ROAD, SITES_OF_WHOLE_ROAD, FROM_RIVAL, FROM_END = 1, 4, 3, 3
 REACH = 2.0  # in grid spacings
 SHORT_CUT = 1.25  # A link between a plan's nodes must save this factor on the way round by its roads.
 ROADSIDE_M = 25.0  # Nearer than this to a road, a node is as good as on it.
@@ -38,13 +39,15 @@ class Trials:
         self.pool, self.threads, self.design = pool, threads or usable_cores(), pool.ground.design
         kinds = [kind for kind in self.design.kinds_of_way if new_roads or not is_trucked(kind[0])]
         self.routers = {kind: Router(pool.ground, *kind) for kind in kinds}
+        self.road_kinds = [kind for kind in kinds if is_trucked(kind[0])]
         self.random, self.anchors = np.random.default_rng(seed), np.zeros(0, int)
         self.tried: set[tuple[int, int, str, str]] = set()
         self.on_whole_roads: list[Array] = []  # the nodes made in recent rounds
         self.rivals = np.zeros(0, int)  # shaped links that the last round passed over; they get one more turn
         first = pool.routed.nodes
         self.sites = np.flatnonzero(linkable(first) & first["node"].isin(pool.routed.shares["node"]))
-        self.skid_m = min(self.design.spur.max_skid_m or np.inf, 1.5 * REACH * self.design.grid.spacing_m)
+        self.reach_m = REACH * self.design.grid.spacing_m
+        self.skid_m = min(self.design.spur.max_skid_m or np.inf, 1.5 * self.reach_m)
 
     def _nodes(self) -> tuple[pd.DataFrame, pd.Index, Array]:
         nodes = self.pool.all.nodes
@@ -86,9 +89,10 @@ class Trials:
             with ThreadPoolExecutor(self.threads) as threads:
                 starts = np.intersect1d(self.anchors, ends[chosen])
                 add_whole_roads(pool, self._whole_roads(nodes, starts, graph, threads))
+                dead_ends = self._add_road_ends(xy)
                 made = np.arange(len(nodes), len(pool.all.nodes))
                 self.on_whole_roads = [*self.on_whole_roads, made][-REMEMBERED:]
-                self._link(routed, on_road, on_rivals, graph, threads)
+                self._link(routed, on_road, on_rivals, dead_ends, graph, threads)
         ends = self._nodes()[1].get_indexer(pool.all.links[["from", "to"]].to_numpy().ravel()).reshape(-1, 2)
         offered = np.concatenate([routed, on_road, on_rivals, *self.on_whole_roads])
         return np.flatnonzero(~pool.is_kept & np.isin(ends, offered).all(axis=1))
@@ -101,7 +105,7 @@ class Trials:
         No grid holds a long climb at the grade limit, since its nodes are seldom at the right height.
         """
         xyz, names, anchors = nodes[["x", "y", "z_m"]].to_numpy(float), nodes["node"].to_numpy(), self.anchors
-        kinds, asked = [kind for kind in self.routers if is_trucked(kind[0])], []
+        kinds, asked = self.road_kinds, []
         count = max(
             WHOLE_ROADS_PER_KM * len(starts) * 1.5 * ANCHOR_GAP_M / 1000,
             min(FEWEST_WHOLE_ROADS, 2 * len(starts)),
@@ -126,11 +130,25 @@ class Trials:
             if line
         ]
 
+    def _add_road_ends(self, xy: Array) -> Array:
+        """Their rows among the nodes. There are none where the skid limit reaches across the grid."""
+        pool, first = self.pool, len(self.pool.all.nodes)
+        if self.skid_m < self.reach_m and self.road_kinds and not self.design.systems:
+            limits_m = self.skid_m, self.reach_m
+            pool.add_nodes(road_ends(pool.ground, xy, self.sites, self.anchors, *limits_m, self.random))
+        return np.arange(first, len(pool.all.nodes))
+
     def _link(
-        self, routed: Array, on_road: Array, on_rivals: Array, graph: csr_array, threads: Executor
+        self,
+        routed: Array,
+        on_road: Array,
+        on_rivals: Array,
+        dead_ends: Array,
+        graph: csr_array,
+        threads: Executor,
     ) -> None:
         nodes, _, xy = self._nodes()
-        anchors, along, reach_m = self.anchors, self.on_whole_roads[-1], REACH * self.design.grid.spacing_m
+        anchors, along, reach_m = self.anchors, self.on_whole_roads[-1], self.reach_m
         made = np.setdiff1d(anchors, routed)
         aside = np.setdiff1d(routed, nearest(xy, routed, on_road, 1, ROADSIDE_M)[:, 0])
         across = nearest(xy, made, anchors, ACROSS, reach_m)
@@ -138,7 +156,11 @@ class Trials:
         for start, rows in pd.Series(across[:, 0]).groupby(across[:, 0]).indices.items():
             round_m = dijkstra(graph, False, start, limit=SHORT_CUT * reach_m)[across[rows, 1]]
             is_short_cut[rows] = round_m > SHORT_CUT * np.hypot(*(xy[across[rows, 1]] - xy[start]).T)
-        for_roads = [nearest(xy, made, aside, ASIDE, reach_m), across[is_short_cut]]
+        for_roads = [
+            nearest(xy, made, aside, ASIDE, reach_m),
+            across[is_short_cut],
+            nearest(xy, dead_ends, anchors, FROM_END, reach_m),
+        ]
         for_roads += [nearest(xy, along, others, FROM_WHOLE_ROAD, reach_m) for others in (anchors, aside)]
         for_roads += [
             nearest(xy, on_rivals[spaced(xy[on_rivals], ANCHOR_GAP_M)], anchors, FROM_RIVAL, reach_m)
