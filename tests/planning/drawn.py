@@ -14,7 +14,7 @@ from skidway.network.build import stack
 from skidway.network.ground import SLOPE
 from skidway.network.quantities import measure
 from skidway.network.routing.router import Router
-from skidway.planning.rounds import plan_forest
+from skidway.planning.planner import plan_forest
 from skidway.solve.results import ways_used
 from tests.network.land import UTM, layer, line, placed
 

@@ -49,7 +49,7 @@ def test_a_road_ends_at_the_skid_limit_whatever_the_grid(tmp_path, spacing_m):
 
 
 def test_roads_are_tried_to_places_at_the_skid_limit_from_one_site_or_two(tmp_path):
-    """The sites are 228 m apart, so with skids of 190 m they meet 152 m aside. A stream is in the way of one."""
+    """Skids of 190 m from sites 228 m apart meet 152 m aside. A stream is in the way on the right."""
     land = make_land(tmp_path, streams=layer([line((952, 100), (952, 1100))]))
     xy = shapely.get_coordinates(placed(shapely.multipoints([(800, 486), (800, 714), (500, 486)])))
     ends = road_ends(land.ground, xy, np.array([0, 1]), np.array([2]), 200, 320, np.random.default_rng(0))

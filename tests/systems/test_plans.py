@@ -8,7 +8,7 @@ import shapely
 
 from skidway.audit.ground.checks import check_on_ground
 from skidway.audit.plan.checks import plan_faults
-from skidway.planning import rounds
+from skidway.planning import rounds, system_rounds
 from skidway.solve.results import ways_used
 from tests.network.land import flat, hills, hillside, layer, line, local, make_land
 from tests.systems.woods import FORWARDER, SKIDDER, exits, planned, roads, stand
@@ -197,7 +197,7 @@ def test_where_shaping_saves_much_other_roads_are_tried_if_there_is_time(tmp_pat
     land = make_land(tmp_path, steep, config, stands=stand(300, 300, 900, 900))
     done = planned(land)
     assert_sound(land, *done)
-    monkeypatch.setattr(rounds, "TIME_TO_REROUTE", np.inf)
+    monkeypatch.setattr(system_rounds, "TIME_TO_REROUTE", np.inf)
     once = planned(land)[2]
     assert "cut the rounds short" in once.stop_reason and once.within_gap
     assert done[2].delivered_m3 == pytest.approx(done[2].total_m3) and once.unreachable

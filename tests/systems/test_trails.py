@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import csgraph_from_dense, dijkstra
 from skidway.audit.ground.checks import check_on_ground
 from skidway.network.cells.stations import stations_on
 from skidway.network.ground import CLEAR_OF_BUFFER, STREAM_DISTANCE
-from skidway.planning import rounds
+from skidway.planning import system_rounds
 from skidway.planning.trails.tracks import ANY_SYSTEM, Line, steps_of
 from skidway.planning.trails.trimming import cheapest_steps, ways_to_truck
 from tests.network.land import CORNER, flat, hillside, layer, line, local, make_land
@@ -126,7 +126,7 @@ def test_fitted_trails_bring_in_the_same_timber_for_less(tmp_path, monkeypatch):
     assert_sound(land, *done)
     flags = check_on_ground(land.settings, land.forest, *done[:3]).flags
     assert {flag.kind for flag in flags} <= {"turnaround"}  # None of this slope can hold one.
-    monkeypatch.setattr(rounds, "fitted", lambda _, draft: draft)
+    monkeypatch.setattr(system_rounds, "fitted", lambda _, draft: draft)
     whole = planned(land)
     assert done[2].delivered_m3 == pytest.approx(whole[2].delivered_m3)
     assert built(*done[:3], "spur").length.sum() < 0.85 * built(*whole[:3], "spur").length.sum()

@@ -17,8 +17,10 @@ from skidway.network import Candidates
 from skidway.network.cells.going import Land
 from skidway.network.ground import Ground
 from skidway.network.patches.build import Woods
+from skidway.planning.planner import plan_forest
 from skidway.planning.rigging import Rigging
-from skidway.planning.rounds import Planned, Systems, plan_forest
+from skidway.planning.rounds import Planned
+from skidway.planning.system_rounds import Systems
 
 
 class Measured(NamedTuple):

@@ -65,7 +65,7 @@ class Refiner:
         self.stager, self.pool, self.shaper, self.options = stager, stager.pool, shaper, stager.options
         self.clock, self.random = clock, np.random.default_rng(self.options.seed)
         self.trials = Trials(self.pool, self.options.threads, self.options.seed, new_roads)
-        self.asked_rounds = stager.settings.grid.refine_rounds
+        self.new_roads, self.asked_rounds = new_roads, stager.settings.grid.refine_rounds
         self._smallness = AT_LINKS / max(1, len(self.pool.routed.links))
         self.out_of_reach: set[str] = set()  # the sites that no first link serves
 
@@ -141,9 +141,8 @@ class Refiner:
         draft = Draft(stage, self.stager.plan_over(stage, layout))
         return self._shaped_where_new(draft, layout, effort, stopped) or layout
 
-    def hope_from(self, stage: Stage, layout: Layout, routed_costs: dict[str, float]) -> float:
-        """What is left of a routed plan's cost of roads in its shaped `layout`; 1 if that saved little."""
-        shaped = self.stager.plan_over(stage, layout)
+    def hope_from(self, shaped: Plan, routed_costs: dict[str, float]) -> float:
+        """What is left of a routed plan's cost of roads once it is `shaped`; 1 if that saved little."""
         before, after = (
             sum(one.get(name, 0.0) for name in ROAD_COSTS) for one in (routed_costs, shaped.costs)
         )

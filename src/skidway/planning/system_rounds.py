@@ -1,0 +1,164 @@
+"""The loop with harvest systems, where plans are compared by their cost from the stump."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from operator import itemgetter
+
+from skidway.model import Plan
+from skidway.network.patches.build import Woods
+from skidway.planning.refining.pool import Layout
+from skidway.planning.refining.refiner import Draft, Refiner
+from skidway.planning.rigging import Rigging, rigged
+from skidway.planning.rounds import (
+    REFINING_SHARE,
+    RESHAPING_SHARE,
+    Planned,
+    Rounds,
+    against,
+    enough_for,
+)
+from skidway.planning.stages import Stage
+from skidway.planning.trails.fitting import fitted
+from skidway.planning.turnarounds import with_turnarounds
+
+FIRST_GAP = 0.04
+FIRST_ROUNDS = 2  # More would raise the first plan's bound, which is of no use, and do little for the plan.
+MOST_RIGGINGS = 3
+# Shaping makes steep roads far cheaper. At their routed prices a first plan would use skylines instead.
+HOPE_WITH_CABLE = 0.7
+MANY_TRAILS = 0.1  # of a plan's cost: its trails are fitted before it is settled, as well as after
+# A round of rerouting takes longer with more patches, and with so many there is only one.
+MOST_REROUTINGS, REROUTED_PATCHES, GAIN_TO_GO_ON = 4, 6000, 0.01
+# Times what has passed. With less left, the proof would have none.
+TIME_TO_REROUTE, TIME_TO_GO_ON, TIME_TO_FIT = 4.0, 1.5, 0.25
+TIME_TO_SETTLE = 2.5  # times the first search, which it repeats. The proof needs more than either.
+
+
+@dataclass(frozen=True, eq=False)
+class Systems:
+    """What harvest systems add: their woods, and a plan's cost from the stump.
+
+    With a yarder, `rig` lays out a plan's skylines; or, if it has some, finds what they miss.
+    """
+
+    woods: Woods
+    ground_cost: Callable[[Planned], float]
+    rig: Callable[[Planned], Rigging] | None = None
+
+
+class SystemRounds(Rounds):
+    def __init__(self, refiner: Refiner, systems: Systems) -> None:
+        settings = refiner.stager.settings
+        super().__init__(refiner, settings.shapes_lines and refiner.new_roads)
+        self.systems, self.rig = systems, systems.rig
+        self.fits = settings.shapes_lines and settings.grid.refine
+        self.first_search_s = 0.0
+
+    def run(self) -> tuple[Stage, Plan, Plan]:
+        stage, refines = self.stager.whole(), self.settings.grid.refine
+        may_leave = stage.network.nodes["value_per_m3"].notna().any()
+        if not (self.shapes or self.fits or may_leave or self.rig):
+            return self._proved(stage, [])
+        rough, hopes = self._rough(stage, FIRST_GAP), self.rig and refines and self.shapes
+        plan = self._first_plan(
+            self.refiner.as_judged(stage, HOPE_WITH_CABLE) if hopes else stage, rough, FIRST_ROUNDS
+        )
+        self.first_search_s = plan.seconds
+        if not self.rig and self._ends_with_first(rough):
+            return stage, plan, plan
+        draft, stopped = Draft(stage, plan), self.timing.until(REFINING_SHARE)
+        if self.rig:  # The first layout shows what rigging costs here.
+            draft = self._rigged(draft)
+        self._begin_refining(plan)
+        layout, routed_costs = draft.layout, {}
+        if self.shapes and not plan.skids.empty:
+            if refines:
+                self.unrefined_cost, routed_costs = self._cost(draft), draft.plan.costs
+            layout = self._shaped(draft, stopped)
+        del stage, draft, plan  # In a district they take gigabytes, which the proof needs.
+        stage, plan = self._best_roads(layout, routed_costs, stopped)
+        return self._proved_with_cable(Draft(stage, plan)) if self.rig else self._proved(stage, [plan])
+
+    def _best_roads(
+        self, layout: Layout, routed_costs: dict[str, float], stopped: Callable[[], bool]
+    ) -> Draft:
+        """A shaped layout, or one that is rerouted from it. The links of the others would slow the proof."""
+        self.offered_s = self.clock.seconds
+        best = self._over(self.stager.beside_kept(layout), layout)
+        patches = len(best.stage.network.timber)
+        hope = self.refiner.hope_from(best.plan, routed_costs) if routed_costs else 1.0
+        reroutes = hope < 1 and not self.timing.is_late(TIME_TO_REROUTE)
+        best = self._settled(best, self.shapes)
+        if not reroutes:
+            return best
+        by_size = max(1, round(math.sqrt(REROUTED_PATCHES / patches)))
+        rank, asked = self._rank(best), self.refiner.asked_rounds
+        for _ in range(asked or min(by_size, 1 if self.rig else MOST_REROUTINGS)):
+            if self.timing.is_late(TIME_TO_GO_ON):
+                break
+            worth_more = rank[0], (1 - GAIN_TO_GO_ON) * rank[1]
+            if other := self.refiner.rerouted(best, hope, stopped):
+                self.offered_s = self.clock.seconds
+                rival = self._drafted(self.stager.beside_kept(other), other)
+                rank, best = min((rank, best), (self._rank(rival), rival), key=itemgetter(0))
+            if rank > worth_more and not asked:
+                break
+        return best
+
+    def _rank(self, draft: Draft) -> tuple[float, float]:
+        return draft.shortfall(self._score(draft))
+
+    def _settled(self, draft: Draft, is_moved: bool) -> Draft:
+        """Its roads, with trails that suit them."""
+        if draft.plan.costs.get("spur_construction", 0.0) > MANY_TRAILS * draft.plan.total_cost:
+            draft, is_moved = self._fitted(draft), is_moved or self.fits
+        # Moved lines give other patches.
+        if is_moved and not self.timing.lacks(TIME_TO_SETTLE * self.first_search_s):
+            draft = Draft(draft.stage, self.refiner.settled(draft.stage, draft.layout))
+        return self._fitted(draft)
+
+    def _fitted(self, draft: Draft) -> Draft:
+        return fitted(self.stager, draft) if self.fits and not self.timing.is_late(TIME_TO_FIT) else draft
+
+    def _rigged(self, draft: Draft) -> Draft:
+        rig = self.rig
+        assert rig
+        self.clock.report("cable", draft.plan.total_cost, 0.0)
+        return rigged(self.stager, draft, lambda one: rig(Planned.of(*one)))
+
+    def _drafted(self, stage: Stage, layout: Layout) -> Draft:
+        return self._settled(self._over(stage, layout), self.shapes)
+
+    def _over(self, stage: Stage, layout: Layout) -> Draft:
+        return Draft(stage, self.stager.plan_over(stage, layout))
+
+    def _cost(self, draft: Draft) -> float:
+        return self.systems.ground_cost(Planned.of(*with_turnarounds(self.settings, *draft)))
+
+    def _proof(self, stage: Stage, start: Plan | None, enough: Callable[[float, float], bool] | None) -> Plan:
+        self.systems.woods.forget_catchments()  # A proof needs the most memory, and is mostly the last step.
+        return super()._proof(stage, start, enough)
+
+    def _is_better(self, stage: Stage, plan: Plan, offered: Plan) -> bool:
+        """SCIP's plan has no skylines."""
+        return not self.rig and super()._is_better(stage, plan, offered)
+
+    def _proved_with_cable(self, draft: Draft) -> tuple[Stage, Plan, Plan]:
+        """Only a plan with skylines can be delivered, so a much better one is rigged in its turn."""
+        results = []
+        for proof in range(1, MOST_RIGGINGS + 1):
+            stage, best = self._rigged(draft)
+            enough = enough_for(best, self.options.gap, proof == MOST_RIGGINGS)
+            found = self._proof(stage, best, enough)
+            results.append((stage, best, found))
+            if against(best, found).within_gap:
+                return results[-1]
+            if self.timing.lacks(1.5 * (self.clock.seconds - self.offered_s)) or proof == MOST_RIGGINGS:
+                break
+            rival = Draft(stage, found)
+            is_moved = self.shapes and self.refiner.trouble(rival) > self.refiner.trouble(Draft(stage, best))
+            layout = self._shaped(rival, self.timing.until(RESHAPING_SHARE)) if is_moved else rival.layout
+            self.offered_s = self.clock.seconds
+            draft = self._settled(self._over(self.stager.whole(layout), layout), is_moved)
+        return min(results, key=lambda result: (one := Draft(*result[:2])).shortfall(self._cost(one)))
