@@ -4,7 +4,7 @@ BIN := .venv/bin
 # Some of the tested versions are not built for every Mac.
 PINS := $(if $(filter Darwin,$(shell uname -s)),,--constraint envs/requirements.txt)
 
-.PHONY: demo install plugin test test-faults test-install test-oldest test-qgis test-runs test-slurm lint bench paper pins
+.PHONY: demo install plugin test test-faults test-install test-oldest test-qgis test-runs test-slurm lint bench paper pins kernels
 
 demo: install
 	$(BIN)/skidway demo
@@ -70,6 +70,10 @@ bench: install
 
 paper: install
 	$(BIN)/snakemake --cores all paper
+
+# List the kernels' arguments afresh, for compiling them ahead.
+kernels: install
+	$(BIN)/python -m tests.kernel_list
 
 # Pin what .venv now holds.
 pins:

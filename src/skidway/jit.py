@@ -5,9 +5,8 @@ import hashlib
 import inspect
 import tempfile
 import threading
-import time
-from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable
+from contextlib import ExitStack
 from functools import cache
 from pathlib import Path
 from types import CodeType
@@ -17,20 +16,14 @@ import numba
 from numba.core.registry import cpu_target
 from numba.extending import register_jitable
 
+from skidway.compiling import waiting_for_kernel
 from skidway.locks import locked
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_LONGEST_LOAD_S = 1.0  # a longer wait is compilation
 _LONGEST_WAIT_S = 180.0
 _depth = 0  # of kernels that are being compiled for one another
 _turn = threading.RLock()
-_compiling_s = 0.0
-
-
-def compiling_seconds() -> float:
-    """Time that this process has spent compiling kernels, or waiting for another to."""
-    return _compiling_s
 
 
 def start_numba() -> None:
@@ -64,21 +57,20 @@ def _ingredients(function: Any, found: dict[str, str]) -> dict[str, str]:
     return found
 
 
-@contextmanager
-def _one_at_a_time(folder: str) -> Iterator[None]:
-    """Jobs that wait here find the first one's machine code in the cache."""
-    global _compiling_s, _depth
+def _load_or_compile(kernel: Any, load_or_compile: Callable[[Any], Any], signature: Any) -> Any:
+    """One at a time: jobs that wait here find the first one's machine code in the cache."""
+    global _depth
+    # Numba looks only at the kernel's own file, and would keep stale helpers and constants.
+    kernel._cache._cache_file._source_stamp = sorted(_ingredients(kernel, {}).items())
     with _turn, ExitStack() as held:
-        began, before = time.monotonic(), _compiling_s
         if not _depth:  # Numba writes its cache atomically, so after a long wait it is safe to go on.
-            held.enter_context(locked(Path(folder) / "compile.lock", _LONGEST_WAIT_S))
+            held.enter_context(waiting_for_kernel())
+            held.enter_context(locked(Path(kernel.stats.cache_path) / "compile.lock", _LONGEST_WAIT_S))
         _depth += 1
         try:
-            yield
+            return load_or_compile(signature)
         finally:
             _depth -= 1
-        if (waited := time.monotonic() - began) > _LONGEST_LOAD_S:
-            _compiling_s = before + waited  # Includes the kernels that this one calls.
 
 
 def _cached(function: Function, **options: Any) -> Function:
@@ -93,14 +85,7 @@ def _cached(function: Function, **options: Any) -> Function:
         dispatcher = jit(function)
     if dispatcher is not function:  # It is with NUMBA_DISABLE_JIT.
         load_or_compile = dispatcher.compile
-
-        def in_turn(signature: Any) -> Any:
-            # Numba looks only at the kernel's own file, and would keep stale helpers and constants.
-            dispatcher._cache._cache_file._source_stamp = sorted(_ingredients(function, {}).items())
-            with _one_at_a_time(dispatcher.stats.cache_path):
-                return load_or_compile(signature)
-
-        dispatcher.compile = in_turn
+        dispatcher.compile = lambda signature: _load_or_compile(dispatcher, load_or_compile, signature)
     return cast(Function, dispatcher)
 
 

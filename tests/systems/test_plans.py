@@ -10,6 +10,8 @@ from skidway.audit.ground.checks import check_on_ground
 from skidway.audit.plan.checks import plan_faults
 from skidway.planning import rounds, system_rounds
 from skidway.solve.results import ways_used
+from skidway.workflow.ahead import SYSTEMS
+from skidway.workflow.ahead.signatures import listed
 from tests.network.land import flat, hills, hillside, layer, line, local, make_land
 from tests.systems.woods import FORWARDER, SKIDDER, exits, planned, roads, stand
 
@@ -31,6 +33,16 @@ def assert_sound(land, candidates, network, plan, cells):
     assert (by_fate.get("harvested", 0), by_fate.get("left", 0)) == pytest.approx(
         (plan.delivered_m3, plan.left_m3)
     )
+
+
+def test_kernels_are_listed_with_the_types_that_a_plan_calls_them_with(tmp_path):
+    """If this fails, run `make kernels`."""
+    planned(
+        make_land(tmp_path, hills, QUICK | {"systems": {"s": SKIDDER}}, stands=stand(300, 500, 700, 900, 100))
+    )
+    called = [(kernel, signature) for kernel, signature in listed(SYSTEMS) if kernel.signatures]
+    assert len(called) >= 25
+    assert [kernel for kernel, signature in called if signature not in kernel.signatures] == []
 
 
 def test_on_a_plain_the_plan_matches_a_hand_calculation_and_parallel_roads(tmp_path):

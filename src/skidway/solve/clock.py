@@ -7,7 +7,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from skidway.jit import compiling_seconds
+from skidway.compiling import compiling_seconds
 from skidway.model import Progress
 
 

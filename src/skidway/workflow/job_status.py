@@ -6,7 +6,10 @@ import time
 from collections.abc import Callable
 from typing import TextIO
 
+from skidway.compiling import is_compiling
+
 LOG_EVERY_S, ECHO_EVERY_S = 0.5, 15.0
+COMPILING = "compiling, once after each install"
 
 
 class JobStatus:
@@ -38,7 +41,7 @@ class JobStatus:
             now = time.monotonic()
             if self._is_over.is_set() or now - self._logged_at < LOG_EVERY_S:
                 return
-            if (words := self._words()) == self._logged:
+            if (words := COMPILING if is_compiling() else self._words()) == self._logged:
                 return
             self._logged, self._logged_at = words, now
             print(words, file=self._log, flush=True)

@@ -90,8 +90,13 @@ def tie_snakemake(abandon: Callable[[], None]) -> None:
 def tie_job() -> None:
     """In a job's process, which must not count on Snakemake outliving the runner."""
     if stop := os.environ.get(_STOP_PATH):
-        when(_has_ended(int(os.environ[_RUNNER_PID])), lambda: os._exit(1))
+        end_with(int(os.environ[_RUNNER_PID]))
         stop_on(Path(stop))
+
+
+def end_with(pid: int) -> None:
+    """This process ends at once when that one does."""
+    when(_has_ended(pid), lambda: os._exit(1))
 
 
 def _has_ended(pid: int) -> Callable[[], bool]:

@@ -6,13 +6,14 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from skidway.config.batch import Batch
 from skidway.cores import usable_cores
 from skidway.workflow import HOME, engine, job
+from skidway.workflow.ahead import Helpers
 from skidway.workflow.events import UNDER_RUNNER, EventReader
 from skidway.workflow.failures import blame, snakemake_failure, with_disk_hint
 from skidway.workflow.folder import begin_records, claimed, refuse_if_foreign, refuse_long_paths
@@ -32,15 +33,19 @@ def run(
 ) -> Outcome:
     """Raises InputError before any job starts; what goes wrong later is in the outcome."""
     out = results_folder(batch, out)
-    if cores or not any(arg.partition("=")[0] in _CHOOSE_CORES for arg in args):
-        args = ["--cores", str(cores or usable_cores()), *args]
+    if cores or not _has_any(args, _CHOOSE_CORES):
+        cores = cores or usable_cores()
+        args = ["--cores", str(cores), *args]
     args = ["--dry-run", *args] if dry_run else args
     refuse_long_paths(out, batch.forests)
-    with _working_folder(out, dry_run) as folder, claimed(folder, dry_run):
+    with _working_folder(out, dry_run) as folder, claimed(folder, dry_run), ExitStack() as ending:
         begin_records(folder)
         order, notes = prepare(batch, folder, watcher.preparing)
         watcher.prepared(notes)
-        session = _Session(folder, order, watcher, dry_run)
+        is_here = not dry_run and not _has_any(args, _CHOOSE_PLACE)
+        helpers = Helpers(order, cores if cores and is_here else 1)
+        session = _Session(folder, order, watcher, dry_run, is_here, helpers)
+        ending.callback(helpers.stop)
         while True:
             found = session.snakemake(args)
             failures = session.order.failures | found
@@ -51,6 +56,10 @@ def run(
             session.order = replace(order, forests=sound, failures=failures)
     folders = {forest: order.folders(forest, out) for forest in sound}
     return Outcome(out, order.is_region, folders, list(session.jobs.values()), failures, session.is_complete)
+
+
+def _has_any(args: Sequence[str], flags: Sequence[str]) -> bool:
+    return any(arg.partition("=")[0] in flags for arg in args)
 
 
 def results_folder(batch: Batch, out: Path | None) -> Path:
@@ -74,6 +83,8 @@ class _Session:
     order: Order
     watcher: Watcher
     dry_run: bool
+    is_here: bool  # whether jobs run on this computer
+    helpers: Helpers
     jobs: dict[str, JobRun] = field(default_factory=dict)  # the last attempt at each
     is_complete: bool = False
     _running: dict[int, JobRun] = field(default_factory=dict)
@@ -91,7 +102,7 @@ class _Session:
         with path.open("wb") as log:
             family = Family(
                 [sys.executable, "-m", engine.__name__, *where, *args],
-                os.environ | {UNDER_RUNNER: "1", "PYTHONUTF8": "1"} | self._preloading(args),
+                os.environ | {UNDER_RUNNER: "1", "PYTHONUTF8": "1"} | self._preloading(),
                 self.out,
                 log if self.dry_run or self.watcher.has_stdout else None,  # That of --dag is the user's.
                 log,
@@ -133,11 +144,10 @@ class _Session:
                     draw_best_so_far(case, self.out, kept[-1])
         return Stopped("\n".join(said), kept)
 
-    def _preloading(self, args: Sequence[str]) -> dict[str, str]:
+    def _preloading(self) -> dict[str, str]:
         """A new order that is run here will have jobs, so their libraries load while Snakemake starts."""
         on_terrain = any(case.forest for cases in self.order.forests.values() for case in cases.values())
-        is_here = not self.dry_run and not any(arg.partition("=")[0] in _CHOOSE_PLACE for arg in args)
-        at_once = is_here and self.order != Order.read_last(self.out)
+        at_once = self.is_here and self.order != Order.read_last(self.out)
         return {engine.PRELOAD: "terrain" if on_terrain else "tables", engine.AT_ONCE: "1" if at_once else ""}
 
     def _unfinished(self) -> list[JobRun]:
@@ -165,5 +175,7 @@ class _Session:
             if ended:
                 return
             if not self.dry_run:
-                self.watcher.running({run: job.status(run.log) for run in self._running.values()})
+                statuses = {run: job.status(run.log) for run in self._running.values()}
+                self.helpers.start_if_needed(statuses.values())
+                self.watcher.running(statuses)
             time.sleep(_POLL_S)

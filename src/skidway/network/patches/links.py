@@ -27,7 +27,8 @@ class Links:
     ) -> None:
         nodes, links, ground = candidates.nodes, candidates.links, land.ground
         self.land, self.landing, self.spacing_m = land, settings.landing, settings.grid.spacing_m
-        self.xyz = np.column_stack([nodes.get_coordinates().to_numpy() - land.grid.corner, nodes["z_m"]])
+        xyz = np.column_stack([nodes.get_coordinates().to_numpy() - land.grid.corner, nodes["z_m"]])
+        self.xyz = np.ascontiguousarray(xyz)  # In another order, its kernels would be compiled twice.
         ends = pd.Index(nodes["node"]).get_indexer(links[["from", "to"]].to_numpy().ravel()).reshape(-1, 2)
         self.tail, self.head = ends.ravel(), ends[:, ::-1].ravel()
         self.is_open = links[["loaded_forward", "loaded_back"]].to_numpy(bool).ravel()
