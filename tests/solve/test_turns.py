@@ -17,7 +17,7 @@ from skidway.solve import solve
 from skidway.solve.bound import relaxation
 from skidway.solve.bound.branching import BranchTree
 from skidway.solve.bound.relaxation import Relaxation
-from skidway.solve.final_mip import delivered_problem
+from skidway.solve.final_mip import delivered_problem, problem_of
 from skidway.solve.results import certificate
 from skidway.solve.thread_pool import ThreadPool
 from tests.solve.brute_force import random_case
@@ -114,3 +114,29 @@ def test_the_first_look_bars_only_the_turns_that_are_made_however_many_sites_mak
 
     monkeypatch.setattr(relaxation, "MOSTLY_TURNING", -1.0)
     assert any(map(is_partly_barred, range(8)))
+
+
+def test_a_barred_turn_that_no_load_would_take_calls_for_no_more_tolls(tmp_path):
+    """Needless tolls stall the bound. Trucks reach `v` cheaply by `a`, or dearly by `b`."""
+    nodes = pd.DataFrame(
+        {"node": list("sabvwx"), "volume_m3": [1.0] + [0] * 5, "is_exit": [False] * 5 + [True]}
+    )
+    ways = pd.DataFrame(
+        {"from": list("ssabvvw"), "to": list("abvvxwx"), "carry_per_m3": [1.0, 1, 1, 9, 1, 5, 5]}
+    )
+    write_network(
+        Network(nodes, ways.assign(mode="road", length_m=1.0, build_cost=50.0, carry_back_per_m3=np.nan)),
+        tmp_path,
+    )
+
+    def tolls_by_gate():
+        network = read_network(tmp_path)
+        bound = Relaxation(problem_of(network, SolveOptions()), ThreadPool(1))
+        bound.head = bound.capacity_prices.extended.head
+        bound._open(bound.case)
+        tolls = bound.tolls(levellings=1)
+        return np.bincount(bound.problem.number[tolls.gate], tolls.toll, 2 * len(ways))
+
+    free = tolls_by_gate()
+    (tmp_path / "turns.csv").write_text("from,via,to\nb,v,w\n")
+    assert free.any() and tolls_by_gate() == pytest.approx(free)

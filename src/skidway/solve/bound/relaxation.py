@@ -273,7 +273,7 @@ class Relaxation:
         cut = np.zeros(sites.share.shape, bool)
         rows = row[barred & np.isin(into, made)]
         cut[site[rows], path[rows]] = True
-        # The first paths say little, as they heed no turns at all. With all barred, the bound can crawl.
+        # The first paths say little, as they heed no turns at all. With all barred, each search is slow.
         if self.steps > STEPS_PER_TURNS and sites.share[cut].sum() > MOSTLY_TURNING * len(sites.node):
             made = np.unique(whole.number)
             cut[site[row[barred]], path[row[barred]]] = True

@@ -1,5 +1,7 @@
 """Kernels of the relaxation in which tolls follow the sites' choices."""
 
+import math
+
 from skidway.jit import lean_helper, lean_inline, lean_kernel
 from skidway.model import Array
 from skidway.solve.bound.toll_tables import COLLECTED, PAYERS_M3, SLOPE, USERS, Arcs, Scratch, Sites
@@ -33,6 +35,34 @@ def _least_paid(search: SearchMemory, vertex: int, skidded_m: float, level: floa
     while label >= 0 and search.skidded_m[label] <= skidded_m:
         least, label = search.paid[label], search.label[label, SETTLED_BEFORE]
     return least
+
+
+@lean_helper
+def _note_surplus(
+    graph: Graph, arcs: Arcs, search: SearchMemory, scratch: Scratch, volume_m3: float, level: float
+) -> None:
+    """In `scratch.moved`: what a way with barred turns does not need, of the toll that it seems to.
+
+    No other way leads to its vertex, so its whole toll seems needed there, and would never be given back.
+    It needs only enough that no way onward is cheaper by it than by the others.
+    """
+    mill = len(graph.onward) - 1
+    for index in range(search.counts[SETTLED]):
+        vertex = search.label[search.settled[index], VERTEX]
+        for slot in range(graph.first[vertex], graph.first[vertex + 1] if 2 * vertex >= mill else 0):
+            if search.paid[search.settled[index]] + volume_m3 * graph.detour[slot] >= level:
+                break
+            gate, head = graph.gate[slot], graph.head[slot]
+            if not (graph.first_arrival <= head < mill and scratch.needed[gate] and not scratch.moved[gate]):
+                continue
+            enough = -math.inf
+            for onto in range(graph.first[head], graph.first[head + 1]):
+                detour = volume_m3 * graph.detour[onto]
+                if level - detour <= enough:
+                    break
+                step = detour + volume_m3 * arcs.price[graph.arc[onto]] + scratch.needed[graph.gate[onto]]
+                enough = max(enough, _least_paid(search, graph.head[onto], 0.0, level) - step)
+            scratch.moved[gate] = max(NEXT_TO_NOTHING, _least_paid(search, head, 0.0, level) - enough)
 
 
 @lean_helper
@@ -75,9 +105,12 @@ def raise_tolls_to_level(
                     needed = min(needed, scratch.toll[gate])
                 scratch.needed[gate] = max(scratch.needed[gate], needed)
             label = search.label[label, SETTLED_BEFORE]
+    if graph.first_arrival < mill:
+        _note_surplus(graph, arcs, search, scratch, volume_m3, level)
     for entry in range(sites.first[site], sites.first[site] + sites.filled[site]):
         gate = sites.gate[entry]
-        needed, scratch.needed[gate] = scratch.needed[gate], 0.0
+        needed = max(0.0, scratch.needed[gate] - scratch.moved[gate])
+        scratch.needed[gate] = scratch.moved[gate] = 0.0
         if needed > scratch.toll[gate]:
             scratch.toll[gate] = needed
         elif scratch.use[gate] == 0:

@@ -32,6 +32,7 @@ class Graph(NamedTuple):
     onward: Array  # by vertex: the least cost per m3 to the mill, free of tolls and limits
     max_skid_m: float
     first_stump: int
+    first_arrival: int  # From here up to the mill, a vertex is for trucks that have come by one way.
     most_settled: int  # a search gives up after this many vertices
 
 
@@ -158,6 +159,7 @@ def open_graph(problem: Problem, cost: Array, own_only: Array | None = None) -> 
         onward,
         problem.max_skid_m,
         problem.first_stump,
+        problem.node_count + (problem.turns.plain if problem.turns else problem).node_count,
         problem.mill + 1,
     )
 
