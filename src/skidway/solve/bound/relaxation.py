@@ -120,6 +120,8 @@ class Relaxation:
         self.case, self.paid_gates = case, np.flatnonzero(case.paid)
         self.owed = self.problem.with_paid(case.paid)
         self.graph = self.trails.opened(open_graph(extended, cost, self.capacity_prices.own_only))
+        if not self.problem.is_papers:  # With harvest systems, giving back those tolls stalls the bound.
+            self.graph = self.graph._replace(first_arrival=extended.mill)
 
     def _share_out(self, pool: ThreadPool) -> None:
         m, k = len(self.arcs.gate), len(self.problem.site)

@@ -32,7 +32,7 @@ class Graph(NamedTuple):
     onward: Array  # by vertex: the least cost per m3 to the mill, free of tolls and limits
     max_skid_m: float
     first_stump: int
-    first_arrival: int  # From here up to the mill, a vertex is for trucks that have come by one way.
+    first_arrival: int  # From here to the mill, one way leads to each vertex, and sheds needless tolls.
     most_settled: int  # a search gives up after this many vertices
 
 
