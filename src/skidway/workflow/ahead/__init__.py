@@ -13,7 +13,7 @@ from skidway.workflow.job_status import COMPILING
 from skidway.workflow.order import Order
 
 TABLES, SITES, SYSTEMS = "tables", "sites", "systems"  # the kinds of scenario in kernels.json
-MOST_HELPERS = 4  # Each takes half a gigabyte, and the slowest folder of kernels is a quarter of the work.
+MOST_HELPERS = 4  # More would only wait: the slowest folder of kernels is a quarter of the work.
 
 
 class Helpers:
