@@ -41,5 +41,5 @@ def plan_forest(
     with clock.catching_ctrl_c():
         if mip_path and options.formulation == "strong":
             clock.reserve_s = RESERVE * options.time_limit_s
-        rounds = SystemRounds(refiner, systems) if systems else PaperRounds(refiner, settings.shapes_lines)
+        rounds = SystemRounds(refiner, new_roads, systems) if systems else PaperRounds(refiner, new_roads)
         return rounds.finished(*rounds.run(), mip_path)

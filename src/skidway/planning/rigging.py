@@ -7,8 +7,7 @@ import numpy as np
 
 from skidway.model import Array
 from skidway.network.cable.layout import Skylines
-from skidway.planning.refining.refiner import Draft
-from skidway.planning.stages import Stager
+from skidway.planning.stages import Draft, Stager
 from skidway.solve.results import directions_used
 
 OVERLAPS = 0.5, 4.0  # the least and most that a layout is believed to show: one of a few lines can be far off
@@ -44,4 +43,4 @@ def _without_missed(stager: Stager, draft: Draft, found: Rigging) -> Draft:
         patches = patcher.patches()
     stage = stager.patched(old.drawn, patcher, patches)._replace(skylines=found.skylines)
     is_left = ~stage.network.nodes["node"].isin(patches.timber["node"][is_taken]).to_numpy()
-    return Draft(stage, stager.plan_over(stage, draft.layout, is_left))
+    return stager.draft(stage, draft.layout, is_left)

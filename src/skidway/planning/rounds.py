@@ -14,8 +14,8 @@ from skidway.network import Candidates
 from skidway.network.cable.layout import Skylines
 from skidway.network.patches.build import Patches
 from skidway.planning.refining.pool import Layout
-from skidway.planning.refining.refiner import LAST_SHAPING, MENDING, Draft, Refiner
-from skidway.planning.stages import Stage
+from skidway.planning.refining.refiner import LAST_SHAPING, MENDING, Refiner
+from skidway.planning.stages import Draft, Stage
 from skidway.planning.timing import Timing
 from skidway.planning.turnarounds import dead_ends, with_turnarounds
 from skidway.solve import baseline_costs, solve
@@ -62,12 +62,12 @@ class Rounds(ABC):
         """The last network, the plan to deliver, and the solver's best, which has the bound."""
 
     @abstractmethod
-    def _drafted(self, stage: Stage, layout: Layout) -> Draft:
-        """A plan with a layout that has just been shaped."""
-
-    @abstractmethod
     def _cost(self, draft: Draft) -> float:
         """As it would be delivered."""
+
+    def _drafted(self, stage: Stage, layout: Layout) -> Draft:
+        """A plan with a layout that has just been shaped."""
+        return self.stager.draft(stage, layout)
 
     def _rough(self, stage: Stage, gap: float) -> SolveOptions:
         """For the first plan."""

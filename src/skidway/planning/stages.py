@@ -17,6 +17,7 @@ from skidway.solve import plan_over
 from skidway.solve.problem import build_problem
 from skidway.solve.results import directions_used
 from skidway.solve.turns import without_needed
+from skidway.years import value_of
 
 
 class Stage(NamedTuple):
@@ -33,6 +34,25 @@ class Stage(NamedTuple):
         return Layout(
             self.drawn.pool_ways(directions_used(self.network, plan)), list(plan.landed_skids["landing"])
         )
+
+
+class Draft(NamedTuple):
+    """A plan on a network that holds it. Its bound means nothing."""
+
+    stage: Stage
+    plan: Plan
+
+    @property
+    def layout(self) -> Layout:
+        return self.stage.layout_of(self.plan)
+
+    def shortfall(self, cost: float) -> tuple[float, float]:
+        """For plans that reach unlike timber: the m3 with no value that is lost; then cost and lost value."""
+        timber = self.stage.network.timber
+        lost = timber[timber["node"].isin([site.node for site in self.plan.unreachable])]
+        has_value = lost["value_per_m3"].notna()
+        worth = value_of(lost[has_value], self.plan.options.discount_rate_pct)
+        return round(lost["volume_m3"][~has_value].sum(), 3), cost + worth
 
 
 class Stager:
@@ -70,6 +90,9 @@ class Stager:
     def plan_over(self, stage: Stage, layout: Layout, is_left: Array | None = None) -> Plan:
         """With whatever more its timber needs. Given `is_left`, by node, just that timber is left."""
         return plan_over(stage.network, self.options, *self._built(stage.drawn, layout), is_left)
+
+    def draft(self, stage: Stage, layout: Layout, is_left: Array | None = None) -> Draft:
+        return Draft(stage, self.plan_over(stage, layout, is_left))
 
     def beside_kept(self, layout: Layout) -> Stage:
         """With the links that are kept and those of the `layout`, which are not kept for that."""

@@ -8,7 +8,7 @@ from operator import itemgetter
 from skidway.model import Plan
 from skidway.network.patches.build import Woods
 from skidway.planning.refining.pool import Layout
-from skidway.planning.refining.refiner import Draft, Refiner
+from skidway.planning.refining.refiner import Refiner
 from skidway.planning.rigging import Rigging, rigged
 from skidway.planning.rounds import (
     REFINING_SHARE,
@@ -18,7 +18,7 @@ from skidway.planning.rounds import (
     against,
     enough_for,
 )
-from skidway.planning.stages import Stage
+from skidway.planning.stages import Draft, Stage
 from skidway.planning.trails.fitting import fitted
 from skidway.planning.turnarounds import with_turnarounds
 
@@ -48,9 +48,9 @@ class Systems:
 
 
 class SystemRounds(Rounds):
-    def __init__(self, refiner: Refiner, systems: Systems) -> None:
+    def __init__(self, refiner: Refiner, new_roads: bool, systems: Systems) -> None:
         settings = refiner.stager.settings
-        super().__init__(refiner, settings.shapes_lines and refiner.new_roads)
+        super().__init__(refiner, settings.shapes_lines and new_roads)
         self.systems, self.rig = systems, systems.rig
         self.fits = settings.shapes_lines and settings.grid.refine
         self.first_search_s = 0.0
@@ -85,7 +85,7 @@ class SystemRounds(Rounds):
     ) -> Draft:
         """A shaped layout, or one that is rerouted from it. The links of the others would slow the proof."""
         self.offered_s = self.clock.seconds
-        best = self._over(self.stager.beside_kept(layout), layout)
+        best = self.stager.draft(self.stager.beside_kept(layout), layout)
         patches = len(best.stage.network.timber)
         hope = self.refiner.hope_from(best.plan, routed_costs) if routed_costs else 1.0
         reroutes = hope < 1 and not self.timing.is_late(TIME_TO_REROUTE)
@@ -128,10 +128,7 @@ class SystemRounds(Rounds):
         return rigged(self.stager, draft, lambda one: rig(Planned.of(*one)))
 
     def _drafted(self, stage: Stage, layout: Layout) -> Draft:
-        return self._settled(self._over(stage, layout), self.shapes)
-
-    def _over(self, stage: Stage, layout: Layout) -> Draft:
-        return Draft(stage, self.stager.plan_over(stage, layout))
+        return self._settled(self.stager.draft(stage, layout), self.shapes)
 
     def _cost(self, draft: Draft) -> float:
         return self.systems.ground_cost(Planned.of(*with_turnarounds(self.settings, *draft)))
@@ -160,5 +157,5 @@ class SystemRounds(Rounds):
             is_moved = self.shapes and self.refiner.trouble(rival) > self.refiner.trouble(Draft(stage, best))
             layout = self._shaped(rival, self.timing.until(RESHAPING_SHARE)) if is_moved else rival.layout
             self.offered_s = self.clock.seconds
-            draft = self._settled(self._over(self.stager.whole(layout), layout), is_moved)
+            draft = self._settled(self.stager.draft(self.stager.whole(layout), layout), is_moved)
         return min(results, key=lambda result: (one := Draft(*result[:2])).shortfall(self._cost(one)))

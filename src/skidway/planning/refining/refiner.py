@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import cycle
-from typing import NamedTuple
 
 import numpy as np
 import shapely
@@ -14,7 +13,7 @@ from skidway.planning.refining.adopting import adopt
 from skidway.planning.refining.pool import Layout
 from skidway.planning.refining.trials import Trials
 from skidway.planning.shaping.shaper import Effort, Shaper
-from skidway.planning.stages import Stage, Stager
+from skidway.planning.stages import Draft, Stage, Stager
 from skidway.solve import solve
 from skidway.solve.clock import Clock
 from skidway.years import value_of
@@ -41,31 +40,12 @@ MOST_ROUNDS, AT_LINKS, FEWEST_ROUNDS = 12, 3500, 3
 RICH_GAIN = 0.02  # They go on beyond their usual number while the last two together gain so much.
 
 
-class Draft(NamedTuple):
-    """A plan on a network that holds it. Its bound means nothing."""
-
-    stage: Stage
-    plan: Plan
-
-    @property
-    def layout(self) -> Layout:
-        return self.stage.layout_of(self.plan)
-
-    def shortfall(self, cost: float) -> tuple[float, float]:
-        """For plans that reach unlike timber: the m3 with no value that is lost; then cost and lost value."""
-        timber = self.stage.network.timber
-        lost = timber[timber["node"].isin([site.node for site in self.plan.unreachable])]
-        has_value = lost["value_per_m3"].notna()
-        worth = value_of(lost[has_value], self.plan.options.discount_rate_pct)
-        return round(lost["volume_m3"][~has_value].sum(), 3), cost + worth
-
-
 class Refiner:
     def __init__(self, stager: Stager, shaper: Shaper, clock: Clock, new_roads: bool) -> None:
         self.stager, self.pool, self.shaper, self.options = stager, stager.pool, shaper, stager.options
         self.clock, self.random = clock, np.random.default_rng(self.options.seed)
         self.trials = Trials(self.pool, self.options.threads, self.options.seed, new_roads)
-        self.new_roads, self.asked_rounds = new_roads, stager.settings.grid.refine_rounds
+        self.asked_rounds = stager.settings.grid.refine_rounds
         self._smallness = AT_LINKS / max(1, len(self.pool.routed.links))
         self.out_of_reach: set[str] = set()  # the sites that no first link serves
 
@@ -85,8 +65,7 @@ class Refiner:
 
     def alone(self, layout: Layout) -> Draft:
         """In the paper's model: the plan on its own links."""
-        stage = self.stager.stage(layout.ways // 2)
-        return Draft(stage, self.stager.plan_over(stage, layout))
+        return self.stager.draft(self.stager.stage(layout.ways // 2), layout)
 
     def refine(self, draft: Draft, stopped: Callable[[], bool]) -> Draft:
         """In the paper's model. Unless their number is set, the rounds end once their gain is slight."""
@@ -137,8 +116,7 @@ class Refiner:
         """Moved lines can bring a stranded site within reach of routed links. Those are shaped too."""
         if not self.out_of_reach:
             return layout
-        stage = self.stager.whole(layout)
-        draft = Draft(stage, self.stager.plan_over(stage, layout))
+        draft = self.stager.draft(self.stager.whole(layout), layout)
         return self._shaped_where_new(draft, layout, effort, stopped) or layout
 
     def hope_from(self, shaped: Plan, routed_costs: dict[str, float]) -> float:

@@ -1,9 +1,7 @@
 """From a plan's links to vertices that can be moved."""
 
-import heapq
 import math
 from collections import defaultdict
-from itertools import pairwise
 
 import numpy as np
 import shapely
@@ -19,6 +17,7 @@ from skidway.network.cells.stations import public_roads
 from skidway.network.given.existing import VERTEX_M
 from skidway.network.ground import CLEAR_OF_BUFFER, STREAM_DISTANCE, Ground
 from skidway.network.prices import harvests_worth
+from skidway.planning.shaping.given_chords import Chords, chords_of, towards
 from skidway.planning.shaping.loads import Load, Traffic
 from skidway.planning.shaping.site import GIVEN
 from skidway.planning.shaping.vertices import (
@@ -77,8 +76,7 @@ class Threader:
         self.row_of = {name: row for row, name in enumerate(nodes["node"])}
         self.node_xyz = np.column_stack([nodes[["x", "y"]], candidates.nodes["z_m"]])
         self.exit_cost = nodes["exit_cost_per_m3"].where(nodes["is_exit"], np.inf).to_numpy(float)
-        self.real: list[Array] = []
-        self.whole: list[Array] = []
+        self.real, self.whole, self.count = np.zeros((0, REALS)), np.zeros((0, WHOLES), int), 0
         self.on_truck: dict[str | tuple[float, float], int] = {}  # by node; on given roads, by place too
         self.first_of: dict[int, int] = {}  # by way
         self.tethers: list[tuple[int, float, float, float, float]] = []
@@ -97,12 +95,12 @@ class Threader:
             for way in sorted(traffic.second_roads & self.first_of.keys())
         ]
         self._add_public_roads()
-        count = len(self.real)
+        count = self.count
         real, whole = (
             np.zeros((int(ROOM_TO_GROW * count) + 100, size), kind)
             for size, kind in ((REALS, float), (WHOLES, int))
         )
-        real[:count], whole[:count] = np.reshape(self.real, (-1, REALS)), np.reshape(self.whole, (-1, WHOLES))
+        real[:count], whole[:count] = self.real[:count], self.whole[:count]
         lines, xy = Vertices(real, whole, np.array([count, 0, 0])), real[:count, :2].copy()
         real[:count, GROUND], real[:count, :2] = self.ground.bilinear(xy), xy - self.ground.origin
         is_wet = self.ground.bilinear(xy, STREAM_DISTANCE) < CLEAR_OF_BUFFER * self.settings.water.buffer_m
@@ -118,13 +116,16 @@ class Threader:
         return lines, tethers[:, 1:] - [*self.ground.origin, 0, 0]
 
     def _add(self, xyz: Array, kind: int, node: str | None = None) -> int:
-        real, whole = _BLANK_REAL.copy(), _BLANK_WHOLE.copy()
-        real[:3], whole[KIND], whole[IS_PINNED] = xyz, kind, kind == GIVEN
+        """A vertex for each row of `xyz`. Returns the first."""
+        first, self.count = self.count, self.count + xyz.size // 3
+        if self.count > len(self.real):
+            self.real = np.vstack([self.real, np.tile(_BLANK_REAL, (self.count, 1))])
+            self.whole = np.vstack([self.whole, np.tile(_BLANK_WHOLE, (self.count, 1))])
+        real, whole = self.real[first : self.count], self.whole[first : self.count]
+        real[:, :3], whole[:, KIND], whole[:, IS_PINNED] = xyz, kind, kind == GIVEN
         if node is not None:
-            whole[NODE], whole[IS_CORNER] = self.row_of[node], 1
-        self.real.append(real)
-        self.whole.append(whole)
-        return len(self.real) - 1
+            whole[:, NODE], whole[:, IS_CORNER] = self.row_of[node], 1
+        return first
 
     def _xyz(self, way: int) -> Array:
         return shapely.get_coordinates(self.shapes[way // 2], include_z=True)[:: -1 if way % 2 else 1]
@@ -135,8 +136,8 @@ class Threader:
     def _on_truck(self, node: str) -> int:
         if node not in self.on_truck:
             xyz = self.node_xyz[self.row_of[node]]
-            vertex = self.on_truck[node] = self.on_truck.get((xyz[0], xyz[1]), len(self.real))
-            if vertex == len(self.real):
+            vertex = self.on_truck[node] = self.on_truck.get((xyz[0], xyz[1]), self.count)
+            if vertex == self.count:
                 self._add(xyz, GIVEN, node)
             self.whole[vertex][NODE], self.real[vertex][EXIT_COST] = (
                 self.row_of[node],
@@ -146,71 +147,50 @@ class Threader:
 
     def _add_given_roads(self, traffic: Traffic) -> None:
         """Chords that the plan uses lead its way. The others lead to those, or to an exit, at least cost."""
-        ways, coming = self.network.ways, defaultdict(list)
+        rows = np.flatnonzero(self.is_given)
+        xyz, chords = chords_of(self.shapes[rows], rows)
+        self._add(xyz, GIVEN)
+        self.on_truck.update(zip(map(tuple, xyz[:, :2].tolist()), range(len(xyz)), strict=True))
+        for node in self.ends.reshape(-1, 2)[rows].ravel():
+            self._on_truck(node)
+        used = [way for way in traffic.roads if self.is_given[way // 2] and way not in traffic.second_roads]
+        self.first_of |= {way: self._on_truck(self.ends[way]) for way in used}
+        real, whole = self.real[: self.count], self.whole[: self.count]
+        ways = self.network.ways
         factor = cost_factors(ways["mode"], self.settings.road_factor) / ways["length_m"].to_numpy()
-        fixed = factor * ways[list(FIXED_COSTS)].sum(axis=1).mask(ways["must_build"], 0.0).to_numpy()
+        fixed = factor * ways[list(FIXED_COSTS)].to_numpy(float).sum(axis=1) * ~ways["must_build"].to_numpy()
         carry = ways[["carry_per_m3", "carry_back_per_m3"]].add(ways["maintenance_per_m3"], axis=0)
         per_m = (factor[:, None] * carry.to_numpy(float)).ravel()
 
-        def along(way: int) -> list[int]:
-            for xyz in (points := self._xyz(way)):
-                if (xyz[0], xyz[1]) not in self.on_truck:
-                    self.on_truck[xyz[0], xyz[1]] = self._add(xyz, GIVEN)
-            for end in (way, way ^ 1):
-                self._on_truck(self.ends[end])
-            return [self.on_truck[x, y] for x, y, _ in points]
+        def lead(chords: Chords) -> None:
+            vertex, down, way = chords
+            east, north = (real[down, :2] - real[vertex, :2]).T
+            length_m = np.hypot(east, north)
+            whole[vertex, DOWN], whole[vertex, LINK] = down, way // 2
+            real[vertex, LENGTH], real[vertex, HEADING] = length_m, np.arctan2(north, east)
+            real[vertex, BUILD], real[vertex, CARRY] = length_m * fixed[way // 2], length_m * per_m[way]
 
-        def lead(vertex: int, down: int, way: int) -> None:
-            east, north = self.real[down][:2] - self.real[vertex][:2]
-            length_m = math.hypot(east, north)
-            real, whole = self.real[vertex], self.whole[vertex]
-            whole[DOWN], whole[LINK] = down, way // 2
-            real[LENGTH], real[HEADING] = length_m, math.atan2(north, east)
-            real[BUILD], real[CARRY] = length_m * fixed[way // 2], length_m * per_m[way]
-
-        for row in np.flatnonzero(self.is_given).tolist():
-            for a, b in pairwise(along(2 * row)):
-                for way, vertex, down in ((2 * row, a, b), (2 * row + 1, b, a)):
-                    if a != b and not np.isnan(per_m[way]):
-                        coming[down].append((vertex, way))
-        for way in traffic.roads:
-            if self.is_given[way // 2] and way not in traffic.second_roads:
-                self.first_of[way] = self._on_truck(self.ends[way])
-                for vertex, down in pairwise(along(way)):
-                    lead(vertex, down, way)
-        starts = {self.on_truck.get(self.ends[way]) for way in traffic.roads}
-        is_led = [
-            whole[DOWN] != NONE or real[EXIT_COST] < np.inf or vertex in starts
-            for vertex, (real, whole) in enumerate(zip(self.real, self.whole, strict=True))
-        ]
-        queue = [(0.0, vertex, NONE, 0) for vertex, led in enumerate(is_led) if led]
-        while queue:
-            cost, vertex, down, way = heapq.heappop(queue)
-            if down != NONE:
-                if is_led[vertex]:
-                    continue
-                lead(vertex, down, way)
-                is_led[vertex] = True
-            for up, way in coming[vertex]:
-                heapq.heappush(queue, (cost + per_m[way] + 1e-9, up, vertex, way))
-        before = {whole[DOWN]: vertex for vertex, whole in enumerate(self.whole) if whole[DOWN] != NONE}
-        new_starts = {self.on_truck.get(self.ends[way]) for way in traffic.roads if way not in self.first_of}
-        for down, vertex in before.items():
-            self.whole[vertex][IS_MAIN] = down not in new_starts
+        lead(chords.along(used))
+        starts = {way: self.on_truck.get(self.ends[way], NONE) for way in traffic.roads}
+        is_led = (whole[:, DOWN] != NONE) | (real[:, EXIT_COST] < np.inf)
+        lead(towards(is_led | np.isin(range(self.count), list(starts.values())), chords, per_m))
+        backwards = np.flatnonzero(whole[:, DOWN] != NONE)[::-1]
+        down, last = np.unique(whole[backwards, DOWN], return_index=True)
+        new_starts = [vertex for way, vertex in starts.items() if way not in self.first_of]
+        whole[backwards[last], IS_MAIN] = ~np.isin(down, new_starts)
 
     def _add_line(self, way: int, first: int) -> int:
         """Its inner vertices. Returns the last, whose chord is yet to be given an end."""
-        last, kind = first, self._kind(way)
+        kind = self._kind(way)
         self.first_of[way], self.whole[first][KIND] = first, kind
-        for xyz in self._xyz(way)[1:-1]:
-            self.whole[last][DOWN], self.whole[last][IS_MAIN] = len(self.real), 1
-            last = self._add(xyz, kind)
-        return last
+        line = np.append(first, np.arange(self._add(self._xyz(way)[1:-1], kind), self.count))
+        self.whole[line[:-1], DOWN], self.whole[line[:-1], IS_MAIN] = line[1:], 1
+        return int(line[-1])
 
     def _add_new_roads(self, traffic: Traffic) -> None:
         """Of the roads that come to a node, the one that turns least goes on through it."""
         lasts = {}
-        given_count = len(self.real)
+        given_count = self.count
         for way in sorted(traffic.roads, key=traffic.second_roads.__contains__):
             if not self.is_given[way // 2]:
                 first = self._on_truck(node := self.ends[way])
@@ -251,7 +231,7 @@ class Threader:
         if load.spur != NO_WAY:
             vertex = self.first_of[load.spur]
             self.whole[vertex][IS_PINNED] = 1
-        elif load.is_own and not self.whole[landing := self._on_truck(load.node)][IS_PINNED]:
+        elif load.is_own and not self._is_pinned(landing := self._on_truck(load.node)):
             spur = self.settings.kinds_of_way.index((next(iter(modes_in(Layer.SKID))), ""))
             vertex = self._add(self.real[landing][:3], spur, load.node)
             self.whole[vertex][[DOWN, IS_PINNED]] = landing, 1
@@ -271,18 +251,19 @@ class Threader:
             )
         return vertex
 
+    def _is_pinned(self, vertex: int) -> bool:
+        return bool(self.whole[vertex, IS_PINNED])
+
     def _add_public_roads(self) -> None:
         """Each of their vertices is an exit."""
         roads, prices = public_roads(self.forest), self.settings.existing_roads.exit_cost_per_m3
         xy, road = shapely.get_coordinates(roads.segmentize(VERTEX_M).to_numpy(), return_index=True)
-        self.public_class: dict[int, str] = {}
-        for place, z_m, road_class in zip(
-            xy, self.ground.bilinear(xy), roads["road_class"].to_numpy()[road], strict=True
-        ):
-            if not np.isnan(z_m) and tuple(place) not in self.on_truck:
-                self.public_class[self._add(np.append(place, z_m), GIVEN)] = road_class
-                price = prices[road_class] if isinstance(prices, dict) else prices
-                self.real[-1][EXIT_COST] = price * harvests_worth(self.settings.economics)
+        xyz = np.column_stack([xy, self.ground.bilinear(xy)])
+        is_new = ~np.isnan(xyz[:, 2]) & np.array([(x, y) not in self.on_truck for x, y in xy.tolist()], bool)
+        first, classes = self._add(xyz[is_new], GIVEN), roads["road_class"].to_numpy()[road[is_new]]
+        self.public_class: dict[int, str] = dict(enumerate(classes, first))
+        price = np.array([prices[one] for one in classes]) if isinstance(prices, dict) else prices
+        self.real[first : self.count, EXIT_COST] = price * harvests_worth(self.settings.economics)
 
 
 @lean_kernel

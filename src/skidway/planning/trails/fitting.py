@@ -16,8 +16,7 @@ from skidway.network.quantities import measure
 from skidway.network.routing.router import Router
 from skidway.planning.refining import adopting
 from skidway.planning.refining.pool import Layout
-from skidway.planning.refining.refiner import Draft
-from skidway.planning.stages import Stage, Stager
+from skidway.planning.stages import Draft, Stage, Stager
 from skidway.planning.trails.cover import Cover
 from skidway.planning.trails.joins import drives_of, joins_of
 from skidway.planning.trails.tracks import Tracks, steps_of
@@ -31,7 +30,7 @@ def fitted(stager: Stager, draft: Draft) -> Draft:
     if not (layout := _cut_back(stager, *draft)):
         return draft
     stage = stager.beside_kept(layout)
-    rival = Draft(stage, stager.plan_over(stage, layout))
+    rival = stager.draft(stage, layout)
     return min(draft, rival, key=lambda one: one.shortfall(one.plan.total_cost))
 
 
