@@ -16,7 +16,6 @@ Array = NDArray[Any]
 Status = Literal["optimal", "gap_reached", "time_limit"]
 
 INTERRUPTED = "interrupted by Ctrl-C"  # Stored plans hold these words.
-WARN_SKID_M = 1000
 CELL_M = 25.0  # side of the cells in which timber stands, where there are harvest systems
 # The rules for skylines that have no setting.
 KN_PER_KG = 0.00981

@@ -8,6 +8,7 @@ from skidway.errors import InputError
 
 Formulation = Literal["strong", "paper"]
 MipSolver = Literal["scip", "highs"]
+WARN_SKID_M = 1000
 
 
 @dataclass(frozen=True)

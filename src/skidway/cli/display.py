@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from skidway.audit.plan.warnings import plan_warnings
-from skidway.model import WARN_SKID_M, Plan, Progress
+from skidway.model import Plan, Progress
+from skidway.options import WARN_SKID_M
 from skidway.units import METRIC, Units
 from skidway.workflow.countdown import ProofCountdown
 from skidway.workflow.solving import in_words

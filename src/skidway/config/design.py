@@ -7,12 +7,11 @@ from pydantic import Field, NonNegativeFloat, ValidationInfo, field_validator, m
 
 from skidway.config.section import Section
 from skidway.config.systems import WITH_SYSTEMS, System, with_defaults
-from skidway.model import WARN_SKID_M
 from skidway.modes import (
     MODES,
     mode_of,
 )
-from skidway.options import SolveOptions
+from skidway.options import WARN_SKID_M, SolveOptions
 
 FINEST_CELL_M, COARSEST_CELL_M = 4.0, 12.0  # the default range of the terrain's working cells
 

@@ -14,13 +14,14 @@ import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from multiprocessing import connection, forkserver
 from subprocess import CalledProcessError
 from typing import Any
 
 from skidway.garbage import collect_seldom
 
-# In the environment: which of `workflow.preload`'s modules to load, and whether any job is sure to need them.
+# In the environment: which of `workflow.preload`'s modules to load, and whether the jobs will run here.
 PRELOAD, AT_ONCE = "SKIDWAY_PRELOAD", "SKIDWAY_PRELOAD_AT_ONCE"
 _BLAS_THREADS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 _one_at_a_time = threading.Lock()  # Starting a process also collects the exit statuses of others.
@@ -37,8 +38,11 @@ def main() -> None:
             with suppress(OSError):
                 forkserver.ensure_running()
         _fork_scripts()
+    import_module("skidway.config.batch")  # for the Snakefile; see `preload.load`
     from snakemake.cli import main as snakemake
 
+    if not sys.stdin.read():  # The runner reads the inputs meanwhile. It has ended if it says nothing.
+        return
     try:
         snakemake()
     finally:

@@ -26,7 +26,7 @@ def has_groups() -> bool:
 
 
 class Family:
-    """Snakemake with its jobs, as the runner sees them."""
+    """Snakemake with its jobs, as the runner sees them. It loads its libraries, and then waits to `go`."""
 
     def __init__(
         self,
@@ -36,19 +36,25 @@ class Family:
         stdout: IO[bytes] | None,
         log: IO[bytes],
     ) -> None:
-        self._stop = out / _STOP
+        self._stop, self._is_killed = out / _STOP, False
         self._stop.unlink(missing_ok=True)
         own = {_RUNNER_PID: str(os.getpid()), _STOP_PATH: "" if has_groups() else str(self._stop)}
         # Either way the console's Ctrl-C reaches only the runner, which passes it on once.
         self.head = subprocess.Popen(
             command,
             env={**env, **own},
-            stdin=subprocess.DEVNULL,
+            stdin=subprocess.PIPE,
+            bufsize=0,
             stdout=stdout,
             stderr=log,
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
+
+    def go(self) -> None:
+        assert self.head.stdin
+        with self.head.stdin, suppress(OSError):  # If it has failed already, its log says why.
+            self.head.stdin.write(b"go")
 
     def interrupt(self) -> None:
         """Each solve keeps its best plan so far."""
@@ -58,6 +64,9 @@ class Family:
             self._stop.touch()
 
     def kill(self) -> None:
+        if self._is_killed:  # Its number may be another's by now.
+            return
+        self._is_killed = True
         if has_groups():
             self._signal(signal.SIGKILL)
         else:
@@ -66,6 +75,8 @@ class Family:
                 self.head.kill()
             self._stop.unlink(missing_ok=True)
         self.head.wait()
+        assert self.head.stdin
+        self.head.stdin.close()
 
     def _signal(self, number: int) -> None:
         with suppress(ProcessLookupError, PermissionError):

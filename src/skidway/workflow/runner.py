@@ -40,20 +40,25 @@ def run(
     refuse_long_paths(out, batch.forests)
     with _working_folder(out, dry_run) as folder, claimed(folder, dry_run), ExitStack() as ending:
         begin_records(folder)
+        is_here = not dry_run and not _has_any(args, _CHOOSE_PLACE)
+        launch = _Launch(folder, args, _preloading(batch, is_here), dry_run, watcher.has_stdout)
+        family = launch.started()  # Its libraries load while the inputs are read.
+        ending.callback(family.kill)
         order, notes = prepare(batch, folder, watcher.preparing)
         watcher.prepared(notes)
-        is_here = not dry_run and not _has_any(args, _CHOOSE_PLACE)
         helpers = Helpers(order, cores if cores and is_here else 1)
-        session = _Session(folder, order, watcher, dry_run, is_here, helpers)
+        session = _Session(folder, order, watcher, dry_run, helpers)
         ending.callback(helpers.stop)
         while True:
-            found = session.snakemake(args)
+            found = session.snakemake(family, launch.log)
             failures = session.order.failures | found
             sound = {name: cases for name, cases in order.forests.items() if name not in failures}
             if not found or "" in found or not sound:
                 break
             # Snakemake holds back the region's summary for want of the failed forests: go on without them.
             session.order = replace(order, forests=sound, failures=failures)
+            family = launch.started()
+            ending.callback(family.kill)
     folders = {forest: order.folders(forest, out) for forest in sound}
     return Outcome(out, order.is_region, folders, list(session.jobs.values()), failures, session.is_complete)
 
@@ -77,37 +82,58 @@ def _working_folder(out: Path, dry_run: bool) -> Iterator[Path]:
         yield out
 
 
+def _preloading(batch: Batch, is_here: bool) -> dict[str, str]:
+    on_terrain = any(one.inputs.dem for scenarios in batch.forests.values() for one in scenarios.values())
+    return {engine.PRELOAD: "terrain" if on_terrain else "tables", engine.AT_ONCE: "1" if is_here else ""}
+
+
+@dataclass(frozen=True)
+class _Launch:
+    """How Snakemake is started."""
+
+    out: Path
+    args: Sequence[str]
+    env: dict[str, str]
+    dry_run: bool
+    logs_stdout: bool
+
+    @property
+    def log(self) -> Path:
+        return self.out / (STATE / "dry-run.log" if self.dry_run else _LOG)
+
+    def started(self) -> Family:
+        self.log.parent.mkdir(exist_ok=True)
+        where = ["--snakefile", str(HOME / "Snakefile"), "--directory", str(self.out)]
+        # Unless it is named, Snakemake prefers any `default` or `profiles/default` in the current folder.
+        where += ["--workflow-profile", str(HOME / "profiles" / "default" / "config.yaml")]
+        with self.log.open("wb") as log:
+            return Family(
+                [sys.executable, "-m", engine.__name__, *where, *self.args],
+                os.environ | {UNDER_RUNNER: "1", "PYTHONUTF8": "1"} | self.env,
+                self.out,
+                log if self.dry_run or self.logs_stdout else None,  # That of --dag is the user's.
+                log,
+            )
+
+
 @dataclass
 class _Session:
     out: Path
     order: Order
     watcher: Watcher
     dry_run: bool
-    is_here: bool  # whether jobs run on this computer
     helpers: Helpers
     jobs: dict[str, JobRun] = field(default_factory=dict)  # the last attempt at each
     is_complete: bool = False
     _running: dict[int, JobRun] = field(default_factory=dict)
 
-    def snakemake(self, args: Sequence[str]) -> dict[str, Failure]:
+    def snakemake(self, family: Family, log: Path) -> dict[str, Failure]:
         """Run it once. Failures are by forest, or under an empty name if they are the whole run's."""
         self.jobs = {name: run for name, run in self.jobs.items() if run.status == "done"}
         self.order.write(self.out)
         listener = EventReader(self.out)
-        path = self.out / (STATE / "dry-run.log" if self.dry_run else _LOG)
-        path.parent.mkdir(exist_ok=True)
-        where = ["--snakefile", str(HOME / "Snakefile"), "--directory", str(self.out)]
-        # Unless it is named, Snakemake prefers any `default` or `profiles/default` in the current folder.
-        where += ["--workflow-profile", str(HOME / "profiles" / "default" / "config.yaml")]
-        with path.open("wb") as log:
-            family = Family(
-                [sys.executable, "-m", engine.__name__, *where, *args],
-                os.environ | {UNDER_RUNNER: "1", "PYTHONUTF8": "1"} | self._preloading(),
-                self.out,
-                log if self.dry_run or self.watcher.has_stdout else None,  # That of --dag is the user's.
-                log,
-            )
         try:
+            family.go()
             self._follow(family.head, listener)
         except KeyboardInterrupt:
             family.interrupt()
@@ -116,15 +142,15 @@ class _Session:
             raise self._stopped() from None
         finally:
             family.kill()
-        output = path.read_text(encoding="utf-8", errors="replace")
+        output = log.read_text(encoding="utf-8", errors="replace")
         if not family.head.returncode:
             self.is_complete |= "Nothing to be done" in output and (self.out / "manifest.json").exists()
             return {}
         if "At least one job did not complete" in output:  # Of one whose files never came, it tells no more.
             for run in self._unfinished():
                 run.status = "failed"
-        failures = blame([run for run in self._unfinished() if run.status == "failed"], path)
-        return with_disk_hint(failures or {"": snakemake_failure(output, path)}, self.out)
+        failures = blame([run for run in self._unfinished() if run.status == "failed"], log)
+        return with_disk_hint(failures or {"": snakemake_failure(output, log)}, self.out)
 
     def _stopped(self) -> Stopped:
         """With each best plan so far drawn as layers."""
@@ -143,12 +169,6 @@ class _Session:
                 if case.forest:
                     draw_best_so_far(case, self.out, kept[-1])
         return Stopped("\n".join(said), kept)
-
-    def _preloading(self) -> dict[str, str]:
-        """A new order that is run here will have jobs, so their libraries load while Snakemake starts."""
-        on_terrain = any(case.forest for cases in self.order.forests.values() for case in cases.values())
-        at_once = self.is_here and self.order != Order.read_last(self.out)
-        return {engine.PRELOAD: "terrain" if on_terrain else "tables", engine.AT_ONCE: "1" if at_once else ""}
 
     def _unfinished(self) -> list[JobRun]:
         return [run for run in self.jobs.values() if run.status != "done"]

@@ -4,12 +4,12 @@ import gc
 from importlib import import_module
 
 from skidway.garbage import collect_seldom
-from skidway.jit import start_numba
 
 
 def load(*modules: str) -> None:
     collect_seldom()
-    for name in modules:
+    # The config comes first: to find its docstrings, pydantic looks through every module that is loaded.
+    for name in ("skidway.config.batch", *modules):
         import_module(name)
-    start_numba()
+    import_module("skidway.jit").start_numba()
     gc.freeze()  # A collection in a fork would copy every page that it looked at.
