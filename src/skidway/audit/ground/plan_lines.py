@@ -17,6 +17,8 @@ from skidway.modes import (
 )
 from skidway.network import Candidates
 
+_NOTHING = shapely.GeometryCollection()
+
 
 @dataclass(frozen=True)
 class Flag:
@@ -128,9 +130,9 @@ def site_names(candidates: Candidates) -> dict[str, str]:
 
 def near(layer: gpd.GeoDataFrame, shape: shapely.Geometry, reach_m: float) -> shapely.Geometry:
     """As one geometry, the layer's features around a shape: all within reach of it, and not much more."""
-    around = shapely.box(*(shape.bounds + (reach_m + 1) * np.array([-1, -1, 1, 1])))
-    found = layer.sindex.geometries[layer.sindex.query(around)]
-    return shapely.union_all(shapely.intersection(found, around))
+    around, index = shapely.box(*(shape.bounds + (reach_m + 1) * np.array([-1, -1, 1, 1]))), layer.sindex
+    found = index.geometries[index.query(around, "intersects")]
+    return shapely.union_all(shapely.intersection(found, around)) if len(found) else _NOTHING
 
 
 def point_on(shape: shapely.Geometry) -> complex:

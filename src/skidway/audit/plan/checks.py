@@ -256,8 +256,8 @@ class _Audit:
             coming[arc.head].append(arc)
         queue = [arc for name in self.exits for arc in coming.pop(name, [])]
         for onto in queue:
-            queue += [into for into in coming[onto.tail] if self._may_turn(into, onto)]
-            coming[onto.tail] = [into for into in coming[onto.tail] if not self._may_turn(into, onto)]
+            for into in coming.pop(onto.tail, []):
+                (queue if self._may_turn(into, onto) else coming[onto.tail]).append(into)
         return {arc.tail for arc in queue}
 
     def left_out(self) -> Iterator[str]:

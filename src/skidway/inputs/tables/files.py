@@ -2,11 +2,12 @@
 
 import csv
 import io
+import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from skidway.errors import InputError
 from skidway.inputs.findings import Findings
@@ -16,7 +17,14 @@ from skidway.text import fold, listing, read_text, require_file, suggestion, tid
 WORKBOOKS = (".xlsx", ".xlsm")
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", *WORKBOOKS, ".xls", ".ods")
 _TITLE_ROWS = 50
+_NOT_PLAIN = re.compile(r'[\x00-\x09\x0b-\x20"#]')  # quotes, comments, and blanks that may need stripping
 Row = tuple[int, list[Any]]
+
+
+class Grid(NamedTuple):
+    headings: list[str]
+    columns: list[Sequence[Cell]]
+    rows: list[int]
 
 
 def read_table(
@@ -35,28 +43,48 @@ def read_table(
     wanted = {fold(name) for name in expected if name}
     delimiter = None
     if path.suffix.lower() in WORKBOOKS:
-        rows = _sheet_rows(path, sheet, wanted, findings)
+        grid = _grid(path, _sheet_rows(path, sheet, wanted, findings), wanted, findings, is_text=False)
     else:
         text = read_text(path, findings.notes, encoding)
         delimiter = _delimiter(text, wanted)
-        rows = list(_csv_rows(path, text, delimiter))
-    rows = [(number, cells) for number, cells in rows if cells.count("") < len(cells)]
+        grid = _plain_grid(text, delimiter, wanted) or _grid(
+            path, _csv_rows(path, text, delimiter), wanted, findings, is_text=True
+        )
+    return Table(
+        path,
+        *grid,
+        findings,
+        decimal={"point": ".", "comma": ",", None: None}[decimal],
+        usual_decimal="." if delimiter == "," else None,
+    )
+
+
+def _grid(path: Path, read: Iterable[Row], wanted: set[str], findings: Findings, is_text: bool) -> Grid:
+    rows = [(number, cells) for number, cells in read if cells.count("") < len(cells)]
     if not rows:
         raise InputError(f"{path}: is empty. It needs a header row and a row for each entry.")
     start = _header(rows, wanted)[1]
     if start:
         findings.notes.append(f"{path}: took row {rows[start][0]} as the header, and skipped the rows above.")
     headings = [str(cell) for cell in rows[start][1]]
-    body = _even_rows(path, headings, rows[start + 1 :], wanted, findings, is_text=delimiter is not None)
-    return Table(
-        path,
-        headings,
-        list(zip(*(cells for _, cells in body), strict=True)) or [() for _ in headings],
-        [number for number, _ in body],
-        findings,
-        decimal={"point": ".", "comma": ",", None: None}[decimal],
-        usual_decimal="." if delimiter == "," else None,
-    )
+    body = _even_rows(path, headings, rows[start + 1 :], wanted, findings, is_text)
+    columns = list(zip(*(cells for _, cells in body), strict=True)) or [() for _ in headings]
+    return Grid(headings, [*columns], [number for number, _ in body])
+
+
+def _plain_grid(text: str, delimiter: str, wanted: set[str]) -> Grid | None:
+    """The same at one stroke, for a file as a program writes it. None if any row may need a closer look."""
+    if delimiter != "," or not text.isascii() or _NOT_PLAIN.search(text):
+        return None
+    lines = text.removesuffix("\n").split("\n")
+    headings = lines[0].split(",")
+    width = len(headings)
+    is_even = {line.count(",") for line in lines} == {width - 1} and "," * (width - 1) not in lines
+    first_rows = [(0, line.split(",")) for line in lines[:_TITLE_ROWS]]
+    if not (is_even and all(headings)) or lines.count(lines[0]) > 1 or _header(first_rows, wanted)[1]:
+        return None
+    cells = ",".join(lines).split(",")
+    return Grid(headings, [cells[width + at :: width] for at in range(width)], [*range(2, len(lines) + 1)])
 
 
 def _header(rows: Sequence[Row], wanted: set[str]) -> tuple[tuple[int, int], int]:

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
@@ -100,10 +101,10 @@ class Table:
 
     def texts(self, name: str) -> list[str]:
         """A column as text. A whole number stored as 7.0 is `7`; text such as `007` or `NA` is kept."""
-        return [
-            f"{cell:.0f}" if isinstance(cell, float) and cell % 1 == 0 else str(cell)
-            for cell in self.cells(name)
-        ]
+        cells = self.cells(name)
+        if set(map(type, cells)) == {str}:
+            return list(cast(Sequence[str], cells))
+        return [f"{cell:.0f}" if isinstance(cell, float) and cell % 1 == 0 else str(cell) for cell in cells]
 
     def flags(self, name: str, blank: bool = False) -> Array:
         words = [text.casefold() for text in self.texts(name)]

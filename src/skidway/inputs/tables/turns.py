@@ -1,5 +1,6 @@
 """The optional `turns` table: the turns from one road on to the next that no loaded truck may take."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from skidway.files import atomic
 from skidway.inputs.tables.table import Table
+from skidway.model import Array
 from skidway.modes import are_trucked
 
 FILE = "turns.csv"
@@ -25,19 +27,28 @@ def _directions(ways: pd.DataFrame) -> pd.DataFrame:
 
 def to_turns(table: Table, nodes: pd.DataFrame, ways: pd.DataFrame) -> pd.DataFrame:
     """A turn on to or off a road that the links lack bars nothing, so links may be deleted freely."""
-    rows = pd.DataFrame(
-        {name: pd.Series(table.texts(name), dtype=str) for name in (*REQUIRED, *filter(table.has, OPTIONAL))}
-    )
-    unknown = ~rows[list(REQUIRED)].isin(set(nodes["node"])).all(axis=1).to_numpy()
+    names = pd.Index(nodes["node"].to_numpy(object), object)  # Their rows are far quicker to match.
+
+    def rows_of(texts: Iterable[str]) -> Array:
+        return names.get_indexer(pd.Index(texts, object))
+
+    rows = pd.DataFrame({name: rows_of(table.texts(name)) for name in REQUIRED})
+    unknown = (rows < 0).any(axis=1).to_numpy()
     table.fault(unknown, "names a node that is not among the nodes. Correct it, or delete the row.")
+    rows = rows.assign(
+        **{name: pd.Series(table.texts(name), dtype=str) for name in filter(table.has, OPTIONAL)}
+    )
     roads = _directions(ways)
     for side, way, ends in (("in", "into", ["from", "via"]), ("out", "onto", ["via", "to"])):
-        named = roads.set_axis([*ends, "standard", "mode"], axis=1).rename_axis(way).reset_index()
+        named = pd.DataFrame(
+            {ends[0]: rows_of(roads["tail"]), ends[1]: rows_of(roads["head"]), way: roads.index}
+        )
         rows = rows.merge(named, on=ends)
         for column in ("standard", "mode"):
-            asked = rows.get(f"{column}_{side}", rows[column])
-            rows = rows[asked == rows[column]].drop(columns=column)
-    return rows[["into", "onto"]].drop_duplicates().sort_values(["into", "onto"]).astype("int32")
+            if (asked := f"{column}_{side}") in rows:
+                rows = rows[rows[asked].to_numpy() == roads[column][rows[way]].to_numpy()]
+    into, onto = np.divmod(np.unique(rows["into"] * 2 * len(ways) + rows["onto"]), 2 * len(ways) or 1)
+    return pd.DataFrame({"into": into, "onto": onto}, dtype="int32")
 
 
 def write_turns(barred: pd.DataFrame, ways: pd.DataFrame, folder: Path) -> None:

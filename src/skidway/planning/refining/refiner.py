@@ -1,10 +1,12 @@
 """Take a plan off the grid: shape it, try other corridors, and keep the best parts of both."""
 
+from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
 from itertools import cycle
 
 import numpy as np
+import pandas as pd
 import shapely
 
 from skidway.model import FIXED_COSTS, Array, Plan, SolveOptions
@@ -47,6 +49,7 @@ class Refiner:
         self.trials = Trials(self.pool, self.options.threads, self.options.seed, new_roads)
         self.asked_rounds = stager.settings.grid.refine_rounds
         self._smallness = AT_LINKS / max(1, len(self.pool.routed.links))
+        self._troubles: deque[tuple[pd.DataFrame, float]] = deque(maxlen=8)
         self.out_of_reach: set[str] = set()  # the sites that no first link serves
 
     def shaped(self, draft: Draft, effort: Effort, stopped: Callable[[], bool]) -> Layout:
@@ -151,7 +154,13 @@ class Refiner:
         return np.asarray(are_trucked(ways["mode"]) & is_new & ~ways["must_build"])
 
     def trouble(self, draft: Draft) -> float:
-        return self.shaper.trouble(draft.stage.candidates, draft.stage.network, draft.plan)
+        """Copies of a plan share its `flows`, and the rounds ask after each several times."""
+        for flows, trouble in self._troubles:
+            if flows is draft.plan.flows:
+                return trouble
+        trouble = self.shaper.trouble(draft.stage.candidates, draft.stage.network, draft.plan)
+        self._troubles.append((draft.plan.flows, trouble))
+        return trouble
 
     def _known_trouble(self, draft: Draft) -> float:
         """As shaping found it in each link. That misses what is wrong between the links of two plans."""
