@@ -128,7 +128,7 @@ def system_scale() -> None:
 def system_district() -> None:
     """50,000 ha of the same, to a gap of 2%, for half an hour."""
     config = mirrored(SHARED / "sites/sagehen/config.yaml", 41, SCRATCH / "mirrored-district")
-    overrides = SYSTEMS | {"stands": {"value_per_m3": 40}, "solver": {"gap": 0.02, "time_limit_s": 1200}}
+    overrides = SYSTEMS | {"stands": {"value_per_m3": 40}, "solver": {"gap": 0.02, "time_limit_s": 1400}}
     run = watched_run("district", config, overrides, limit_s=1800)
     last = {event["stage"]: event for event in run.events if "stage" in event}
     table(

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 
+from skidway.garbage import give_back_memory
 from skidway.model import Array, Network, SolveOptions
 from skidway.solve.bound.branching import BranchTree
 from skidway.solve.clock import Clock
@@ -33,6 +34,7 @@ def strong_method(options: SolveOptions, clock: Clock, start: Start) -> Answer:
 
 
 def harvest_method(network: Network, options: SolveOptions, clock: Clock, start: Start) -> Answer:
+    give_back_memory()
     with ThreadPool(options.threads) as pool:
         search = HarvestSearch(network, options, clock, pool, start)
         search.run()

@@ -102,9 +102,8 @@ class Patcher:
             for name, machine in settings.machines.items()
         ]
         # The ways out by cable are so many that they would drown out the cheaper ones over the ground.
-        self.by_ground, self.by_cable = (
-            [reach for reach in self.reaches if isinstance(reach, kind)] for kind in (Reach, CableReach)
-        )
+        self.by_ground = [reach for reach in self.reaches if isinstance(reach, Reach)]
+        self.by_cable = [reach for reach in self.reaches if isinstance(reach, CableReach)]
         cell, values = timber["cell"].to_numpy(), forest.values_per_m3(settings.stands)[timber["stand"]]
         self.has_value, placed = ~np.isnan(values), cell != OFF_THE_GRID
         self.is_missed = np.zeros(len(timber), bool)  # by the skylines
@@ -135,7 +134,8 @@ class Patcher:
         A patch goes whole, so one that a plan only partly reaches is left, however well that part would pay.
         """
         rows = self.patch >= 0
-        for reaches in filter(None, (self.by_ground, self.by_cable)):
+        kinds: tuple[Reaches, ...] = self.by_ground, self.by_cable
+        for reaches in filter(None, kinds):
             rows[rows] = ~self._split(rows, reaches, ways, is_landing)
 
     def _split(self, rows: Array, reaches: Reaches, ways: Array, is_landing: Array) -> Array:
@@ -145,9 +145,9 @@ class Patcher:
         is_reached = np.zeros(len(groups.cell), bool)
         part, parts = np.full(len(groups.cell), -1), 0
         owner, masks = (np.concatenate(column) for column in zip(*found, strict=True))
-        for group in np.unique(owner):
+        for group, own in pd.Series(owner).groupby(owner).indices.items():
             members = np.arange(groups.first[group], groups.first[group + 1])
-            serves = ((masks[owner == group, None] >> np.arange(len(members))) & 1).astype(bool)
+            serves = ((masks[own, None] >> np.arange(len(members))) & 1).astype(bool)
             is_reached[members] = serves.any(axis=0)
             while 0 < (best := serves[serves.sum(axis=1).argmax()]).sum() < (part[members] < 0).sum():
                 part[members[best]], parts = parts, parts + 1
@@ -175,6 +175,8 @@ class Patcher:
             pd.concat([reach.legs, _ways_out(reach, groups, first_row)]).assign(system=system)
             for system, reach in enumerate(self.reaches)
         )
+        for reach in self.by_ground:
+            reach.forget_seeds()
         legs = legs.reset_index(drop=True).reindex(columns=list(LEG_COLUMNS))
         legs = legs.fillna({"longest_m": legs["distance_m"], "rigging_per_m3": 0.0})
         reasons = self.land.why_out_of_reach(self.timber["cell"].to_numpy(), "any possible road or trail")

@@ -10,10 +10,10 @@ import numpy as np
 from skidway.jit import kernel
 from skidway.model import Array
 from skidway.network.cells.going import Going
+from skidway.network.patches.shelf import Shelf
 from skidway.network.patches.sweeps import ALONG, CAUGHT, NODE, ROADSIDE, WORTHWHILE_M, Goals, sweep_each
 
 OWN_GOAL, GROUP, EFFORT_SUM, DISTANCE_SUM, HAULED_SUM, LONGEST, RIGGING_SUM = range(SUMS := 7)
-MOST_BYTES = 400e6  # remembered for each machine. Beyond that, a catchment is swept whenever it is wanted.
 
 
 class Groups(NamedTuple):
@@ -33,11 +33,10 @@ class Catchments:
     """
 
     def __init__(self, going: Going) -> None:
-        self.going, self._bytes = going, 0
-        self._known: dict[bytes, bytes] = {}
+        self.going, self._known = going, Shelf()
 
     def forget(self) -> None:
-        self._known, self._bytes = {}, 0
+        self._known = Shelf()
 
     def served(
         self, goals: Goals, chosen: Array, groups: Groups, whole: bool, remember: bool = True
@@ -56,16 +55,14 @@ class Catchments:
         # A sweep along a way gives way to that of its node, so it needs that one again.
         node_place = np.maximum.accumulate(np.where(kind == NODE, np.arange(len(kind)), 0))
         is_swept[node_place[is_swept & (kind == ALONG)]] = True
-        first, caught = sweep_each(self.going, goals, chosen[is_swept])
-        new = {
-            key: caught[begin:end].tobytes()
-            for key, (begin, end) in zip(compress(keys, is_swept), pairwise(first), strict=True)
-            if key not in self._known
-        }
+        new = {}
+        if is_swept.any():
+            first, caught = sweep_each(self.going, goals, chosen[is_swept])
+            for key, (begin, end) in zip(compress(keys, is_swept), pairwise(first), strict=True):
+                if key not in self._known:
+                    new[key] = caught[begin:end].tobytes()
         parts = [new[key] if key in new else self._known[key] for key in keys]
-        if self._bytes + (added := sum(map(len, new.values()))) <= MOST_BYTES:
-            self._bytes += added
-            self._known.update(new)
+        self._known.offer(new)
         first = np.cumsum([0, *map(len, parts)]) // CAUGHT.itemsize
         return first, np.frombuffer(bytearray().join(parts), CAUGHT)
 

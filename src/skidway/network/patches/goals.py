@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -19,7 +20,8 @@ from skidway.network.patches.sweeps import ALONG, NODE, ROADSIDE, WORTHWHILE_M, 
 # How far over the ground, in grid spacings, a load goes to each kind of goal that has no road yet. From
 # farther away, a node serves about as well as any point of a link.
 FARTHEST = {NODE: 8.0, ALONG: 1.0, ROADSIDE: 2.0}
-_FEWEST_TASKS, _NODES_PER_TASK = 8, 100  # of each sweep over all goals, whatever the number of threads
+# Of each sweep over all goals, whatever the number of threads. Each task first clears a table of all cells.
+_FEWEST_TASKS, _MOST_TASKS, _NODES_PER_TASK = 8, 40, 100
 Found = TypeVar("Found")
 
 
@@ -33,7 +35,8 @@ class Reach:
         self.farthest_m = {kind: max(winch_m, reach * links.spacing_m) for kind, reach in FARTHEST.items()}
         legs = self._legs_between_nodes()
         spare_m = self._spare_m(legs, links.can_land)
-        self.goals, self._goals = self._goals_within(spare_m[:count], spare_m[count:])
+        self.can_load = links.stations.slope_pct <= links.landing.slope_limit_pct
+        self.goals = self._goals_within(spare_m[:count], spare_m[count:])
         legs = legs[legs["distance_m"].to_numpy() <= spare_m[legs["head"] + count * (legs["way"] != NO_WAY)]]
         entered = np.union1d(
             legs["head"][legs["way"] != NO_WAY], self.goals["head"][self.goals["kind"] == ALONG]
@@ -53,7 +56,7 @@ class Reach:
     def _in_parts(self, work: Callable[[Array], Found], chosen: Array, may_begin: Array) -> list[Found]:
         """Do `work` on runs of `chosen`, each of which starts where a run `may_begin`."""
         starts = np.flatnonzero(may_begin)
-        tasks = max(_FEWEST_TASKS, len(starts) // _NODES_PER_TASK)
+        tasks = np.clip(len(starts) // _NODES_PER_TASK, _FEWEST_TASKS, _MOST_TASKS)
         parts = np.split(chosen, np.unique(starts[np.arange(1, tasks) * len(starts) // tasks]))
         with ThreadPoolExecutor(self.threads) as pool:
             return list(pool.map(work, [part for part in parts if len(part)]))
@@ -85,14 +88,13 @@ class Reach:
         along = along.assign(effort_m=length_m, distance_m=length_m)[is_shorter]
         return pd.concat([driven, along], ignore_index=True)
 
-    def _goals_within(self, spare_m: Array, spare_by_way_m: Array) -> tuple[pd.DataFrame, Goals]:
+    def _goals_within(self, spare_m: Array, spare_by_way_m: Array) -> pd.DataFrame:
         """The spare distances are what a load may have come when it reaches each node."""
         links, stations = self.links, self.links.stations
         cells = links.land.grid.cells_at(stations.xyz[:, :2])
         is_awkward = np.bincount(stations.line, self.going.surface.easy_m[cells] < CELL_M) > 0
-        can_load = stations.slope_pct <= links.landing.slope_limit_pct
         roadside = links.leads_out & (links.landing.cost == 0)
-        loads_anywhere = roadside & np.repeat(np.bincount(stations.line, ~can_load) == 0, 2)
+        loads_anywhere = roadside & np.repeat(np.bincount(stations.line, ~self.can_load) == 0, 2)
         along = links.is_open & np.repeat(is_awkward, 2) & ~loads_anywhere & (spare_by_way_m[links.head] > 0)
         driven, loaded = np.flatnonzero(along), np.flatnonzero(roadside)
         kinds = [
@@ -103,13 +105,16 @@ class Reach:
         goals = pd.concat(
             pd.DataFrame(dict(zip(("kind", "head", "way", "limit_m"), kind, strict=True))) for kind in kinds
         )
-        goals = goals.sort_values(["head", "kind", "way"], ignore_index=True).astype({"limit_m": float})
+        return goals.sort_values(["head", "kind", "way"], ignore_index=True).astype({"limit_m": float})
 
-        return goals, self._with_seeds(goals, can_load)
+    def forget_seeds(self) -> None:
+        """They are quick to find again, and a solve needs their memory."""
+        vars(self).pop("_seeded", None)
 
-    def _with_seeds(self, goals: pd.DataFrame, can_load: Array) -> Goals:
+    @cached_property
+    def _seeded(self) -> Goals:
         """A goal's sweep starts from each station of its way; or from its node, and an exit's public road."""
-        links, stations = self.links, self.links.stations
+        goals, links, stations = self.goals, self.links, self.links.stations
         of_way, of_node = np.flatnonzero(goals["kind"] != NODE), np.flatnonzero(goals["kind"] == NODE)
         way = goals["way"].to_numpy()[of_way]
         sizes = np.diff(stations.first)[way // 2]
@@ -127,7 +132,7 @@ class Reach:
                 np.minimum(ahead, 1 - ahead) * links.length_m[way],
             ]
         )
-        kept = is_driven | can_load[station]
+        kept = is_driven | self.can_load[station]
         at_nodes = np.pad(np.vstack([links.xyz, links.public_xyz]), ((0, 0), (0, 3)))
         goal = np.concatenate([goal[kept], of_node, of_node[links.public_exit]])
         order = np.argsort(goal, kind="stable")
@@ -141,7 +146,7 @@ class Reach:
 
     def served(self, groups: Groups, whole: bool, limit_m: Array | None = None) -> tuple[Array, Array]:
         """What Catchments.served gives. A `limit_m`, by goal, takes the place of their own."""
-        goals = self._goals if limit_m is None else self._goals._replace(limit_m=limit_m)
+        goals = self._seeded if limit_m is None else self._seeded._replace(limit_m=limit_m)
         is_node = goals.kind == NODE
         chosen = np.flatnonzero(is_node | (goals.limit_m >= 0))
         found = self._in_parts(

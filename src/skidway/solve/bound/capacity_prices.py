@@ -31,15 +31,19 @@ class CapacityPrices:
         needs_road[problem.tail[(problem.kind >= ROAD) & (problem.fixed == 0)] - n] = False
         self.last = self.spurs[needs_road[problem.head[self.spurs]]]
         self.landing = problem.head[self.last]
+        self.extended = self._extended() if len(self.last) else problem
+        self.own_only = (self.extended.kind == LOAD) & needs_road[self.extended.tail % n]
+        self.flow_m3, self.peak_m3 = np.zeros((2, len(self.extended.tail)))
+
+    def _extended(self) -> Problem:
+        problem = self.problem
         extra: dict[str, Any] = {
             name: np.concatenate([getattr(problem, name), getattr(problem, name)[self.last]])
             for name in ("tail", "kind", "origin", "number", "cost", "length_m", "gate", "pair")
         }
-        extra["head"] = np.concatenate([problem.head, self.landing + n]).astype(np.int32)
+        extra["head"] = np.concatenate([problem.head, self.landing + problem.node_count]).astype(np.int32)
         extra["fixed"] = np.concatenate([problem.fixed, np.zeros(len(self.last))])
-        self.extended = replace(problem, **extra)
-        self.own_only = (self.extended.kind == LOAD) & needs_road[self.extended.tail % n]
-        self.flow_m3, self.peak_m3 = np.zeros((2, len(self.extended.tail)))
+        return replace(problem, **extra)
 
     def without(self, closed: Array) -> "CapacityPrices":
         """A copy in which the `closed` roads take no timber and earn no credit."""

@@ -19,7 +19,7 @@ from skidway.solve.bound.cases import Case
 from skidway.solve.bound.levelling import level_tolls, scale_tolls
 from skidway.solve.bound.own_trails import OwnTrails, settle_trails
 from skidway.solve.bound.toll_tables import COLLECTED, PAYERS_M3, USERS, Arcs, Scratch, Sites
-from skidway.solve.graph.paths import new_search_memory, open_graph
+from skidway.solve.graph.paths import SearchMemory, new_search_memory, open_graph
 from skidway.solve.problem import LEAVE, Problem
 from skidway.solve.thread_pool import ThreadPool
 from skidway.solve.turns import is_barred
@@ -37,6 +37,9 @@ BRANCH_STEPS = 5  # what tolls that a narrower case takes over count for in its 
 STEPS_PER_TURNS = 5  # between looks at the turns that are made
 TURNING_SHARE = 0.05  # of a site's timber that must make a barred turn before the bound takes it on
 MOSTLY_TURNING = 0.5  # of the sites. Beyond that, each look would send them to the next barred turn.
+
+
+Worker = tuple[SearchMemory, Scratch, Array]  # a thread's memory, and its sites
 
 
 class Pace(NamedTuple):
@@ -103,7 +106,7 @@ class Relaxation:
         gates = problem.fixed[problem.fixed > 0]
         self.typical_gate = float(np.median(gates)) if len(gates) else 0.0
         self._open(Case.every_plan(problem))
-        self._share_out(pool)
+        self._share_out(pool, self._new_workers(pool))
         for _ in range(2):  # First to learn how long paths are, then to keep them.
             self._choose(explore=True)
             self.sites = site_table.with_room(self.sites)
@@ -123,10 +126,9 @@ class Relaxation:
         if not self.problem.is_papers:  # With harvest systems, giving back those tolls stalls the bound.
             self.graph = self.graph._replace(first_arrival=extended.mill)
 
-    def _share_out(self, pool: ThreadPool) -> None:
+    def _new_workers(self, pool: ThreadPool) -> list[Worker]:
         m, k = len(self.arcs.gate), len(self.problem.site)
-        self.pool = pool
-        self.workers = [
+        return [
             (
                 new_search_memory(self.capacity_prices.extended),
                 Scratch(np.zeros(m), np.zeros(m), np.zeros(m), np.zeros(m), np.zeros(m, np.int8)),
@@ -134,6 +136,10 @@ class Relaxation:
             )
             for chosen in np.array_split(np.argsort(np.arange(k) // 16 % pool.size, kind="stable"), pool.size)
         ]
+
+    def _share_out(self, pool: ThreadPool, workers: list[Worker]) -> None:
+        m, k = len(self.arcs.gate), len(self.problem.site)
+        self.pool, self.workers = pool, workers
         # Sums are taken in blocks that do not depend on the threads, so that rounding does not either.
         self.blocks = np.linspace(0, len(self.sites.node), (2 if k < 1000 else 4) + 1).astype(int)
         self.totals = np.zeros((len(self.blocks) - (0 if self.problem.capacitated else 1), m, 4))
@@ -148,18 +154,20 @@ class Relaxation:
         is_tolled[self.arcs.gate[is_open]] = True
         is_paid = case.paid | ((child.owed.fixed == 0) & (self.problem.fixed > 0))
         is_tolled &= ~is_paid[self.problem_gate]
-        copies = {name: part.copy() for name, part in self.arcs._asdict().items() if np.ndim(part)}
-        child.arcs = self.arcs._replace(**copies)
+        changing = ["fixed", "built", "stiffness", "allowance"]
+        if self.problem.capacitated:
+            changing += ["price", "pressure"]
+            child.prices, child.mean_prices = self.prices.copy(), self.mean_prices.copy()
+        child.arcs = self.arcs._replace(**{name: getattr(self.arcs, name).copy() for name in changing})
         child.arcs.built[~is_tolled] = 0.0
         np.minimum(child.arcs.fixed, child.owed.fixed[self.problem_gate], out=child.arcs.fixed)
         child.arcs.built[np.flatnonzero(is_paid)] = 1.0
         vertices = np.array(case.trucked[len(self.case.trucked) :], np.int32)
         newcomers = self._new_sites(vertices, np.full(len(vertices), self.mean_m3), self.sites.paths.shape[2])
         child.sites = site_table.narrowed(self.sites, is_open, is_tolled, newcomers)
-        child.crowd, child.prices = self.crowd.copy(), self.prices.copy()
-        child.mean_prices, child.steps = self.mean_prices.copy(), BRANCH_STEPS
-        child._share_out(pool)
-        child.totals[0] = self.totals.sum(axis=0)
+        child.crowd, child.steps = self.crowd.copy(), BRANCH_STEPS
+        child._share_out(pool, self.workers if pool is self.pool else self._new_workers(pool))
+        child.totals[0, self.arcs.priced] = self.totals[:, self.arcs.priced].sum(axis=0)
         return child
 
     def _for_sites(self, kernel: Callable[..., None], arcs: Arcs, sites: Sites, *more: bool) -> None:
@@ -236,7 +244,8 @@ class Relaxation:
         self._more_turns((pace.early_turns if self.steps < EARLY_STEPS else pace.late_turns) - 1)
         self.steps += 1
         recent = RECENCY / (self.steps + RECENCY - 1)
-        self.mean_prices += recent * (self.prices - self.mean_prices)
+        if self.problem.capacitated:
+            self.mean_prices += recent * (self.prices - self.mean_prices)
         toll_kernels.average_tolls(self.sites, recent)
         self.sites = site_table.with_room(self.sites)
         if self.steps % STEPS_PER_TURNS == 0:

@@ -35,8 +35,10 @@ def new_sites(node: Array, volume_m3: Array, weight: Array, path_arcs: int = 0) 
 
 
 def entries(first: Array, count: Array) -> Array:
-    """The places of the first `count` entries of each row."""
-    return np.repeat(first[:-1] - np.cumsum(count) + count, count) + np.arange(count.sum())
+    """A mask of the first `count` entries of each row."""
+    return np.repeat(
+        np.tile([True, False], len(count)), np.column_stack([count, np.diff(first) - count]).ravel()
+    )
 
 
 @lean_kernel
