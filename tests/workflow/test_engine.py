@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 import pandas as pd
+import psutil
 import pytest
 
 import skidway
@@ -17,6 +18,21 @@ pytestmark = pytest.mark.runs
 def test_all_that_is_preloaded_exists():
     """The server that forks the jobs passes over a failed import in silence."""
     subprocess.run([sys.executable, "-c", "import skidway.workflow.preload.terrain"], check=True)
+
+
+def test_bad_input_leaves_no_snakemake_waiting(tmp_path):
+    config, before = table_project(tmp_path), set(psutil.Process().children())
+    next(tmp_path.rglob("nodes.csv")).write_text("node\n")
+    with pytest.raises(skidway.InputError):
+        skidway.run(config, cores=1)
+    assert set(psutil.Process().children()) <= before
+
+
+def test_snakemake_does_nothing_if_the_runner_ends_first():
+    """Had it begun, it would refuse the flag."""
+    engine = [sys.executable, "-m", "skidway.workflow.engine", "--no-such-flag"]
+    assert subprocess.run(engine, input=b"").returncode == 0
+    assert subprocess.run(engine, input=b"go").returncode == 2
 
 
 @pytest.mark.faults
