@@ -12,6 +12,7 @@ from skidway.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
+    job.say("checking flows and costs")
     network, plan = read_network(job.folder / "network"), read_plan(job.folder)
     faults, warn_skid_m = plan_faults(network, plan), job.settings.spur.warn_skid_m
     warnings, notes, flags = plan_warnings(plan, warn_skid_m), [], []
@@ -23,9 +24,8 @@ def main(job: Job) -> None:
         from skidway.network import load_candidates
 
         forest, candidates = load_forest(Path(job.input.forest)), load_candidates(job.folder / "candidates")
-        found = check_on_ground(
-            job.settings, forest, candidates, network, plan, read_lines(job.settings, job.folder)
-        )
+        skylines, progress = read_lines(job.settings, job.folder), job.counting("checking lines")
+        found = check_on_ground(job.settings, forest, candidates, network, plan, skylines, progress)
         faults += map(str, found.faults)
         if network.harvest:
             faults += measure_faults(job.settings, network, plan, job.folder)

@@ -16,6 +16,7 @@ from skidway.workflow.job import Job, run
 
 
 def main(job: Job) -> None:
+    job.say("writing the layers")
     forest = candidates = terrain = None
     if job.case.forest:
         forest = scale_volumes(load_forest(Path(job.input.forest)), job.settings.stands)
@@ -37,10 +38,12 @@ def main(job: Job) -> None:
         scenario.skylines,
     )
     if job.settings.print_maps:
+        job.say("drawing the map")
         write_print_map(job.folder, terrain)
     else:
         remove_print_map(job.folder)
     if relief:
+        job.say("writing GPS and CAD files")
         write_gps(job.folder)
         write_cad(scenario, relief)
 

@@ -1,5 +1,6 @@
 """Candidate links and one scenario's prices and volumes -> its costed network and plan."""
 
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -38,7 +39,8 @@ def plan_on_terrain(job: Job, options: SolveOptions) -> None:
     forest = scale_volumes(load_forest(Path(job.input.forest)), settings.stands)
     given = settings, forest, terrain, load_candidates(Path(job.input.candidates).parent), options
     if settings.systems:
-        job.say("finding where the machines can go")
+        time_left = ProofCountdown(options.gap, options.time_limit_s).words(Progress(0.0, "", math.inf, 0.0))
+        job.say(lambda: "finding where the machines can go" + time_left())
     candidates, network, plan, measure = plan_and_measure(
         *given, telling(job, options), job.folder / "model.mps"
     )

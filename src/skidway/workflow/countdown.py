@@ -3,8 +3,10 @@
 import math
 import time
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
-from skidway.model import Progress
+if TYPE_CHECKING:  # The runner reads this too, and has no need of pandas.
+    from skidway.model import Progress
 
 _LEAST_EVIDENCE_S = 2.0
 
@@ -40,7 +42,7 @@ class ProofCountdown:
         self._gap, self._limit_s, self._clock = gap, time_limit_s, clock
         self._states: list[Progress] = []  # of the proof under way
 
-    def left_s(self, state: Progress) -> float | None:
+    def left_s(self, state: "Progress") -> float | None:
         if not state.bound or (self._states and state.bound < self._states[-1].bound):
             self._states.clear()
         if not state.bound or not 0 < self._gap < state.gap:
@@ -53,7 +55,7 @@ class ProofCountdown:
         halvings = math.log(state.gap / self._gap) / math.log(earlier.gap / state.gap)
         return (state.seconds - earlier.seconds) * halvings
 
-    def words(self, state: Progress) -> Callable[[], str]:
+    def words(self, state: "Progress") -> Callable[[], str]:
         """They count down from now, as the next state may be minutes away."""
         left_s, began = self.left_s(state) or 0.0, self._clock()
 

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 from skidway.errors import CheckError, InputError
 from skidway.files import sha256
 from skidway.garbage import collect_seldom
+from skidway.workflow.countdown import Countdown
 from skidway.workflow.job_status import JobStatus
 from skidway.workflow.order import Case, Failure, Order
 from skidway.workflow.processes import tie_job
@@ -47,6 +48,11 @@ class Job:
     def folder(self) -> Path:
         """The scenario's."""
         return self.root / self.order.within(f"scenarios/{self.scenario}", self.forest)
+
+    def counting(self, work: str) -> Callable[[int, int], None]:
+        """Tells of the parts done and in all, and of the time left."""
+        countdown = Countdown()
+        return lambda done, total: self.say(f"{work}, {done:,} of {total:,}{countdown.words(done, total)}")
 
     def confirm_inputs(self) -> None:
         """Call after reading the user's files: a result must not be kept under the digest of other bytes."""

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import geopandas as gpd
@@ -73,13 +73,16 @@ def check_on_ground(
     network: Network,
     plan: Plan,
     skylines: gpd.GeoDataFrame | None = None,
+    progress: Callable[[int, int], None] = lambda done, total: None,
 ) -> GroundFindings:
+    """`progress` is given the lines checked so far and in all."""
     lines, dem = plan_lines_of(settings, candidates, network, plan), SourceDem(settings, forest.crs)
     land = _Land(settings, forest, candidates)
     faults: list[Flag] = []
     flags: list[Flag] = []
     named = by_stand(lines, forest.stands)  # Faults are Skidway's, and name nodes. Flags are for the planner.
-    for numbered, in_stand in zip(lines, named, strict=True):
+    for done, (numbered, in_stand) in enumerate(zip(lines, named, strict=True)):
+        progress(done, len(lines))
         line = in_stand if numbered.link["must_build"] else numbered
         faults += land.loose_ends(line)
         if line.is_new:
