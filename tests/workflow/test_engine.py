@@ -32,7 +32,7 @@ def test_snakemake_does_nothing_if_the_runner_ends_first():
     """Had it begun, it would refuse the flag."""
     engine = [sys.executable, "-m", "skidway.workflow.engine", "--no-such-flag"]
     assert subprocess.run(engine, input=b"").returncode == 0
-    assert subprocess.run(engine, input=b"go").returncode == 2
+    assert subprocess.run(engine, input=b"go\n").returncode == 2
 
 
 @pytest.mark.faults

@@ -41,7 +41,7 @@ def main() -> None:
     import_module("skidway.config.batch")  # for the Snakefile; see `preload.load`
     from snakemake.cli import main as snakemake
 
-    if not sys.stdin.read():  # The runner reads the inputs meanwhile. It has ended if it says nothing.
+    if not sys.stdin.readline():  # The runner reads the inputs meanwhile. It has ended if it says nothing.
         return
     try:
         snakemake()

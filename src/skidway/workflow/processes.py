@@ -54,7 +54,7 @@ class Family:
     def go(self) -> None:
         assert self.head.stdin
         with self.head.stdin, suppress(OSError):  # If it has failed already, its log says why.
-            self.head.stdin.write(b"go")
+            self.head.stdin.write(b"go\n")
 
     def interrupt(self) -> None:
         """Each solve keeps its best plan so far."""

@@ -116,7 +116,7 @@ class Threader:
         return lines, tethers[:, 1:] - [*self.ground.origin, 0, 0]
 
     def _add(self, xyz: Array, kind: int, node: str | None = None) -> int:
-        """A vertex for each row of `xyz`. Returns the first."""
+        """A vertex for each row of `xyz`. Returns the first. The tables may move as they grow."""
         first, self.count = self.count, self.count + xyz.size // 3
         if self.count > len(self.real):
             self.real = np.vstack([self.real, np.tile(_BLANK_REAL, (self.count, 1))])
