@@ -21,8 +21,8 @@ def escarpment(x, y):
 
 
 def planned(folder, systems, **config):
-    steep = {"max_side_slope_pct": 40}
-    config |= {"systems": systems, "grid": {"neighbours": 8, "refine": False}, "road": steep, "spur": steep}
+    steep, grid = {"max_side_slope_pct": 40}, {"neighbours": 8} | config.get("grid", {"refine": False})
+    config |= {"systems": systems, "grid": grid, "road": steep, "spur": steep}
     land = make_land(
         folder, escarpment, config, stands=stand(300, 300, 900, 800, 300), exits=exits((600, 150))
     )
@@ -52,6 +52,12 @@ def test_the_yarder_takes_the_face_and_the_skidder_the_plain(tmp_path):
     assert plan.costs["rigging"] == pytest.approx(
         lines["setup_cost"].sum() + lines["landing_cost"].sum(), rel=0.1
     )
+
+
+def test_other_corridors_are_tried_before_any_skyline_is_laid(tmp_path):
+    given = {"stands": {"value_per_m3": 50}, "grid": {"refine_rounds": 1}, "solver": {"gap": 0.03}}
+    _, cells, _ = planned(tmp_path, {"y": YARDER, "s": SKIDDER}, **given)
+    assert (cells["system"][cells["y"] > 650] == 1).mean() > 0.85
 
 
 def test_with_no_value_and_a_yarder_alone_every_cell_has_a_line_or_is_listed(tmp_path):

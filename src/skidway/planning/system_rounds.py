@@ -107,6 +107,9 @@ class SystemRounds(Rounds):
         return best
 
     def _rank(self, draft: Draft) -> tuple[float, float]:
+        if self.rig:  # With no skylines yet, it cannot be measured from the stump.
+            plan = with_turnarounds(self.settings, *draft)[1]
+            return draft.shortfall(plan.total_cost + self.refiner.trouble(draft))
         return draft.shortfall(self._score(draft))
 
     def _settled(self, draft: Draft, is_moved: bool) -> Draft:
