@@ -54,6 +54,7 @@ def test_the_yarder_takes_the_face_and_the_skidder_the_plain(tmp_path):
     )
 
 
+@pytest.mark.runs
 def test_other_corridors_are_tried_before_any_skyline_is_laid(tmp_path):
     given = {"stands": {"value_per_m3": 50}, "grid": {"refine_rounds": 1}, "solver": {"gap": 0.03}}
     _, cells, _ = planned(tmp_path, {"y": YARDER, "s": SKIDDER}, **given)
