@@ -39,7 +39,7 @@ def chords_of(lines: Array, rows: Array) -> tuple[Array, Chords]:
 
 
 def towards(is_goal: Array, chords: Chords, cost_by_way: Array) -> Chords:
-    """The first chord of each other vertex's cheapest way to a goal. A way with no cost is closed."""
+    """The first chord of each other vertex's cheapest way to a goal. A cost of NaN closes a way."""
     count, cost = len(is_goal), cost_by_way[chords.way] + 1e-9
     rows = np.argsort(cost, kind="stable")[: np.count_nonzero(~np.isnan(cost))]
     rows = rows[np.unique((chords.vertex * count + chords.down)[rows], return_index=True)[1]]
