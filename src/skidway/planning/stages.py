@@ -7,7 +7,7 @@ import numpy as np
 
 from skidway.config.settings import Settings
 from skidway.inputs import Forest
-from skidway.model import Array, Network, Plan, SolveOptions
+from skidway.model import Array, Network, Plan, SolveOptions, no_turns
 from skidway.network import Candidates, price
 from skidway.network.cable.layout import Skylines
 from skidway.network.patches.build import Patcher, Patches, Woods
@@ -55,6 +55,11 @@ class Draft(NamedTuple):
         return round(lost["volume_m3"][~has_value].sum(), 3), cost + worth
 
 
+def not_harvested(network: Network, plan: Plan) -> Array:
+    """By node."""
+    return ~network.nodes["node"].isin(plan.skids["site"]).to_numpy()
+
+
 class Stager:
     """With harvest systems there are `woods`."""
 
@@ -89,7 +94,14 @@ class Stager:
 
     def plan_over(self, stage: Stage, layout: Layout, is_left: Array | None = None) -> Plan:
         """With whatever more its timber needs. Given `is_left`, by node, just that timber is left."""
-        return plan_over(stage.network, self.options, *self._built(stage.drawn, layout), is_left)
+        network, (ways, is_landing) = stage.network, self._built(stage.drawn, layout)
+        plan = plan_over(network, self.options, ways, is_landing, is_left)
+        if is_left is None and plan.left and network.barred_turns.isin(ways).all(axis=1).any():
+            # All that lies beyond a barred turn has been left. A way round it may well pay.
+            meant = plan_over(replace(network, barred_turns=no_turns()), self.options, ways, is_landing)
+            rival = plan_over(network, self.options, ways, is_landing, not_harvested(network, meant))
+            return min(plan, rival, key=lambda one: one.total_cost)
+        return plan
 
     def draft(self, stage: Stage, layout: Layout, is_left: Array | None = None) -> Draft:
         return Draft(stage, self.plan_over(stage, layout, is_left))

@@ -59,9 +59,9 @@ def complete(problem: Problem, built: Array) -> Routes:
     for penalty in (0, 3, 10, 30, 100, 1e3, 1e4, 1e6):
         if routes is not None:
             return routes
-        per_m3 = problem.cost + np.where(problem.kind == SPUR, penalty, 0) * (
-            problem.cost + problem.cost.mean()
-        )
+        is_open = np.isfinite(per_m3 := problem.cost.copy())  # A site's fate may have closed some arcs.
+        is_spur = is_open & (problem.kind == SPUR)
+        per_m3[is_spur] += penalty * (per_m3[is_spur] + per_m3[is_open].mean())
         charge = np.where(allowed, 0.0, problem.fixed)
         added = trace(problem.with_sites(short), open_graph(problem, per_m3), charge=charge, shared=True).used
         if (added & ~allowed).any():
