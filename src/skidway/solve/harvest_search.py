@@ -20,6 +20,7 @@ from skidway.solve.thread_pool import ThreadPool
 FEW_IN_DOUBT = 30  # gates
 FIRST_DIVE, FIRST_DIVE_WITH_SYSTEMS = 3, 1  # round. With systems, rounding alone leaves a plan far too dear.
 FINEST_DIVE, COARSEST_DIVE = 0.04, 0.15  # of the gates in doubt, the share that is built at one time
+AFTER_A_DIVE = 5  # times fewer moves: with systems, annealing adds very little to the first dive's plan
 NEARLY_PAID = 0.1  # A gate whose tolls leave less than this part unpaid may well be in the best plan.
 
 
@@ -60,12 +61,13 @@ class HarvestSearch(StrongSearch):
         problem, relaxation = self.problem, leaf.relaxation
         assert relaxation
         built, nearly_paid = self.promise(relaxation), leaf.tolls.uncovered < NEARLY_PAID * problem.fixed
+        moves = 50 + len(problem.site) * min(1 + effort, 5)
         if effort >= (FIRST_DIVE_WITH_SYSTEMS if problem.has_systems else FIRST_DIVE):
             share = min(COARSEST_DIVE, max(FINEST_DIVE, 0.6 / effort))
             start = self.rounded(dive(relaxation, self.best.used, share, self.clock.stopped), 0.5)
             self.offer("plans", start)
+            moves //= AFTER_A_DIVE if problem.has_systems and effort == FIRST_DIVE_WITH_SYSTEMS else 1
         arcs = with_free(problem, (built > 0.01) | nearly_paid | start.used | self.best.used)
-        moves = 50 + len(problem.site) * min(1 + effort, 5)
         seeds, heats = self.seeds.integers(2**62, size=CHAINS), self.seeds.uniform(0.05, 0.4, CHAINS)
         starts = start, self.best
 
