@@ -18,8 +18,6 @@ from skidway.model import Plan
 SITE, VALUE_PER_M3 = SHARED / "sites/coweeta", 60
 YARDER = {"systems": {"yarder": {"kind": "cable"}}}
 NO_STEEP_TRAILS = {"spur": {"max_side_slope_pct": 40}}
-# A yarder that never pays. It gives the skidder's plan the same search, whose first plan favours roads.
-IDLE = {"systems": {"yarder": {"kind": "cable", "cost_per_m3": 10 * VALUE_PER_M3, "max_distance_m": 50}}}
 # Hectares, or all; m3 per ha; the gap; any other settings.
 CASES: tuple[tuple[int | None, int, float, dict[str, Any]], ...] = (
     (430, 60, 0.01, {}),
@@ -83,7 +81,7 @@ def cable() -> None:
             name, ground = f"cable-{number}", more | _by_ground(area_ha, m3_per_ha, {"gap": gap})
             both = merge(ground, YARDER)
             plan, seconds, peak_gb = run_site(name, SITE / "config.yaml", both)
-            alone = run_site(f"{name}-ground", SITE / "config.yaml", merge(ground, IDLE))[0]
+            alone = run_site(f"{name}-ground", SITE / "config.yaml", ground)[0]
             lines = gpd.read_parquet(SCRATCH / name / "scenarios/base/cable_lines.parquet")
             assert plan.ground_cost
             cost = _with_lost_value(plan)

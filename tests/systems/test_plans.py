@@ -1,5 +1,6 @@
 """Whole plans with harvest systems, on ground where the answer is known."""
 
+import signal
 from dataclasses import replace
 
 import numpy as np
@@ -12,6 +13,7 @@ from skidway.planning import rounds, system_rounds
 from skidway.solve.results import ways_used
 from skidway.workflow.ahead import SYSTEMS
 from skidway.workflow.ahead.signatures import listed
+from skidway.workflow.measuring import plan_and_measure
 from tests.network.land import flat, hills, hillside, layer, line, local, make_land
 from tests.systems.woods import FORWARDER, SKIDDER, exits, planned, roads, stand
 
@@ -238,3 +240,34 @@ def test_a_first_search_that_took_long_is_not_repeated_at_the_cost_of_the_proof(
     done = planned(land)
     assert_sound(land, *done)
     assert "cut the rounds short" in done[2].stop_reason
+
+
+def steep_stand_with_a_value(folder):
+    config = QUICK | {"systems": {"s": SKIDDER}, "stands": {"value_per_m3": 45}}
+    return make_land(folder, lambda x, y: 1.5 * hills(x, y), config, stands=stand(300, 300, 900, 900, 60))
+
+
+@pytest.mark.runs
+def test_timber_is_harvested_that_pays_for_refined_lines_but_not_for_routed_ones(tmp_path, monkeypatch):
+    land = steep_stand_with_a_value(tmp_path)
+    done = planned(land)
+    assert_sound(land, *done)
+    monkeypatch.setattr(rounds.Refiner, "first_hope", lambda *_: 1.0)
+    monkeypatch.setattr(system_rounds, "TRAIL_HOPE", 1.0)
+    wary = planned(land)[2]
+    assert done[2].delivered_m3 > wary.delivered_m3 and done[2].ground_cost < 0.99 * wary.ground_cost
+
+
+def test_ctrl_c_in_the_first_search_leaves_a_plan_at_the_true_prices(tmp_path):
+    land, pressed = steep_stand_with_a_value(tmp_path), []
+
+    def press(_):
+        if not pressed:
+            pressed.append(signal.raise_signal(signal.SIGINT))
+
+    options = land.settings.solve_options(1)
+    _, network, plan, _ = plan_and_measure(
+        land.settings, land.forest, land.terrain, land.candidates, options, press
+    )
+    assert plan.stop_reason == "interrupted by Ctrl-C" and plan.costs["road_construction"] > 0
+    assert plan_faults(network, plan) == []

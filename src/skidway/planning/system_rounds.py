@@ -18,18 +18,18 @@ from skidway.planning.rounds import (
     against,
     enough_for,
 )
-from skidway.planning.stages import Draft, Stage
+from skidway.planning.stages import Draft, Stage, not_harvested
 from skidway.planning.trails.fitting import fitted
 from skidway.planning.turnarounds import with_turnarounds
 
 FIRST_GAP = 0.04
 FIRST_ROUNDS = 2  # More would raise the first plan's bound, which is of no use, and do little for the plan.
 MOST_RIGGINGS = 3
-# Shaping makes steep roads far cheaper. At their routed prices a first plan would use skylines instead.
-HOPE_WITH_CABLE = 0.7
+TRAIL_HOPE = 0.5  # of a routed trail's cost: about what is left once it is fitted
 MANY_TRAILS = 0.1  # of a plan's cost: its trails are fitted before it is settled, as well as after
 # A round of rerouting takes longer with more patches, and with so many there is only one.
 MOST_REROUTINGS, REROUTED_PATCHES, GAIN_TO_GO_ON = 4, 6000, 0.01
+REROUTINGS_WITH_CABLE = 2  # A round takes half as long again with a yarder.
 # Times what has passed. With less left, the proof would have none.
 TIME_TO_REROUTE, TIME_TO_GO_ON, TIME_TO_FIT = 4.0, 1.5, 0.25
 TIME_TO_SETTLE = 2.5  # times the first search, which it repeats. The proof needs more than either.
@@ -60,23 +60,26 @@ class SystemRounds(Rounds):
         may_leave = stage.network.nodes["value_per_m3"].notna().any()
         if not (self.shapes or self.fits or may_leave or self.rig):
             return self._proved(stage, [])
-        rough, hopes = self._rough(stage, FIRST_GAP), self.rig and refines and self.shapes
-        plan = self._first_plan(
-            self.refiner.as_judged(stage, HOPE_WITH_CABLE) if hopes else stage, rough, FIRST_ROUNDS
-        )
+        # At the prices of routed lines it would leave timber, or rig skylines, where refined lines pay.
+        rough, hopes = self._rough(stage, FIRST_GAP), self.fits and (may_leave or self.rig)
+        self.refiner.trail_hope = TRAIL_HOPE if hopes else 1.0
+        judged = self.refiner.as_judged(stage, self.refiner.first_hope(stage)) if hopes else stage
+        plan = self._first_plan(judged, rough, FIRST_ROUNDS)
         self.first_search_s = plan.seconds
-        if not self.rig and self._ends_with_first(rough):
-            return stage, plan, plan
         draft, stopped = Draft(stage, plan), self.timing.until(REFINING_SHARE)
         if self.rig:  # The first layout shows what rigging costs here.
             draft = self._rigged(draft)
+        elif hopes:  # The same harvest, at the true prices.
+            draft = self.stager.draft(stage, draft.layout, not_harvested(stage.network, plan))
+        if not self.rig and self._ends_with_first(rough):
+            return self._proved(stage, [draft.plan]) if hopes else (stage, plan, plan)
         self._begin_refining(plan)
         layout, routed_costs = draft.layout, {}
         if self.shapes and not plan.skids.empty:
             if refines:
                 self.unrefined_cost, routed_costs = self._cost(draft), draft.plan.costs
             layout = self._shaped(draft, stopped)
-        del stage, draft, plan  # In a district they take gigabytes, which the proof needs.
+        del stage, judged, draft, plan  # In a district they take gigabytes, which the proof needs.
         stage, plan = self._best_roads(layout, routed_costs, stopped)
         return self._proved_with_cable(Draft(stage, plan)) if self.rig else self._proved(stage, [plan])
 
@@ -94,7 +97,7 @@ class SystemRounds(Rounds):
             return best
         by_size = max(1, round(math.sqrt(REROUTED_PATCHES / patches)))
         rank, asked = self._rank(best), self.refiner.asked_rounds
-        for _ in range(asked or min(by_size, 1 if self.rig else MOST_REROUTINGS)):
+        for _ in range(asked or min(by_size, REROUTINGS_WITH_CABLE if self.rig else MOST_REROUTINGS)):
             if self.timing.is_late(TIME_TO_GO_ON):
                 break
             worth_more = rank[0], (1 - GAIN_TO_GO_ON) * rank[1]
@@ -114,7 +117,9 @@ class SystemRounds(Rounds):
 
     def _settled(self, draft: Draft, is_moved: bool) -> Draft:
         """Its roads, with trails that suit them."""
-        if draft.plan.costs.get("spur_construction", 0.0) > MANY_TRAILS * draft.plan.total_cost:
+        costs = draft.plan.costs
+        spent = draft.plan.total_cost - costs.get("value_forgone", 0.0)
+        if costs.get("spur_construction", 0.0) > MANY_TRAILS * spent:
             draft, is_moved = self._fitted(draft), is_moved or self.fits
         # Moved lines give other patches.
         if is_moved and not self.timing.lacks(TIME_TO_SETTLE * self.first_search_s):

@@ -11,6 +11,7 @@ import shapely
 
 from skidway.model import FIXED_COSTS, Array, Plan, SolveOptions
 from skidway.modes import are_trucked
+from skidway.network.prices import way_costs
 from skidway.planning.refining.adopting import adopt
 from skidway.planning.refining.pool import Layout
 from skidway.planning.refining.trials import Trials
@@ -31,11 +32,14 @@ HOPES, GOOD_GAIN = (0.8, 0.92, 0.65), 0.005
 HOPES_OF_DETOURS = (0.8, 0.5, 0.3)  # What is still wrong has no cheap cure, so dearer ones get a turn.
 HINGES = 0.35  # of the nodes that a new plan shares with the old: they stay, so the two can be mixed there
 HOPE_IN_HAULING = 0.3  # as a power of that
+# The first plan counts on saving this part of a typical road's earthwork, and shaping saves about 0.4.
+# It errs towards building, as settling can drop a road that proves too dear, but adds none.
+HOPE_IN_EARTHWORK, BOLDEST_FIRST_HOPE = 0.65, 0.6
 OTHER_ROADS = 3.0  # So many times dearer, they are built only for timber that has no other way out.
 # With harvest systems: once shaping has saved this part of a plan's cost, other roads may well be better.
 WORTH_REROUTING, HOPES_WITH_SYSTEMS = 0.07, (0.8, 0.92)  # the least and the most
 ROAD_COSTS = ("road_construction", "switchbacks", "crossings")
-SEARCH_ROUNDS, SEARCH_ROUNDS_WITH_SYSTEMS, SEARCH_GAP = 1, 2, 2e-4
+SEARCH_ROUNDS, REROUTING_ROUNDS_WITH_SYSTEMS, SEARCH_GAP = 1, 2, 2e-4
 SLIGHT_GAIN, OVER_ROUNDS = 0.002, 5
 # A round takes longer on more links, and matters less: a large forest's cost is the sum of many choices.
 MOST_ROUNDS, AT_LINKS, FEWEST_ROUNDS = 12, 3500, 3
@@ -50,6 +54,7 @@ class Refiner:
         self.asked_rounds = stager.settings.grid.refine_rounds
         self._smallness = AT_LINKS / max(1, len(self.pool.routed.links))
         self._troubles: deque[tuple[pd.DataFrame, float]] = deque(maxlen=8)
+        self.trail_hope = 1.0  # the part of a routed trail's cost that counts
         self.out_of_reach: set[str] = set()  # the sites that no first link serves
 
     def shaped(self, draft: Draft, effort: Effort, stopped: Callable[[], bool]) -> Layout:
@@ -122,12 +127,22 @@ class Refiner:
         draft = self.stager.draft(self.stager.whole(layout), layout)
         return self._shaped_where_new(draft, layout, effort, stopped) or layout
 
+    def first_hope(self, stage: Stage) -> float:
+        """Before any road is shaped. What shaping saves is mostly earthwork."""
+        is_road = self._is_chosen_road(stage) & (stage.network.ways["build_cost"] > 0).to_numpy()
+        if not is_road.any():
+            return 1.0
+        level = way_costs(self.stager.settings, stage.candidates.links[is_road].assign(earthwork_m3=0.0))
+        earthwork = 1 - np.median(level["build_cost"] / stage.network.ways["build_cost"][is_road])
+        return max(BOLDEST_FIRST_HOPE, 1 - HOPE_IN_EARTHWORK * float(earthwork))
+
     def hope_from(self, shaped: Plan, routed_costs: dict[str, float]) -> float:
         """What is left of a routed plan's cost of roads once it is `shaped`; 1 if that saved little."""
         before, after = (
             sum(one.get(name, 0.0) for name in ROAD_COSTS) for one in (routed_costs, shaped.costs)
         )
-        is_much = before - after > WORTH_REROUTING * (sum(routed_costs.values()) - shaped.unavoidable_cost)
+        beyond_roads = max(shaped.unavoidable_cost, routed_costs.get("value_forgone", 0.0))
+        is_much = before - after > WORTH_REROUTING * (sum(routed_costs.values()) - beyond_roads)
         if not before or not (is_much or self.asked_rounds):
             return 1.0
         return float(np.clip(after / before, *HOPES_WITH_SYSTEMS))
@@ -196,7 +211,8 @@ class Refiner:
 
     def _tried(self, stage: Stage, layout: Layout, hope: float, options: SolveOptions) -> Draft:
         hopeful = self.as_judged(stage, hope)
-        return Draft(stage, self._searched(hopeful, self.stager.plan_over(hopeful, layout), options))
+        rounds = REROUTING_ROUNDS_WITH_SYSTEMS if stage.network.harvest else SEARCH_ROUNDS
+        return Draft(stage, self._searched(hopeful, self.stager.plan_over(hopeful, layout), options, rounds))
 
     def _shaped_where_new(
         self, draft: Draft, old: Layout, effort: Effort, stopped: Callable[[], bool]
@@ -216,12 +232,13 @@ class Refiner:
             return best
         return self._mended(best, stopped)
 
-    def _searched(self, stage: Stage, start: Plan, options: SolveOptions) -> Plan:
+    def _searched(
+        self, stage: Stage, start: Plan, options: SolveOptions, rounds: int = SEARCH_ROUNDS
+    ) -> Plan:
         """A short search, in which the relaxation points to the corridors that are worth trying."""
         options = replace(
             options, formulation="strong", gap=SEARCH_GAP, time_limit_s=max(self.clock.left_s, 1e-3)
         )
-        rounds = SEARCH_ROUNDS_WITH_SYSTEMS if stage.network.harvest else SEARCH_ROUNDS
         plan = solve(stage.network, options, start=start, rounds=rounds, with_baseline=False)
         self.clock.interrupted |= plan.interrupted
         return plan
@@ -232,5 +249,8 @@ class Refiner:
         is_raw = self._is_chosen_road(stage) & ~self.pool.is_shaped[rows]
         ways.loc[is_raw, list(FIXED_COSTS)] *= hope
         ways.loc[is_raw, ["carry_per_m3", "carry_back_per_m3", "maintenance_per_m3"]] *= hope**HOPE_IN_HAULING
+        if self.trail_hope < 1:
+            is_trail = ~are_trucked(ways["mode"]) & ~ways["must_build"] & ~self.pool.is_shaped[rows]
+            ways.loc[is_trail, list(FIXED_COSTS)] *= self.trail_hope
         ways["ground_cost"] += self.pool.trouble[rows] / (self.options.road_factor or 1.0)
         return stage._replace(network=replace(stage.network, ways=ways))

@@ -29,6 +29,8 @@ def fitted(stager: Stager, draft: Draft) -> Draft:
     """The draft itself, unless it is the worse of the two."""
     if not (layout := _cut_back(stager, *draft)):
         return draft
+    pool, rows = stager.pool, layout.ways // 2
+    pool.is_shaped[rows[pool.all.links["mode"].to_numpy()[rows] == SPUR]] = True
     stage = stager.beside_kept(layout)
     rival = stager.draft(stage, layout)
     return min(draft, rival, key=lambda one: one.shortfall(one.plan.total_cost))
