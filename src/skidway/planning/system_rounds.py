@@ -27,9 +27,8 @@ FIRST_ROUNDS = 2  # More would raise the first plan's bound, which is of no use,
 MOST_RIGGINGS = 3
 TRAIL_HOPE = 0.5  # of a routed trail's cost: about what is left once it is fitted
 MANY_TRAILS = 0.1  # of a plan's cost: its trails are fitted before it is settled, as well as after
-# A round of rerouting takes longer with more patches, and with so many there is only one.
+# A round of rerouting takes longer with more patches, and with so many, or a yarder, there is only one.
 MOST_REROUTINGS, REROUTED_PATCHES, GAIN_TO_GO_ON = 4, 6000, 0.01
-REROUTINGS_WITH_CABLE = 2  # A round takes half as long again with a yarder.
 # Times what has passed. With less left, the proof would have none.
 TIME_TO_REROUTE, TIME_TO_GO_ON, TIME_TO_FIT = 4.0, 1.5, 0.25
 TIME_TO_SETTLE = 2.5  # times the first search, which it repeats. The proof needs more than either.
@@ -88,7 +87,7 @@ class SystemRounds(Rounds):
     ) -> Draft:
         """A shaped layout, or one that is rerouted from it. The links of the others would slow the proof."""
         self.offered_s = self.clock.seconds
-        best = self.stager.draft(self.stager.beside_kept(layout), layout)
+        best = self.refiner.drafted(layout, lambda: not self.fits or stopped())
         patches = len(best.stage.network.timber)
         hope = self.refiner.hope_from(best.plan, routed_costs) if routed_costs else 1.0
         reroutes = hope < 1 and not self.timing.is_late(TIME_TO_REROUTE)
@@ -97,13 +96,13 @@ class SystemRounds(Rounds):
             return best
         by_size = max(1, round(math.sqrt(REROUTED_PATCHES / patches)))
         rank, asked = self._rank(best), self.refiner.asked_rounds
-        for _ in range(asked or min(by_size, REROUTINGS_WITH_CABLE if self.rig else MOST_REROUTINGS)):
+        for _ in range(asked or min(by_size, 1 if self.rig else MOST_REROUTINGS)):
             if self.timing.is_late(TIME_TO_GO_ON):
                 break
             worth_more = rank[0], (1 - GAIN_TO_GO_ON) * rank[1]
             if other := self.refiner.rerouted(best, hope, stopped):
                 self.offered_s = self.clock.seconds
-                rival = self._drafted(self.stager.beside_kept(other), other)
+                rival = self._settled(self.refiner.drafted(other, stopped), True)
                 rank, best = min((rank, best), (self._rank(rival), rival), key=itemgetter(0))
             if rank > worth_more and not asked:
                 break

@@ -38,6 +38,7 @@ HOPE_IN_EARTHWORK, BOLDEST_FIRST_HOPE = 0.65, 0.6
 OTHER_ROADS = 3.0  # So many times dearer, they are built only for timber that has no other way out.
 # With harvest systems: once shaping has saved this part of a plan's cost, other roads may well be better.
 WORTH_REROUTING, HOPES_WITH_SYSTEMS = 0.07, (0.8, 0.92)  # the least and the most
+MUCH_UNSHAPED = 0.03  # of the cost of building a plan's roads
 ROAD_COSTS = ("road_construction", "switchbacks", "crossings")
 SEARCH_ROUNDS, REROUTING_ROUNDS_WITH_SYSTEMS, SEARCH_GAP = 1, 2, 2e-4
 SLIGHT_GAIN, OVER_ROUNDS = 0.002, 5
@@ -126,6 +127,19 @@ class Refiner:
             return layout
         draft = self.stager.draft(self.stager.whole(layout), layout)
         return self._shaped_where_new(draft, layout, effort, stopped) or layout
+
+    def drafted(self, shaped: Layout, stopped: Callable[[], bool]) -> Draft:
+        """Among the links that are kept. A way round a barred turn takes routed ones, which it shapes too."""
+        draft = self.stager.draft(self.stager.beside_kept(shaped), shaped)
+        stage, rows = draft.stage, draft.stage.drawn.rows
+        is_built = self._is_chosen_road(stage) & np.isin(rows, draft.layout.ways // 2)
+        cost = stage.network.ways["build_cost"].to_numpy()
+        if cost[is_built & ~self.pool.is_shaped[rows]].sum() <= MUCH_UNSHAPED * cost[is_built].sum():
+            return draft
+        if stopped() or not (other := self._shaped_where_new(draft, shaped, LAST_SHAPING, stopped)):
+            return draft
+        rival = self.stager.draft(self.stager.beside_kept(other), other)
+        return min(draft, rival, key=lambda one: one.shortfall(one.plan.total_cost + self.trouble(one)))
 
     def first_hope(self, stage: Stage) -> float:
         """Before any road is shaped. What shaping saves is mostly earthwork."""
