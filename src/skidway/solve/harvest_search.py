@@ -20,7 +20,9 @@ from skidway.solve.thread_pool import ThreadPool
 FEW_IN_DOUBT = 30  # gates
 FIRST_DIVE, FIRST_DIVE_WITH_SYSTEMS = 3, 1  # round. With systems, rounding alone leaves a plan far too dear.
 FINEST_DIVE, COARSEST_DIVE = 0.04, 0.15  # of the gates in doubt, the share that is built at one time
-AFTER_A_DIVE = 5  # times fewer moves: with systems, annealing adds very little to the first dive's plan
+# Times fewer moves. With systems and timber that may be left, annealing adds very little to the first dive's
+# plan. Where all must be reached, it still pays.
+AFTER_A_DIVE = 5
 NEARLY_PAID = 0.1  # A gate whose tolls leave less than this part unpaid may well be in the best plan.
 
 
@@ -66,7 +68,8 @@ class HarvestSearch(StrongSearch):
             share = min(COARSEST_DIVE, max(FINEST_DIVE, 0.6 / effort))
             start = self.rounded(dive(relaxation, self.best.used, share, self.clock.stopped), 0.5)
             self.offer("plans", start)
-            moves //= AFTER_A_DIVE if problem.has_systems and effort == FIRST_DIVE_WITH_SYSTEMS else 1
+            if problem.has_systems and effort == FIRST_DIVE_WITH_SYSTEMS and (problem.kind == FORGO).any():
+                moves //= AFTER_A_DIVE
         arcs = with_free(problem, (built > 0.01) | nearly_paid | start.used | self.best.used)
         seeds, heats = self.seeds.integers(2**62, size=CHAINS), self.seeds.uniform(0.05, 0.4, CHAINS)
         starts = start, self.best
