@@ -1,6 +1,7 @@
 """Harvest systems as users meet them: a run, its files and its audit; `access`; `evaluate`."""
 
 import shutil
+from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
@@ -16,6 +17,8 @@ from skidway.cli.evaluation import evaluate_proposal
 from skidway.config import load_config
 from skidway.errors import CheckError, InputError
 from skidway.inputs import read_network
+from skidway.report import findings
+from skidway.report.scenario import Scenario
 from tests.workflow.projects import forest_project, read_json, write_config
 
 pytestmark = [pytest.mark.runs, pytest.mark.xdist_group("systems")]
@@ -84,6 +87,10 @@ def test_layers_workbook_and_page_account_for_all_the_timber(run):
         and "=cmd() <b>" not in page
         and "does not pay and is left standing" in page
     )
+    scenarios = {name: Scenario(name, run.scenarios[name]) for name in ("base", "paper")}
+    for scenario in scenarios.values():
+        vars(scenario)["plan"] = replace(scenario.plan, unrefined_cost=2 * scenario.plan.total_cost)
+    assert [name for name, one in scenarios.items() if "counted on" in findings.drivable(one)] == ["base"]
 
 
 def test_the_page_maps_the_systems_and_switches_to_a_scenario_without_any(run, visit):

@@ -77,6 +77,10 @@ def drivable(scenario: Scenario) -> str:
     if plan.unrefined_cost:
         verb = "saved" if refined <= unrefined else "added"
         said.append(f"Refining the first plan, off the grid, {verb} {change(unrefined, refined)}.")
+        if plan.ground_cost is not None and (
+            scenario.skylines is not None or scenario.layer("stands")["value_per_m3"].notna().any()
+        ):
+            said.append("That plan counted on refinement, so this overstates what refinement is worth.")
         said.append(
             "The proof covers this scenario's own routed and refined links: another grid or seed may find"
             " cheaper lines."
