@@ -106,9 +106,10 @@ class Stager:
     def draft(self, stage: Stage, layout: Layout, is_left: Array | None = None) -> Draft:
         return Draft(stage, self.plan_over(stage, layout, is_left))
 
-    def beside_kept(self, layout: Layout) -> Stage:
-        """With the links that are kept and those of the `layout`, which are not kept for that."""
-        return self.stage(np.union1d(np.flatnonzero(self.pool.is_kept), layout.ways // 2), layout)
+    def beside_kept(self, layout: Layout) -> Draft:
+        """Its plan, among the links that are kept and its own, which are not kept for that."""
+        rows = np.union1d(np.flatnonzero(self.pool.is_kept), layout.ways // 2)
+        return self.draft(self.stage(rows, layout), layout)
 
     def keep(self, rows: Array) -> None:
         self.pool.is_kept[rows] = True

@@ -130,7 +130,7 @@ class Refiner:
 
     def drafted(self, shaped: Layout, stopped: Callable[[], bool]) -> Draft:
         """Among the links that are kept. A way round a barred turn takes routed ones, which it shapes too."""
-        draft = self.stager.draft(self.stager.beside_kept(shaped), shaped)
+        draft = self.stager.beside_kept(shaped)
         stage, rows = draft.stage, draft.stage.drawn.rows
         is_built = self._is_chosen_road(stage) & np.isin(rows, draft.layout.ways // 2)
         cost = stage.network.ways["build_cost"].to_numpy()
@@ -138,7 +138,7 @@ class Refiner:
             return draft
         if stopped() or not (other := self._shaped_where_new(draft, shaped, LAST_SHAPING, stopped)):
             return draft
-        rival = self.stager.draft(self.stager.beside_kept(other), other)
+        rival = self.stager.beside_kept(other)
         return min(draft, rival, key=lambda one: one.shortfall(one.plan.total_cost + self.trouble(one)))
 
     def first_hope(self, stage: Stage) -> float:

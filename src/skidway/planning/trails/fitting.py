@@ -31,8 +31,7 @@ def fitted(stager: Stager, draft: Draft) -> Draft:
         return draft
     pool, rows = stager.pool, layout.ways // 2
     pool.is_shaped[rows[pool.all.links["mode"].to_numpy()[rows] == SPUR]] = True
-    stage = stager.beside_kept(layout)
-    rival = stager.draft(stage, layout)
+    rival = stager.beside_kept(layout)
     return min(draft, rival, key=lambda one: one.shortfall(one.plan.total_cost))
 
 
