@@ -7,6 +7,7 @@ import pandas as pd
 from scipy.spatial import KDTree
 
 from skidway.model import Array
+from skidway.modes import are_trucked
 from skidway.network.patches import sweeps
 from skidway.network.routing.router import Router
 from skidway.planning.trails.cover import Cover, ToTruck
@@ -24,6 +25,7 @@ def joins_of(
     """`tail` and `head` stops, and a `line`.
 
     Each leaves a step of the `trails`. It turns back only to cut short a hairpin that the loads take anyway.
+    Along a road that only machines use, it may take the place of that road.
     """
     xyz, following = tracks.map_xyz, np.arange(tracks.truck)
     following[trails["tail"]] = trails["head"]
@@ -44,7 +46,8 @@ def joins_of(
     is_fit = (abs(bearing) >= SHORTEST_M) & (least_m <= np.minimum(LONGEST_M, DETOUR * abs(bearing)))
     goes_on = ((bearing * ahead[step].conj()).real >= 0) & ((bearing * onward[head].conj()).real >= 0)
     is_fit &= goes_on | _is_on_the_way(following, tail, head)
-    is_fit &= (line[head] != trails["way"].to_numpy()[step]) & (head != trails["head"].to_numpy()[step])
+    is_other = (line[head] != trails["way"].to_numpy()[step]) & (head != trails["head"].to_numpy()[step])
+    is_fit &= is_other | are_trucked([tracks.lines[way].kind[0] for way in trails["way"]])[step]
     pairs = pd.DataFrame({"tail": tail, "head": head, "to": line[head], "least_m": least_m})[is_fit]
     pairs = pairs.sort_values("least_m", kind="stable").drop_duplicates(["tail", "to"])
     pairs = pairs.groupby("tail").head(OFFERED).sort_index()
