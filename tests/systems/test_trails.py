@@ -12,6 +12,7 @@ from skidway.audit.ground.checks import check_on_ground
 from skidway.network.cells.stations import stations_on
 from skidway.network.ground import CLEAR_OF_BUFFER, STREAM_DISTANCE
 from skidway.planning import system_rounds
+from skidway.planning.shaping import loads
 from skidway.planning.trails.tracks import ANY_SYSTEM, Line, steps_of
 from skidway.planning.trails.trimming import cheapest_steps, ways_to_truck
 from tests.network.land import CORNER, flat, hillside, layer, line, local, make_land
@@ -122,6 +123,7 @@ def test_ground_is_known_to_be_clear_of_a_buffer_of_many_cells(tmp_path):
 def test_fitted_trails_bring_in_the_same_timber_for_less(tmp_path, monkeypatch):
     given = {"stands": stand(400, 300, 800, 600), "exits": exits((300, 450))}
     land = make_land(tmp_path, hillside(0.42), QUICK | {"systems": {"s": SKIDDER}}, **given)
+    monkeypatch.setattr(loads, "_trails_to_move", lambda *_: {})  # Shaping would do some of the same work.
     done = planned(land)
     assert_sound(land, *done)
     flags = check_on_ground(land.settings, land.forest, *done[:3]).flags

@@ -30,7 +30,7 @@ MANY_TRAILS = 0.1  # of a plan's cost: its trails are fitted before it is settle
 # A round of rerouting takes longer with more patches, and with so many, or a yarder, there is only one.
 MOST_REROUTINGS, REROUTED_PATCHES, GAIN_TO_GO_ON = 4, 6000, 0.01
 # Times what has passed. With less left, the proof would have none.
-TIME_TO_REROUTE, TIME_TO_GO_ON, TIME_TO_FIT = 4.0, 1.5, 0.25
+TIME_TO_REROUTE, TIME_TO_GO_ON, TIME_TO_POLISH, TIME_TO_FIT = 4.0, 1.5, 0.7, 0.25
 TIME_TO_SETTLE = 2.5  # times the first search, which it repeats. The proof needs more than either.
 
 
@@ -77,6 +77,9 @@ class SystemRounds(Rounds):
         if self.shapes and not plan.skids.empty:
             if refines:
                 self.unrefined_cost, routed_costs = self._cost(draft), draft.plan.costs
+            # This leaves less to shape. With a value it would give up trails that pay once they are shaped.
+            if not hopes and _has_many_trails(draft.plan):
+                draft = self._fitted(draft)
             layout = self._shaped(draft, stopped)
         del stage, judged, draft, plan  # In a district they take gigabytes, which the proof needs.
         stage, plan = self._best_roads(layout, routed_costs, stopped)
@@ -85,18 +88,23 @@ class SystemRounds(Rounds):
     def _best_roads(
         self, layout: Layout, routed_costs: dict[str, float], stopped: Callable[[], bool]
     ) -> Draft:
-        """A shaped layout, or one that is rerouted from it. The links of the others would slow the proof."""
+        """A shaped layout, or one that is made from it. The links of the others would slow the proof."""
         self.offered_s = self.clock.seconds
         best = self.refiner.drafted(layout, lambda: not self.fits or stopped())
         patches = len(best.stage.network.timber)
         hope = self.refiner.hope_from(best.plan, routed_costs) if routed_costs else 1.0
         reroutes = hope < 1 and not self.timing.is_late(TIME_TO_REROUTE)
         best = self._settled(best, self.shapes)
-        if not reroutes:
+        if reroutes:
+            by_size = max(1, round(math.sqrt(REROUTED_PATCHES / patches)))
+            best = self._rerouted(best, hope, min(by_size, 1 if self.rig else MOST_REROUTINGS), stopped)
+        if not routed_costs or best.plan.skids.empty or not (hope < 1 or self.refiner.trouble(best)):
             return best
-        by_size = max(1, round(math.sqrt(REROUTED_PATCHES / patches)))
+        return best if self.timing.is_late(TIME_TO_POLISH) else self._polished(best)
+
+    def _rerouted(self, best: Draft, hope: float, rounds: int, stopped: Callable[[], bool]) -> Draft:
         rank, asked = self._rank(best), self.refiner.asked_rounds
-        for _ in range(asked or min(by_size, 1 if self.rig else MOST_REROUTINGS)):
+        for _ in range(asked or rounds):
             if self.timing.is_late(TIME_TO_GO_ON):
                 break
             worth_more = rank[0], (1 - GAIN_TO_GO_ON) * rank[1]
@@ -108,6 +116,13 @@ class SystemRounds(Rounds):
                 break
         return best
 
+    def _polished(self, draft: Draft) -> Draft:
+        """Shaped once more: settling adds roads as they were routed, and frees nodes that trails had held."""
+        self.offered_s, stopped = self.clock.seconds, self.timing.until(RESHAPING_SHARE)
+        rival = self._settled(self.refiner.drafted(self._shaped(draft, stopped), stopped), True)
+        (lost_m3, cost), (rival_lost_m3, rival_cost) = self._rank(draft), self._rank(rival)
+        return rival if rival_lost_m3 <= lost_m3 and rival_cost < cost else draft
+
     def _rank(self, draft: Draft) -> tuple[float, float]:
         if self.rig:  # With no skylines yet, it cannot be measured from the stump.
             plan = with_turnarounds(self.settings, *draft)[1]
@@ -116,9 +131,7 @@ class SystemRounds(Rounds):
 
     def _settled(self, draft: Draft, is_moved: bool) -> Draft:
         """Its roads, with trails that suit them."""
-        costs = draft.plan.costs
-        spent = draft.plan.total_cost - costs.get("value_forgone", 0.0)
-        if costs.get("spur_construction", 0.0) > MANY_TRAILS * spent:
+        if _has_many_trails(draft.plan):
             draft, is_moved = self._fitted(draft), is_moved or self.fits
         # Moved lines give other patches.
         if is_moved and not self.timing.lacks(TIME_TO_SETTLE * self.first_search_s):
@@ -166,3 +179,8 @@ class SystemRounds(Rounds):
             self.offered_s = self.clock.seconds
             draft = self._settled(self.stager.draft(self.stager.whole(layout), layout), is_moved)
         return min(results, key=lambda result: (one := Draft(*result[:2])).shortfall(self._cost(one)))
+
+
+def _has_many_trails(plan: Plan) -> bool:
+    spent = plan.total_cost - plan.costs.get("value_forgone", 0.0)
+    return plan.costs.get("spur_construction", 0.0) > MANY_TRAILS * spent

@@ -3,6 +3,7 @@
 from collections import deque
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import cycle
 
 import numpy as np
@@ -61,7 +62,13 @@ class Refiner:
     def shaped(self, draft: Draft, effort: Effort, stopped: Callable[[], bool]) -> Layout:
         """Its lines are added to the pool."""
         stage, seed = draft.stage, int(self.random.integers(2**31))
-        shaped = self.shaper.shape(stage.candidates, stage.network, draft.plan, effort, seed, stopped)
+        shape = partial(self.shaper.shape, stage.candidates, stage.network, draft.plan)
+        shaped, roads = shape(effort, seed, stopped), self.pool.roads(draft.layout.ways // 2).index
+        # No routed link meets a shaped road, so with harvest systems the way round would be a second road.
+        has_no_way_round = stage.network.harvest and self.pool.is_shaped[roads].any()
+        if has_no_way_round and len(shaped.barred_xy) and not stopped():
+            again = shape(effort._replace(not_around=shaped.barred_xy), seed, stopped)
+            shaped = min(shaped, again, key=lambda one: len(one.barred_xy))
         return adopt(self.pool, shaped, stage.drawn, draft.layout)
 
     def cost(self, draft: Draft) -> float:
@@ -136,9 +143,9 @@ class Refiner:
         cost = stage.network.ways["build_cost"].to_numpy()
         if cost[is_built & ~self.pool.is_shaped[rows]].sum() <= MUCH_UNSHAPED * cost[is_built].sum():
             return draft
-        if stopped() or not (other := self._shaped_where_new(draft, shaped, LAST_SHAPING, stopped)):
+        if stopped() or not len(fresh := np.setdiff1d(rows[is_built], shaped.ways // 2)):
             return draft
-        rival = self.stager.beside_kept(other)
+        rival = self.stager.beside_kept(self._shaped_around(draft, fresh, LAST_SHAPING, stopped))
         return min(draft, rival, key=lambda one: one.shortfall(one.plan.total_cost + self.trouble(one)))
 
     def first_hope(self, stage: Stage) -> float:
@@ -233,8 +240,13 @@ class Refiner:
     ) -> Layout | None:
         """None if the draft has no link that the `old` layout lacks."""
         fresh = self.pool.chosen(np.setdiff1d(draft.layout.ways // 2, old.ways // 2))
-        around = shapely.get_coordinates(self.pool.all.links.geometry.to_numpy()[fresh])
-        return self.shaped(draft, effort._replace(around=around), stopped) if len(fresh) else None
+        return self._shaped_around(draft, fresh, effort, stopped) if len(fresh) else None
+
+    def _shaped_around(
+        self, draft: Draft, rows: Array, effort: Effort, stopped: Callable[[], bool]
+    ) -> Layout:
+        around = shapely.get_coordinates(self.pool.all.links.geometry.to_numpy()[rows])
+        return self.shaped(draft, effort._replace(around=around), stopped)
 
     def _mixed(self, one: Layout, other: Layout, options: SolveOptions, stopped: Callable[[], bool]) -> Draft:
         """The best plan on the links of both, mended where those of one get in the way of the other's."""

@@ -18,9 +18,10 @@ from skidway.network.given.existing import VERTEX_M
 from skidway.network.ground import CLEAR_OF_BUFFER, STREAM_DISTANCE, Ground
 from skidway.network.prices import harvests_worth
 from skidway.planning.shaping.given_chords import Chords, chords_of, towards
-from skidway.planning.shaping.loads import Load, Traffic
+from skidway.planning.shaping.loads import ON_THE_GROUND, Load, Traffic
 from skidway.planning.shaping.site import GIVEN
 from skidway.planning.shaping.vertices import (
+    AT_VERTEX,
     BUILD,
     CARRY,
     DOWN,
@@ -47,6 +48,7 @@ from skidway.planning.shaping.vertices import (
     OWN_SPARE,
     OWN_WORTH,
     REALS,
+    ROADSIDE,
     SPARE,
     TETHERS,
     WHOLES,
@@ -56,7 +58,8 @@ from skidway.planning.shaping.vertices import (
 )
 
 ROOM_TO_GROW = 1.6
-LEASH_M = 3.0  # how far a road may move freely where timber is winched to it
+LEASH_M = 3.0  # how far a line may move freely where timber is winched to it
+IN_HAND_M = 8.0  # of a machine's distance, as no way over the ground is quite as straight as a tether
 # The rows of a vertex that leads nowhere and has no load.
 _BLANK_REAL = np.where(np.isin(range(REALS), [EXIT_COST, OWN_SPARE, SPARE]), np.inf, 0.0)
 _BLANK_WHOLE = np.where(np.isin(range(WHOLES), [DOWN, FIRST_UP, NEXT, NODE, LINK]), NONE, 0)
@@ -221,10 +224,15 @@ class Threader:
         lasts = {}
         for way in traffic.spurs:
             lasts[way] = self._add_line(way, self._add(self._xyz(way)[0], self._kind(way), self.ends[way]))
+        anchors: dict[str, int] = {}  # by node: the ends of trails that lead to no other line
         for way, then in traffic.spurs.items():
-            self.whole[lasts[way]][DOWN] = (
-                self._on_truck(self.ends[way ^ 1]) if then == NO_WAY else self.first_of[then]
-            )
+            node = self.ends[way ^ 1]
+            if then != ON_THE_GROUND:
+                down = self._on_truck(node) if then == NO_WAY else self.first_of[then]
+            elif (down := anchors.get(node, NONE)) == NONE:
+                down = anchors[node] = self._add(self._xyz(way)[-1], self._kind(way), node)
+                self.whole[down][IS_PINNED] = 1
+            self.whole[lasts[way]][DOWN] = down
 
     def _vertex_for(self, load: Load) -> int:
         """Where a load comes on to the lines. A site on a new road gets a spur of no length."""
@@ -237,19 +245,20 @@ class Threader:
             self.whole[vertex][[DOWN, IS_PINNED]] = landing, 1
         else:
             vertex = self.first_of.get(load.road, self._on_truck(load.node))
-        self.whole[vertex][IS_LOADED] = 1
+        self.whole[vertex][IS_LOADED] |= AT_VERTEX if load.road == NO_WAY else ROADSIDE
         self.real[vertex][OWN_SPARE] = min(self.real[vertex][OWN_SPARE], load.spare_m)
         if load.origin:
-            places = [vertex]
-            while (
-                load.road in self.first_of and self.whole[down := self.whole[places[-1]][DOWN]][NODE] == NONE
-            ):
-                places.append(down)
-            away_m, place = min((math.dist(self.real[at][:2], load.origin), at) for at in places)
-            self.tethers.append(
-                (place, *load.origin, load.volume_m3 * load.per_m3_m, away_m + load.spare_m / 2)
-            )
+            self._tether(load, load.origin, vertex)
         return vertex
+
+    def _tether(self, load: Load, origin: tuple[float, float], vertex: int) -> None:
+        """Keep a road within reach of a load. Else a single cell may come to need a road of its own."""
+        places = [vertex]
+        while load.road in self.first_of and self.whole[down := self.whole[places[-1]][DOWN]][NODE] == NONE:
+            places.append(down)
+        away_m, place = min((math.dist(self.real[at][:2], origin), at) for at in places)
+        reach_m = away_m + min(load.spare_m / 2, load.spare_m - IN_HAND_M)
+        self.tethers.append((place, *origin, load.volume_m3 * load.per_m3_m, reach_m))
 
     def _is_pinned(self, vertex: int) -> bool:
         return bool(self.whole[vertex, IS_PINNED])

@@ -95,7 +95,7 @@ def _along(site: Site, lines: Vertices, east: float, north: float, along_m: Arra
         along_m[vertex] = math.nan
     for vertex in range(len(along_m) - 1, -1, -1):
         at = vertex
-        while math.isnan(along_m[at]) and not is_road(site, lines, at):
+        while math.isnan(along_m[at]) and not is_road(site, lines, at) and lines.whole[at, DOWN] != NONE:
             at = lines.whole[at, DOWN]
         place_m = east * lines.real[at, X] + north * lines.real[at, Y]
         along_m[vertex] = place_m if math.isnan(along_m[at]) else along_m[at]

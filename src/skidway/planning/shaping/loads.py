@@ -3,7 +3,7 @@
 import json
 from collections import defaultdict
 from collections.abc import Mapping
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,8 @@ from skidway.model import NO_WAY, Array, Network, Plan, SolveOptions
 from skidway.modes import are_trucked
 from skidway.solve.results import directions_used
 from skidway.years import discount
+
+ON_THE_GROUND = -2  # in place of the spur that follows: its loads go on from its end by some other means
 
 
 class Load(NamedTuple):
@@ -37,14 +39,15 @@ class Traffic(NamedTuple):
 
     roads: dict[int, float]  # with the m3 that trucks carry
     second_roads: set[int]  # those that leave a node beside the road that is nearest to the exit
-    spurs: dict[int, int]  # with the spur that follows, or NO_WAY at a landing
+    spurs: dict[int, int]  # with the spur that follows; or NO_WAY at a landing, or ON_THE_GROUND
     unmoved: list[int]  # other ways that the plan uses
     loads: list[Load]
     held: set[str]  # nodes that must stay where they are
     worth: Mapping[int, float] = {}  # of a cost in the year when each way is built
 
 
-def traffic_of(network: Network, plan: Plan) -> Traffic:
+def traffic_of(network: Network, plan: Plan, with_trails: bool) -> Traffic:
+    """With harvest systems, trails stay as they are unless it is asked `with_trails`."""
     ways, is_road = directions_used(network, plan), are_trucked(plan.flows["mode"])
     volume_m3 = plan.flows["discounted_m3" if plan.has_years else "volume_m3"].to_numpy()
     trucked = is_road & (volume_m3 > 0)
@@ -52,7 +55,8 @@ def traffic_of(network: Network, plan: Plan) -> Traffic:
     skids = plan.skids.assign(worth=_worth(plan, plan.skids))
     skids["volume_m3"] *= skids["worth"]
     if network.harvest:
-        traffic = _with_systems(network, skids, roads, ways[~trucked].tolist())
+        trails = ways[~is_road & ~network.ways["must_build"].to_numpy()[ways // 2] & with_trails]
+        traffic = _with_systems(network, skids, roads, ways[~trucked].tolist(), set(trails.tolist()))
     else:
         steps = map(tuple, plan.flows.loc[~is_road, ["from", "to"]].to_numpy())
         spurs = dict(zip(steps, ways[~is_road].tolist(), strict=True))
@@ -113,29 +117,47 @@ def _of_spurs(
 
 
 def _with_systems(
-    network: Network, skids: pd.DataFrame, roads: dict[int, float], unmoved: list[int]
+    network: Network, skids: pd.DataFrame, roads: dict[int, float], others: list[int], trails: set[int]
 ) -> Traffic:
-    """Trails stay as they are, and so does any node that a load passes on its way to the truck."""
+    """`others` are the ways that no truck takes, and `trails` those of them that may be moved.
+
+    A node stays where loads pass it on their way to the truck, unless they only go from trail to trail.
+    """
     assert network.harvest
     nodes, systems = network.nodes, network.harvest.systems
     names, xy = nodes["node"].to_numpy(), nodes[["x", "y"]].to_numpy()
     system, tail, head, way, hauled = (
         network.harvest.legs[name].to_numpy() for name in ("system", "tail", "head", "way", "hauled")
     )
-    held = set(network.ways[["from", "to"]].to_numpy()[np.array(unmoved, int) // 2].ravel())
-    loads = []
-    for skid in skids.to_dict("records"):
-        *before, last = json.loads(skid["legs"])
-        machine = systems.iloc[system[last]]
-        held.update(names[head[before]])
-        load = Load(
-            skid["volume_m3"],
-            skid["landing"],
-            spare_m=machine["max_distance_m"] - skid["longest_m"],
-            worth=skid["worth"],
-        )
+    ends, length_m = network.ways[["from", "to"]].to_numpy(), network.ways["length_m"].to_numpy()
+    routes = [json.loads(legs) for legs in skids["legs"]]
+    moved = _trails_to_move([way[route].tolist() for route in routes], trails)
+    unmoved = [one for one in others if one not in moved]
+    held, loads = set(ends[np.array(unmoved, int) // 2].ravel()), []
+    for route, skid in zip(routes, skids.to_dict("records"), strict=True):
+        machine = systems.iloc[system[last := route[-1]]]
+        spare_m = machine["max_distance_m"] - skid["longest_m"]
+        load = Load(skid["volume_m3"], skid["landing"], spare_m=spare_m, worth=skid["worth"])
+        held.update(names[head[leg]] for leg in route[:-1] if moved.get(way[leg], ON_THE_GROUND) < 0)
+        runs = [list(run) for moves, run in groupby(way[route].tolist(), moved.__contains__) if moves]
+        for run in runs:  # They share half of what is spare. The rest is for the drives.
+            most_m = length_m[np.array(run) // 2].sum() + max(0.0, spare_m) / 2 / len(runs)
+            loads.append(load._replace(spur=run[0], spare_m=most_m))
         if way[last] == NO_WAY or not np.isnan(hauled[last]):
             origin, per_m3_m = tuple(xy[tail[last]]), machine["cost_per_m3_km"] / 1000
             load = load._replace(origin=origin, per_m3_m=per_m3_m, road=int(way[last]))
-        loads.append(load)
-    return Traffic(roads, _second_roads(network, roads), {}, unmoved, loads, held)
+        if way[last] not in moved:
+            loads.append(load)
+    return Traffic(roads, _second_roads(network, roads), moved, unmoved, loads, held)
+
+
+def _trails_to_move(routes: list[list[int]], trails: set[int]) -> dict[int, int]:
+    """As Traffic.spurs. A route has the way of each leg, which is NO_WAY over the ground."""
+    following = defaultdict(set)
+    for route in routes:
+        onward = [way if way in trails else ON_THE_GROUND for way in route[1:]]
+        for way, then in zip(route, [*onward, NO_WAY], strict=True):
+            following[way].add(then)
+    moved = {way for way in trails if len(following[way]) == 1 and way ^ 1 not in trails}
+    after = {way: min(following[way]) for way in sorted(moved)}
+    return {way: then if then in moved or then == NO_WAY else ON_THE_GROUND for way, then in after.items()}

@@ -57,6 +57,7 @@ from skidway.planning.shaping.vertices import (
     OWN_WORTH,
     REALS,
     SPARE,
+    STAYS_WHOLE,
     TETHERS,
     WALKS,
     WET,
@@ -402,7 +403,7 @@ def search(site: Site, lines: Vertices, squares: Squares, change: Change, chosen
             _halve(site, lines, squares, change, vertex)
         elif whole[vertex, IS_MAIN] and real[vertex, LENGTH] + real[down, LENGTH] < SHORT_PAIR_M:
             _skip(site, lines, squares, change, vertex)
-        if _uniform(change) < (0.15 if whole[vertex, IS_MAIN] else 0.7):
+        if _uniform(change) < (0.15 * (1 - site.kinds[kind, STAYS_WHOLE]) if whole[vertex, IS_MAIN] else 0.7):
             if is_tangled or (heat.cutting_m < 0 and whole[vertex, IS_MAIN] and is_road(site, lines, vertex)):
                 allowed += heat.cutting_m * site.kinds[kind, METRE]
             _join(site, lines, squares, change, vertex, allowed)

@@ -22,6 +22,7 @@ from skidway.planning.shaping.pricing import price_all
 from skidway.planning.shaping.site import GIVEN, site_of
 from skidway.planning.shaping.to_links import Cutter, Piece, trouble_in
 from skidway.planning.shaping.vertices import (
+    AT_VERTEX,
     CROWDED,
     DOWN,
     IN_USE,
@@ -52,6 +53,7 @@ class Effort(NamedTuple):
     passes: int
     only_mend: bool = False  # Lines are moved only where something is wrong with them.
     around: Array | None = None  # points. All that lies far from them stays as it is.
+    not_around: Array | None = None  # points. All that lies near them stays as it is.
     still: Array | None = None  # points on roads, which keep their place and heading there
 
 
@@ -63,6 +65,12 @@ class Shaped(NamedTuple):
     turns: list[tuple[int, int, bool]]  # from one piece on to another, and whether that is barred
     unmoved: list[int]  # ways
     landings: list[int]  # vertices
+
+    @property
+    def barred_xy(self) -> Array:
+        return np.reshape(
+            [self.pieces[into].xyz[-1, :2] for into, _, barred in self.turns if barred], (-1, 2)
+        )
 
 
 class Shaper:
@@ -77,16 +85,18 @@ class Shaper:
         square_m3 = forest.stands["volume_m3"].sum() * min(1.0, SQUARE_M2 / forest.area.area)
         self.site = site_of(settings, ground, float(square_m3), len(public_roads(forest)) > 0)
 
-    def _threaded(self, candidates: Candidates, network: Network, plan: Plan) -> tuple[Work, Threader]:
+    def _threaded(
+        self, candidates: Candidates, network: Network, plan: Plan, with_trails: bool
+    ) -> tuple[Work, Threader]:
         threader = Threader(self.settings, self.forest, self.ground, candidates, network)
-        lines, tethers = threader.thread(traffic_of(network, plan), self.land)
+        lines, tethers = threader.thread(traffic_of(network, plan, with_trails), self.land)
         work = work_on(self.site._replace(tethers=tethers), lines)
         price_all(*work, np.ones(len(lines.real), bool))
         return work, threader
 
     def trouble(self, candidates: Candidates, network: Network, plan: Plan) -> float:
         """The charges for a plan's kinks, sharp turns, steep dead ends and roads that lie side by side."""
-        real = self._threaded(candidates, network, plan)[0].lines.real
+        real = self._threaded(candidates, network, plan, with_trails=False)[0].lines.real
         return trouble_in(real[real[:, LOADS] > 0])
 
     def shape(
@@ -98,11 +108,14 @@ class Shaper:
         seed: int,
         stopped: Callable[[], bool],
     ) -> Shaped:
-        (work, threader), random = self._threaded(candidates, network, plan), np.random.default_rng(seed)
-        lines, before = work.lines, work.lines.real[:, :3].copy()
+        work, threader = self._threaded(candidates, network, plan, with_trails=not effort.only_mend)
+        lines, before, random = work.lines, work.lines.real[:, :3].copy(), np.random.default_rng(seed)
+        stays = np.zeros(lines.tally[IN_USE], bool)
         if effort.around is not None:
-            is_far = ~self._is_near(lines, effort.around, AROUND_M)
-            lines.whole[np.flatnonzero(is_far)[:, None], [IS_PINNED, IS_SETTLED]] = 1
+            stays |= ~self._is_near(lines, effort.around, AROUND_M)
+        if effort.not_around is not None:
+            stays |= self._is_near(lines, effort.not_around, AROUND_M)
+        lines.whole[np.flatnonzero(stays)[:, None], [IS_PINNED, IS_SETTLED]] = 1
         if effort.still is not None:
             near = np.flatnonzero(self._is_near(lines, effort.still, STILL_M))
             lines.whole[near[work.site.kinds[lines.whole[near, KIND], IS_TRUCKED] > 0], IS_PINNED] = 1
@@ -129,7 +142,8 @@ class Shaper:
         node = np.where(is_unmoved[: len(whole)], whole[:, NODE], NONE)
         cutter = Cutter(self.ground, site, lines, node != NONE)
         is_live = real[:, LOADS] > 0
-        landings = np.append(np.flatnonzero(whole[:, IS_LOADED]), whole[is_live & ~cutter.is_road, DOWN])
+        is_skidded = is_live & ~cutter.is_road & (whole[:, DOWN] != NONE)
+        landings = np.append(np.flatnonzero(whole[:, IS_LOADED] & AT_VERTEX), whole[is_skidded, DOWN])
         vertices = np.flatnonzero(cutter.is_node & is_live)
         nodes = pd.DataFrame(cutter.xyz[vertices], vertices, ["x", "y", "z_m"]).assign(
             node=np.append(threader.network.nodes["node"].to_numpy(object), "")[node[vertices]],

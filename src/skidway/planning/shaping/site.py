@@ -31,6 +31,7 @@ from skidway.planning.shaping.vertices import (
     RADIUS,
     RISE,
     RIVER_COST,
+    STAYS_WHOLE,
     STREAM_COST,
     UPKEEP,
     WEAR,
@@ -90,6 +91,8 @@ def _kind(settings: Settings, mode: str, standard: str, number: int, site_m3: fl
             water.ford_cost,
             water.ford_cost,
         )
+        if per_km := [one.cost_per_m3_km for one in settings.machines.values() if not one.is_cable]:
+            row[[HAUL, CLIMB, STAYS_WHOLE]] = worth * np.mean(per_km) / 1000, 0.0, 1
     if mode_of(mode).takes_road_factor:
         row[[PER_M, PER_M3, UPKEEP, HAUL, WEAR, STREAM_COST, RIVER_COST, BEND_COST]] *= settings.road_factor
     row[METRE] = max(1e-3, row[PER_M] + row[UPKEEP] + site_m3 * (row[HAUL] + row[WEAR]))

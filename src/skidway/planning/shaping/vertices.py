@@ -30,7 +30,7 @@ IS_PINNED = 5
 IS_CORNER = 6  # It may still have a kink.
 ENDS_STAY = 7  # a node in a stream's buffer, from which a stay is counted afresh
 IS_CROSSING = 8  # A new road passes through a vertex of a given one here.
-IS_LOADED = 9  # Timber comes on to the line here.
+IS_LOADED = 9  # Timber comes on to the line: AT_VERTEX, or from the ROADSIDE after it, or both.
 NODE, LINK = 10, 11  # of the candidates: the node that it began on, and the link of a given road's chord
 FIRST_TETHER, TETHERS = 12, 13
 IS_SETTLED = 14  # No move is tried there.
@@ -38,13 +38,15 @@ HOLD = 15  # For one pass: 0, or it must stay, as it lies at the EDGE of the hal
 WHOLES = 16
 NONE = -1
 EDGE, ELSEWHERE = 1, 2
+AT_VERTEX, ROADSIDE = 1, 2  # bits
 
 # Columns of Site.kinds. Prices take in the road factor. METRE is what a metre of such a line typically costs.
 IS_TRUCKED, IS_NEW, MARKS = range(3)  # Only new lines may be moved.
 RISE, FALL, CUT_FILL, RADIUS, WIDTH, BEND_SLOPE, BEND_LENGTH = range(3, 10)
 PER_M, PER_M3, UPKEEP, HAUL, WEAR, CLIMB, STREAM_COST, RIVER_COST, BEND_COST, METRE = range(10, 20)
 HAS_PRICE = 20  # 1 if building it costs anything
-KIND_COLUMNS = 21
+STAYS_WHOLE = 21  # 1 if timber is brought to it all along, so that it may not be cut short
+KIND_COLUMNS = 22
 
 # Columns of Site.tethers: timber that comes over the ground, its cost per metre, and how far it can come.
 TETHER_X, TETHER_Y, PULL, REACH = range(4)
