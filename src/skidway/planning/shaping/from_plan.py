@@ -257,7 +257,7 @@ class Threader:
         while load.road in self.first_of and self.whole[down := self.whole[places[-1]][DOWN]][NODE] == NONE:
             places.append(down)
         away_m, place = min((math.dist(self.real[at][:2], origin), at) for at in places)
-        reach_m = away_m + min(load.spare_m / 2, load.spare_m - IN_HAND_M)
+        reach_m = away_m + min(load.spare_m / 2, load.spare_m - IN_HAND_M * load.must_go)
         self.tethers.append((place, *origin, load.volume_m3 * load.per_m3_m, reach_m))
 
     def _is_pinned(self, vertex: int) -> bool:

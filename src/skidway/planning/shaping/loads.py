@@ -31,6 +31,7 @@ class Load(NamedTuple):
     origin: tuple[float, float] | None = None
     per_m3_m: float = 0.0
     road: int = NO_WAY
+    must_go: bool = True  # It has no value, so it cannot be left.
     worth: float = 1.0  # of a cost in its first year. Its volume is discounted too.
 
 
@@ -134,10 +135,12 @@ def _with_systems(
     moved = _trails_to_move([way[route].tolist() for route in routes], trails)
     unmoved = [one for one in others if one not in moved]
     held, loads = set(ends[np.array(unmoved, int) // 2].ravel()), []
+    valued = set(names[nodes["value_per_m3"].notna()])
     for route, skid in zip(routes, skids.to_dict("records"), strict=True):
         machine = systems.iloc[system[last := route[-1]]]
         spare_m = machine["max_distance_m"] - skid["longest_m"]
-        load = Load(skid["volume_m3"], skid["landing"], spare_m=spare_m, worth=skid["worth"])
+        must_go = skid["site"] not in valued
+        load = Load(skid["volume_m3"], skid["landing"], spare_m=spare_m, must_go=must_go, worth=skid["worth"])
         held.update(names[head[leg]] for leg in route[:-1] if moved.get(way[leg], ON_THE_GROUND) < 0)
         runs = [list(run) for moves, run in groupby(way[route].tolist(), moved.__contains__) if moves]
         for run in runs:  # They share half of what is spare. The rest is for the drives.
