@@ -63,13 +63,16 @@ class Refiner:
         """Its lines are added to the pool."""
         stage, seed = draft.stage, int(self.random.integers(2**31))
         shape = partial(self.shaper.shape, stage.candidates, stage.network, draft.plan)
-        shaped, roads = shape(effort, seed, stopped), self.pool.roads(draft.layout.ways // 2).index
-        # No routed link meets a shaped road, so with harvest systems the way round would be a second road.
-        has_no_way_round = stage.network.harvest and self.pool.is_shaped[roads].any()
-        if has_no_way_round and len(shaped.barred_xy) and not stopped():
+        shaped = shape(effort, seed, stopped)
+        if len(shaped.barred_xy) and self._has_no_way_round(draft) and not stopped():
             again = shape(effort._replace(not_around=shaped.barred_xy), seed, stopped)
             shaped = min(shaped, again, key=lambda one: len(one.barred_xy))
         return adopt(self.pool, shaped, stage.drawn, draft.layout)
+
+    def _has_no_way_round(self, draft: Draft) -> bool:
+        """With harvest systems, once its roads are shaped: routed links would make a second road."""
+        roads = self.pool.roads(draft.layout.ways // 2).index
+        return bool(draft.stage.network.harvest and self.pool.is_shaped[roads].any())
 
     def cost(self, draft: Draft) -> float:
         """On a plan's own links, timber left standing seems out of reach. It still costs its value."""
