@@ -8,7 +8,7 @@ from operator import itemgetter
 from skidway.model import Plan
 from skidway.network.patches.build import Woods
 from skidway.planning.refining.pool import Layout
-from skidway.planning.refining.refiner import Refiner
+from skidway.planning.refining.refiner import HOPES_OF_DETOURS, Refiner
 from skidway.planning.rigging import Rigging, rigged
 from skidway.planning.rounds import (
     REFINING_SHARE,
@@ -98,9 +98,8 @@ class SystemRounds(Rounds):
         if reroutes:
             by_size = max(1, round(math.sqrt(REROUTED_PATCHES / patches)))
             best = self._rerouted(best, hope, min(by_size, 1 if self.rig else MOST_REROUTINGS), stopped)
-        if not routed_costs or best.plan.skids.empty or not (hope < 1 or self.refiner.trouble(best)):
-            return best
-        return best if self.timing.is_late(TIME_TO_POLISH) else self._polished(best)
+        polishes = routed_costs and not best.plan.skids.empty and (hope < 1 or self.refiner.trouble(best))
+        return self._polished(best) if polishes else best
 
     def _rerouted(self, best: Draft, hope: float, rounds: int, stopped: Callable[[], bool]) -> Draft:
         rank, asked = self._rank(best), self.refiner.asked_rounds
@@ -116,12 +115,23 @@ class SystemRounds(Rounds):
                 break
         return best
 
-    def _polished(self, draft: Draft) -> Draft:
-        """Shaped once more: settling adds roads as they were routed, and frees nodes that trails had held."""
-        self.offered_s, stopped = self.clock.seconds, self.timing.until(RESHAPING_SHARE)
-        rival = self._settled(self.refiner.drafted(self._shaped(draft, stopped), stopped), True)
-        (lost_m3, cost), (rival_lost_m3, rival_cost) = self._rank(draft), self._rank(rival)
-        return rival if rival_lost_m3 <= lost_m3 and rival_cost < cost else draft
+    def _polished(self, best: Draft) -> Draft:
+        """Led round its faults, and shaped again: settling adds raw roads, and one shaping moves little."""
+        rank = None
+        for hope in HOPES_OF_DETOURS:
+            if self.timing.is_late(TIME_TO_POLISH):
+                break
+            lost_m3, cost = rank or self._rank(best)
+            self.offered_s, stopped = self.clock.seconds, self.timing.until(RESHAPING_SHARE)
+            layout = self._shaped(self.refiner.detoured(best, hope) or best, stopped)
+            rival = self._settled(self.refiner.drafted(layout, stopped), True)
+            rank = self._rank(rival)
+            if rank[0] > lost_m3 or rank[1] >= cost:
+                break
+            best = rival
+            if rank[1] > (1 - GAIN_TO_GO_ON) * cost:
+                break
+        return best
 
     def _rank(self, draft: Draft) -> tuple[float, float]:
         if self.rig:  # With no skylines yet, it cannot be measured from the stump.

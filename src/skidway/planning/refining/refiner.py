@@ -113,11 +113,13 @@ class Refiner:
         before, after = draft.layout, self.shaped(draft, LAST_SHAPING, stopped)
         drafts = [self.alone(before), self.alone(after), self._mixed(before, after, self.options, stopped)]
         best = min(drafts, key=self._rank)
+        first_spurs = np.flatnonzero(~are_trucked(self.pool.routed.links["mode"]))
         for hope in HOPES_OF_DETOURS:
             if self._known_trouble(best) and not stopped():
                 best = self._mended(best, stopped)
             if not stopped() and len(detours := self.trials.detours(best.layout)):
-                best = min(best, self._round(best.layout, detours, hope, stopped), key=self._rank)
+                offered = np.append(first_spurs, detours)
+                best = min(best, self._round(best.layout, offered, hope, stopped), key=self._rank)
         return best.layout
 
     def _mended(self, draft: Draft, stopped: Callable[[], bool]) -> Draft:
@@ -175,9 +177,17 @@ class Refiner:
         """With harvest systems: a shaped layout from other corridors. None if no other link is taken."""
         layout, options = draft.layout, replace(self.options, seed=int(self.random.integers(2**31)))
         stage = self.stager.stage(np.append(draft.stage.drawn.rows, self.trials.around(layout)), layout)
-        return self._shaped_where_new(
-            self._tried(stage, layout, hope, options), layout, LAST_SHAPING, stopped
-        )
+        tried = self._tried(stage, layout, hope, options, REROUTING_ROUNDS_WITH_SYSTEMS)
+        return self._shaped_where_new(tried, layout, LAST_SHAPING, stopped)
+
+    def detoured(self, draft: Draft, hope: float) -> Draft | None:
+        """With harvest systems: the plan with roads round what is wrong with it. None if none is taken."""
+        layout = draft.layout
+        if not len(detours := self.trials.detours(layout)):
+            return None
+        stage = self.stager.stage(np.append(layout.ways // 2, detours), layout)
+        tried = self._tried(stage, layout, hope, self.options)
+        return tried if self.pool.roads(tried.layout.ways // 2).index.isin(detours).any() else None
 
     def settled(self, stage: Stage, layout: Layout) -> Plan:
         """With harvest systems: the trails, landings and machines that best suit a layout's shaped roads."""
@@ -233,9 +243,10 @@ class Refiner:
         is_hinge = nodes["node"].isin(names[self.random.random(len(names)) < HINGES])
         return shapely.get_coordinates(nodes.geometry[is_hinge])
 
-    def _tried(self, stage: Stage, layout: Layout, hope: float, options: SolveOptions) -> Draft:
+    def _tried(
+        self, stage: Stage, layout: Layout, hope: float, options: SolveOptions, rounds: int = SEARCH_ROUNDS
+    ) -> Draft:
         hopeful = self.as_judged(stage, hope)
-        rounds = REROUTING_ROUNDS_WITH_SYSTEMS if stage.network.harvest else SEARCH_ROUNDS
         return Draft(stage, self._searched(hopeful, self.stager.plan_over(hopeful, layout), options, rounds))
 
     def _shaped_where_new(

@@ -10,7 +10,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from skidway.cores import usable_cores
 from skidway.model import Array
-from skidway.modes import are_trucked, is_trucked
+from skidway.modes import is_trucked
 from skidway.network.build import measure_routed
 from skidway.network.nodes.pairs import linkable, nearest, spaced
 from skidway.network.routing.linking import Linker
@@ -65,8 +65,7 @@ class Trials:
             along = np.arange(first_node, len(nodes))
             for_spurs = nearest(xy, along, self.sites, SITES_OF_WHOLE_ROAD, self.skid_m)
             self._route_pairs(for_spurs[:0], for_spurs, nodes, threads)
-        first_spurs = np.flatnonzero(~are_trucked(pool.routed.links["mode"]))
-        return np.append(first_spurs, np.arange(first_row, len(pool.all.links)))
+        return np.arange(first_row, len(pool.all.links))
 
     def around(self, layout: Layout) -> Array:
         """The rows of the links that are on offer to a plan with this layout, besides those first routed."""

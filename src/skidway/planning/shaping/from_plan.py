@@ -111,7 +111,6 @@ class Threader:
         _join_and_load(lines, np.array(loaded, float).reshape(-1, 3))
         if land:
             leashed = land.is_near_winching[land.grid.cells_at(xy)] & (whole[:count, KIND] != GIVEN)
-            whole[:count, IS_PINNED] |= leashed & (whole[:count, NODE] != NONE)
             self.tethers += [(vertex, *xy[vertex], 0.0, LEASH_M) for vertex in np.flatnonzero(leashed)]
         tethers = np.array(sorted(self.tethers), float).reshape(-1, 5)
         whole[:, TETHERS] = np.bincount(tethers[:, 0].astype(int), minlength=len(whole))
