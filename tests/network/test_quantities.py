@@ -3,6 +3,7 @@ import pytest
 import shapely
 from shapely.ops import substring
 
+from skidway.audit.ground.alignment import switchbacks
 from skidway.network.quantities import measure
 from skidway.network.routing.router import Router
 from skidway.network.sections import cross_section_m2
@@ -67,6 +68,18 @@ def test_crossings_are_found_and_sized_by_catchment(tmp_path):
     assert list(links["longest_in_buffer_m"]) == pytest.approx([30, 30, 30, 0], abs=2)
     assert list(measure(land.ground, lines, "spur")[0]["fords"]) == [1, 1, 1, 0]
     assert measure(land.ground, lines, "road", status="existing")[1].empty
+
+
+@pytest.mark.parametrize(("cut", "paid"), [(16, [1, 1]), (9, [0, 1])])
+def test_a_piece_pays_for_its_own_switchback_within_a_longer_turn(tmp_path, cut, paid):
+    """The road turns 130 degrees in 45 m and, 15 m on, as far again in 25 m: as a whole, one switchback."""
+    turns = np.radians([0] * 5 + [13] * 10 + [0] * 2 + [130 / 6] * 6 + [0] * 5)
+    points = np.append(0, np.cumsum(5 * np.exp(1j * np.cumsum(turns)))) + (600 + 600j)
+    road, *pieces = (raised(np.c_[at.real, at.imag], 0) for at in (points, points[: cut + 1], points[cut:]))
+    ground = make_land(tmp_path).ground
+    assert list(measure(ground, [road], "road")[0]["switchbacks"]) == [1]
+    assert list(measure(ground, pieces, "road", cut_from=[road] * 2)[0]["switchbacks"]) == paid
+    assert len(switchbacks(points[: cut + 1], 10.0)) == paid[0]
 
 
 def test_pieces_sum_to_the_whole(tmp_path):

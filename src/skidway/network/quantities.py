@@ -36,7 +36,8 @@ def measure(
     """Rows of `Candidates.links`, all but `from` and `to`, and their crossings (`link` counts from 0).
 
     The pieces of a line sum to the whole. A cut may fall within a switchback, so for pieces give in
-    `cut_from` the line that each came from: the piece that holds the middle of the turn gets it.
+    `cut_from` the line that each came from: the piece that holds the middle of the turn gets it. A turn
+    that is long enough to give two pieces a whole switchback each is paid for twice.
     """
     shapes = np.array(lines, dtype=object)
     limits = ground.design.limits(mode, standard)
@@ -83,8 +84,17 @@ def _switchbacks(
             middle_m = whole.project(piece.interpolate(0.5, normalized=True))
             start_m = middle_m - piece.length / 2 - 1e-4  # A turn exactly at a cut goes to the later piece.
             bends = [bend for bend in bends if start_m <= bend.along_m < start_m + piece.length]
+            bends = max(bends, _well_within(ground, piece, limits), key=len)
         slopes.append([bend.slope_pct for bend in bends])
     return slopes
+
+
+def _well_within(ground: Ground, piece: shapely.LineString, limits: Limits) -> list[Switchback]:
+    """Those clear of its end chords. The whole line may count one as part of a longer turn, further on."""
+    xy = shapely.get_coordinates(piece)
+    along_m = np.hypot(*np.diff(xy, axis=0).T).cumsum()
+    bends = find_switchbacks(ground, xy, limits)
+    return [bend for bend in bends if along_m[0] + 1e-6 < bend.first_m and bend.last_m < along_m[-2] - 1e-6]
 
 
 def _crossings(ground: Ground, lines: Array, mode: str) -> gpd.GeoDataFrame:
