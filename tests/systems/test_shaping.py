@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 import shapely
 
+from skidway.audit.ground.checks import check_on_ground
 from skidway.model import NO_WAY
+from skidway.planning.refining import detours
 from skidway.planning.refining.refiner import LAST_SHAPING
 from skidway.planning.shaping import loads, to_links
 from skidway.planning.shaping.loads import ON_THE_GROUND
+from skidway.planning.shaping.shaper import Effort, Shaper
 from skidway.planning.system_rounds import SystemRounds
 from tests.network.land import flat, hills, hillside, layer, make_land
+from tests.planning.drawn import arc, draw
 from tests.systems.test_plans import QUICK, assert_sound, built
 from tests.systems.woods import SKIDDER, YARDER, exits, planned, stand
 
@@ -94,3 +98,34 @@ def test_a_shaped_road_stays_as_it_is_where_shaping_it_again_would_bar_a_turn(tm
     monkeypatch.setattr(to_links.Cutter, "_judge_turns", judge)
     again = rounds.refiner.shaped(draft, LAST_SHAPING, bool)
     assert barred[0] and added(rounds, again) == [] and set(again.ways) != set(layout.ways)
+
+
+def test_a_road_that_loops_over_another_takes_a_detour(tmp_path, monkeypatch):
+    """Lines are held still, as steep ground would hold them. The road from B crosses at (600, 760)."""
+    shape = Shaper.shape
+    monkeypatch.setattr(Shaper, "shape", lambda *given: shape(*given[:4], Effort(0), *given[5:]))
+    land = make_land(tmp_path, flat, QUICK | {"systems": {"s": SKIDDER | {"max_distance_m": 60}}})
+    nodes = {"A": (600, 1000), "B": (1000, 760), "J": (600, 640), "E": (600, 150)}
+    links = [("road", "A", "J"), ("road", "B", *arc((570, 720), 40, 90, 220), "J"), ("road", "J", "E")]
+    land.candidates = draw(land, nodes, links, {"A": 500.0, "B": 500.0})
+
+    def flags(done):
+        assert_sound(land, *done)
+        assert done[2].delivered_m3 == pytest.approx(1000)
+        return {flag.kind for flag in check_on_ground(land.settings, land.forest, *done[:3]).flags}
+
+    assert flags(mended := planned(land)) == set()
+    monkeypatch.setattr(detours, "TRIED", 0)
+    assert "unmerged roads" in flags(looped := planned(land))
+    assert mended[2].ground_cost < looped[2].ground_cost
+
+
+def test_shaping_again_does_not_multiply_the_links_where_timber_is_winched(tmp_path, monkeypatch):
+    given = {"stands": stand(700, 350, 1000, 550), "exits": exits((200, 450))}
+    land = make_land(tmp_path, hillside(0.42), QUICK | {"systems": {"s": SKIDDER}}, **given)
+    rounds, layout, _ = first_shaped(land, monkeypatch)
+    counts = []
+    for _ in range(4):
+        counts.append(len(rounds.stager.pool.roads(layout.ways // 2)))
+        layout = rounds.refiner.shaped(rounds.stager.beside_kept(layout), Effort(4), bool)
+    assert 0 < counts[-1] <= 2 * counts[0]

@@ -8,7 +8,7 @@ from operator import itemgetter
 from skidway.model import Plan
 from skidway.network.patches.build import Woods
 from skidway.planning.refining.pool import Layout
-from skidway.planning.refining.refiner import HOPES_OF_DETOURS, Refiner
+from skidway.planning.refining.refiner import Refiner
 from skidway.planning.rigging import Rigging, rigged
 from skidway.planning.rounds import (
     REFINING_SHARE,
@@ -24,7 +24,7 @@ from skidway.planning.turnarounds import with_turnarounds
 
 FIRST_GAP = 0.04
 FIRST_ROUNDS = 2  # More would raise the first plan's bound, which is of no use, and do little for the plan.
-MOST_RIGGINGS = 3
+MOST_RIGGINGS, MOST_POLISHINGS = 3, 3
 TRAIL_HOPE = 0.5  # of a routed trail's cost: about what is left once it is fitted
 MANY_TRAILS = 0.1  # of a plan's cost: its trails are fitted before it is settled, as well as after
 # A round of rerouting takes longer with more patches, and with so many, or a yarder, there is only one.
@@ -91,15 +91,14 @@ class SystemRounds(Rounds):
         """A shaped layout, or one that is made from it. The links of the others would slow the proof."""
         self.offered_s = self.clock.seconds
         best = self.refiner.drafted(layout, lambda: not self.fits or stopped())
-        patches = len(best.stage.network.timber)
+        by_size = max(1, round(math.sqrt(REROUTED_PATCHES / max(1, len(best.stage.network.timber)))))
         hope = self.refiner.hope_from(best.plan, routed_costs) if routed_costs else 1.0
         reroutes = hope < 1 and not self.timing.is_late(TIME_TO_REROUTE)
         best = self._settled(best, self.shapes)
         if reroutes:
-            by_size = max(1, round(math.sqrt(REROUTED_PATCHES / patches)))
             best = self._rerouted(best, hope, min(by_size, 1 if self.rig else MOST_REROUTINGS), stopped)
         polishes = routed_costs and not best.plan.skids.empty and (hope < 1 or self.refiner.trouble(best))
-        return self._polished(best) if polishes else best
+        return self._polished(best, min(by_size, MOST_POLISHINGS)) if polishes else best
 
     def _rerouted(self, best: Draft, hope: float, rounds: int, stopped: Callable[[], bool]) -> Draft:
         rank, asked = self._rank(best), self.refiner.asked_rounds
@@ -115,21 +114,20 @@ class SystemRounds(Rounds):
                 break
         return best
 
-    def _polished(self, best: Draft) -> Draft:
-        """Led round its faults, and shaped again: settling adds raw roads, and one shaping moves little."""
+    def _polished(self, best: Draft, rounds: int) -> Draft:
+        """Led round its faults and shaped again: settling adds raw roads, and one shaping moves little."""
         rank = None
-        for hope in HOPES_OF_DETOURS:
+        for _ in range(rounds):
             if self.timing.is_late(TIME_TO_POLISH):
                 break
             lost_m3, cost = rank or self._rank(best)
             self.offered_s, stopped = self.clock.seconds, self.timing.until(RESHAPING_SHARE)
-            layout = self._shaped(self.refiner.detoured(best, hope) or best, stopped)
+            layout = self._shaped(self.refiner.detoured(best), stopped)
             rival = self._settled(self.refiner.drafted(layout, stopped), True)
             rank = self._rank(rival)
-            if rank[0] > lost_m3 or rank[1] >= cost:
-                break
-            best = rival
-            if rank[1] > (1 - GAIN_TO_GO_ON) * cost:
+            if rank[0] <= lost_m3 and rank[1] < cost:
+                best = rival
+            if best is not rival or rank[1] > (1 - GAIN_TO_GO_ON) * cost:
                 break
         return best
 

@@ -31,6 +31,7 @@ DEAR_MENDING = 0.05  # of a plan's cost
 # turn once a round gains little. The boldest upset most of a plan, which on steep ground is what pays.
 HOPES, GOOD_GAIN = (0.8, 0.92, 0.65), 0.005
 HOPES_OF_DETOURS = (0.8, 0.5, 0.3)  # What is still wrong has no cheap cure, so dearer ones get a turn.
+HOPE_OF_DETOURS_WITH_SYSTEMS = 0.5  # A try takes too long to be repeated.
 HINGES = 0.35  # of the nodes that a new plan shares with the old: they stay, so the two can be mixed there
 HOPE_IN_HAULING = 0.3  # as a power of that
 # The first plan counts on saving this part of a typical road's earthwork, and shaping saves about 0.4.
@@ -180,14 +181,14 @@ class Refiner:
         tried = self._tried(stage, layout, hope, options, REROUTING_ROUNDS_WITH_SYSTEMS)
         return self._shaped_where_new(tried, layout, LAST_SHAPING, stopped)
 
-    def detoured(self, draft: Draft, hope: float) -> Draft | None:
-        """With harvest systems: the plan with roads round what is wrong with it. None if none is taken."""
+    def detoured(self, draft: Draft) -> Draft:
+        """With harvest systems: the plan with such roads round its faults as may pay once shaped."""
         layout = draft.layout
         if not len(detours := self.trials.detours(layout)):
-            return None
+            return draft
         stage = self.stager.stage(np.append(layout.ways // 2, detours), layout)
-        tried = self._tried(stage, layout, hope, self.options)
-        return tried if self.pool.roads(tried.layout.ways // 2).index.isin(detours).any() else None
+        tried = self._tried(stage, layout, HOPE_OF_DETOURS_WITH_SYSTEMS, self.options)
+        return tried if self.pool.roads(tried.layout.ways // 2).index.isin(detours).any() else draft
 
     def settled(self, stage: Stage, layout: Layout) -> Plan:
         """With harvest systems: the trails, landings and machines that best suit a layout's shaped roads."""

@@ -58,7 +58,8 @@ from skidway.planning.shaping.vertices import (
 )
 
 ROOM_TO_GROW = 1.6
-LEASH_M = 3.0  # how far a line may move freely where timber is winched to it
+# How far a line may move freely where timber is winched to it; and if some timber cannot be left.
+LEASH_M, SHORT_LEASH_M = 12.0, 3.0
 IN_HAND_M = 8.0  # of a machine's distance, as no way over the ground is quite as straight as a tether
 # The rows of a vertex that leads nowhere and has no load.
 _BLANK_REAL = np.where(np.isin(range(REALS), [EXIT_COST, OWN_SPARE, SPARE]), np.inf, 0.0)
@@ -111,7 +112,8 @@ class Threader:
         _join_and_load(lines, np.array(loaded, float).reshape(-1, 3))
         if land:
             leashed = land.is_near_winching[land.grid.cells_at(xy)] & (whole[:count, KIND] != GIVEN)
-            self.tethers += [(vertex, *xy[vertex], 0.0, LEASH_M) for vertex in np.flatnonzero(leashed)]
+            leash_m = SHORT_LEASH_M if any(load.must_go for load in traffic.loads) else LEASH_M
+            self.tethers += [(vertex, *xy[vertex], 0.0, leash_m) for vertex in np.flatnonzero(leashed)]
         tethers = np.array(sorted(self.tethers), float).reshape(-1, 5)
         whole[:, TETHERS] = np.bincount(tethers[:, 0].astype(int), minlength=len(whole))
         whole[:, FIRST_TETHER] = whole[:, TETHERS].cumsum() - whole[:, TETHERS]
