@@ -31,7 +31,7 @@ DEAR_MENDING = 0.05  # of a plan's cost
 # turn once a round gains little. The boldest upset most of a plan, which on steep ground is what pays.
 HOPES, GOOD_GAIN = (0.8, 0.92, 0.65), 0.005
 HOPES_OF_DETOURS = (0.8, 0.5, 0.3)  # What is still wrong has no cheap cure, so dearer ones get a turn.
-HOPE_OF_DETOURS_WITH_SYSTEMS = 0.5  # A try takes too long to be repeated.
+TROUBLE_WITH_SYSTEMS = 3.0  # times its charge, for detours. They get one turn, as it takes long.
 HINGES = 0.35  # of the nodes that a new plan shares with the old: they stay, so the two can be mixed there
 HOPE_IN_HAULING = 0.3  # as a power of that
 # The first plan counts on saving this part of a typical road's earthwork, and shaping saves about 0.4.
@@ -42,7 +42,7 @@ OTHER_ROADS = 3.0  # So many times dearer, they are built only for timber that h
 WORTH_REROUTING, HOPES_WITH_SYSTEMS = 0.07, (0.8, 0.92)  # the least and the most
 MUCH_UNSHAPED = 0.03  # of the cost of building a plan's roads
 ROAD_COSTS = ("road_construction", "switchbacks", "crossings")
-SEARCH_ROUNDS, REROUTING_ROUNDS_WITH_SYSTEMS, SEARCH_GAP = 1, 2, 2e-4
+SEARCH_ROUNDS, REROUTING_ROUNDS, SEARCH_GAP = 1, 2, 2e-4
 SLIGHT_GAIN, OVER_ROUNDS = 0.002, 5
 # A round takes longer on more links, and matters less: a large forest's cost is the sum of many choices.
 MOST_ROUNDS, AT_LINKS, FEWEST_ROUNDS = 12, 3500, 3
@@ -178,7 +178,7 @@ class Refiner:
         """With harvest systems: a shaped layout from other corridors. None if no other link is taken."""
         layout, options = draft.layout, replace(self.options, seed=int(self.random.integers(2**31)))
         stage = self.stager.stage(np.append(draft.stage.drawn.rows, self.trials.around(layout)), layout)
-        tried = self._tried(stage, layout, hope, options, REROUTING_ROUNDS_WITH_SYSTEMS)
+        tried = self._tried(stage, layout, self.as_judged(stage, hope), options, REROUTING_ROUNDS)
         return self._shaped_where_new(tried, layout, LAST_SHAPING, stopped)
 
     def detoured(self, draft: Draft) -> Draft:
@@ -187,7 +187,8 @@ class Refiner:
         if not len(detours := self.trials.detours(layout)):
             return draft
         stage = self.stager.stage(np.append(layout.ways // 2, detours), layout)
-        tried = self._tried(stage, layout, HOPE_OF_DETOURS_WITH_SYSTEMS, self.options)
+        judged = self.as_judged(stage, HOPES_OF_DETOURS[0], TROUBLE_WITH_SYSTEMS)
+        tried = self._tried(stage, layout, judged, self.options)
         return tried if self.pool.roads(tried.layout.ways // 2).index.isin(detours).any() else draft
 
     def settled(self, stage: Stage, layout: Layout) -> Plan:
@@ -224,7 +225,8 @@ class Refiner:
     def _round(self, layout: Layout, offered: Array, hope: float, stopped: Callable[[], bool]) -> Draft:
         """Only what changes is shaped. The two plans share the rest, so each change is judged alone."""
         options = replace(self.options, seed=int(self.random.integers(2**31)))
-        tried = self._tried(self.stager.stage(np.append(offered, layout.ways // 2)), layout, hope, options)
+        stage = self.stager.stage(np.append(offered, layout.ways // 2))
+        tried = self._tried(stage, layout, self.as_judged(stage, hope), options)
         passes = max(FEWEST_PASSES, int(MOST_PASSES * min(1.0, self._smallness)))
         effort = Effort(passes, still=self._hinges(tried.layout, layout))
         if not (other := self._shaped_where_new(tried, layout, effort, stopped)):
@@ -245,10 +247,9 @@ class Refiner:
         return shapely.get_coordinates(nodes.geometry[is_hinge])
 
     def _tried(
-        self, stage: Stage, layout: Layout, hope: float, options: SolveOptions, rounds: int = SEARCH_ROUNDS
+        self, stage: Stage, layout: Layout, judged: Stage, options: SolveOptions, rounds: int = SEARCH_ROUNDS
     ) -> Draft:
-        hopeful = self.as_judged(stage, hope)
-        return Draft(stage, self._searched(hopeful, self.stager.plan_over(hopeful, layout), options, rounds))
+        return Draft(stage, self._searched(judged, self.stager.plan_over(judged, layout), options, rounds))
 
     def _shaped_where_new(
         self, draft: Draft, old: Layout, effort: Effort, stopped: Callable[[], bool]
@@ -284,7 +285,7 @@ class Refiner:
         self.clock.interrupted |= plan.interrupted
         return plan
 
-    def as_judged(self, stage: Stage, hope: float) -> Stage:
+    def as_judged(self, stage: Stage, hope: float, times_trouble: float = 1.0) -> Stage:
         """With shaped links dearer by what is wrong with them, and other new roads cheaper by a `hope`."""
         ways, rows = stage.network.ways.copy(), stage.drawn.rows
         is_raw = self._is_chosen_road(stage) & ~self.pool.is_shaped[rows]
@@ -293,5 +294,5 @@ class Refiner:
         if self.trail_hope < 1:
             is_trail = ~are_trucked(ways["mode"]) & ~ways["must_build"] & ~self.pool.is_shaped[rows]
             ways.loc[is_trail, list(FIXED_COSTS)] *= self.trail_hope
-        ways["ground_cost"] += self.pool.trouble[rows] / (self.options.road_factor or 1.0)
+        ways["ground_cost"] += times_trouble * self.pool.trouble[rows] / (self.options.road_factor or 1.0)
         return stage._replace(network=replace(stage.network, ways=ways))

@@ -17,6 +17,7 @@ from skidway.network.cells.stations import public_roads
 from skidway.network.given.existing import VERTEX_M
 from skidway.network.ground import CLEAR_OF_BUFFER, STREAM_DISTANCE, Ground
 from skidway.network.prices import harvests_worth
+from skidway.planning.refining.pool import PREFIX
 from skidway.planning.shaping.given_chords import Chords, chords_of, towards
 from skidway.planning.shaping.loads import ON_THE_GROUND, Load, Traffic
 from skidway.planning.shaping.site import GIVEN
@@ -112,12 +113,22 @@ class Threader:
         _join_and_load(lines, np.array(loaded, float).reshape(-1, 3))
         if land:
             leashed = land.is_near_winching[land.grid.cells_at(xy)] & (whole[:count, KIND] != GIVEN)
-            leash_m = SHORT_LEASH_M if any(load.must_go for load in traffic.loads) else LEASH_M
-            self.tethers += [(vertex, *xy[vertex], 0.0, leash_m) for vertex in np.flatnonzero(leashed)]
+            self._leash(np.flatnonzero(leashed), xy, whole, any(load.must_go for load in traffic.loads))
         tethers = np.array(sorted(self.tethers), float).reshape(-1, 5)
         whole[:, TETHERS] = np.bincount(tethers[:, 0].astype(int), minlength=len(whole))
         whole[:, FIRST_TETHER] = whole[:, TETHERS].cumsum() - whole[:, TETHERS]
         return lines, tethers[:, 1:] - [*self.ground.origin, 0, 0]
+
+    def _leash(self, vertices: Array, xy: Array, whole: Array, must_go: bool) -> None:
+        """Timber that `must_go` needs a new line if it slips out of reach, so the routed links stay joined.
+
+        Other nodes are never pinned: a link that moves between two that stay gains one more, half way.
+        """
+        leash_m = SHORT_LEASH_M if must_go else LEASH_M
+        self.tethers += [(vertex, *xy[vertex], 0.0, leash_m) for vertex in vertices]
+        if must_go:
+            routed = np.flatnonzero(~self.network.nodes["node"].str.startswith(PREFIX))
+            whole[vertices[np.isin(whole[vertices, NODE], routed)], IS_PINNED] = 1
 
     def _add(self, xyz: Array, kind: int, node: str | None = None) -> int:
         """A vertex for each row of `xyz`. Returns the first. The tables may move as they grow."""
