@@ -27,7 +27,8 @@ FIRST_ROUNDS = 2  # More would raise the first plan's bound, which is of no use,
 MOST_RIGGINGS, MOST_POLISHINGS = 3, 3
 TRAIL_HOPE = 0.5  # of a routed trail's cost: about what is left once it is fitted
 MANY_TRAILS = 0.1  # of a plan's cost: its trails are fitted before it is settled, as well as after
-# A round of rerouting takes longer with more patches, and with so many, or a yarder, there is only one.
+# Rerouting and polishing take longer with more patches: with so many, each has one round.
+# So has rerouting with a yarder.
 MOST_REROUTINGS, REROUTED_PATCHES, GAIN_TO_GO_ON = 4, 6000, 0.01
 # Times what has passed. With less left, the proof would have none.
 TIME_TO_REROUTE, TIME_TO_GO_ON, TIME_TO_POLISH, TIME_TO_FIT = 4.0, 1.5, 0.7, 0.25

@@ -31,7 +31,7 @@ DEAR_MENDING = 0.05  # of a plan's cost
 # turn once a round gains little. The boldest upset most of a plan, which on steep ground is what pays.
 HOPES, GOOD_GAIN = (0.8, 0.92, 0.65), 0.005
 HOPES_OF_DETOURS = (0.8, 0.5, 0.3)  # What is still wrong has no cheap cure, so dearer ones get a turn.
-TROUBLE_WITH_SYSTEMS = 3.0  # times its charge, for detours. They get one turn, as it takes long.
+TROUBLE_WITH_SYSTEMS = 3.0  # times its charge, for detours: a large forest gives them only one turn
 HINGES = 0.35  # of the nodes that a new plan shares with the old: they stay, so the two can be mixed there
 HOPE_IN_HAULING = 0.3  # as a power of that
 # The first plan counts on saving this part of a typical road's earthwork, and shaping saves about 0.4.

@@ -122,7 +122,7 @@ class Threader:
     def _leash(self, vertices: Array, xy: Array, whole: Array, must_go: bool) -> None:
         """Timber that `must_go` needs a new line if it slips out of reach, so the routed links stay joined.
 
-        Other nodes are never pinned: a link that moves between two that stay gains one more, half way.
+        It pins no other node: a link that moves between two pinned ones gains one more, half way.
         """
         leash_m = SHORT_LEASH_M if must_go else LEASH_M
         self.tethers += [(vertex, *xy[vertex], 0.0, leash_m) for vertex in vertices]
